@@ -1,0 +1,186 @@
+"""The compiled core. Private: its names may change in any release.
+
+Bad input raises ValueError with a message fit for users. Points are in the user's units and
+values in the user's sign, except in the hooks for the property tests at the end.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, Self, TypedDict, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float64]
+_Stop = Literal["target", "max_evals", "converged", "exhausted", "unbounded"]
+
+MAX_VARIABLES: int
+
+class _Variable(TypedDict):
+    lower: float
+    upper: float
+    integer: bool
+    log: bool
+
+class _Setup(TypedDict):
+    """All that steers a run."""
+
+    variables: list[_Variable]
+    method: dict[str, Any]  # {"sade": {"population": None, "cross_rate": 0.2, ...}}
+    x0: list[float] | None
+    seed: int
+    batch_size: int
+    maximize: bool
+
+class _Point(TypedDict):
+    x: list[float]
+    fun: float
+    violation: float  # sum of the positive constraint values; inf if one is NaN
+
+class _Optimum(TypedDict):
+    x: list[float]
+    fun: float
+    hits: int  # episodes that ended here
+
+class _Zone(TypedDict):
+    center: list[float]
+    radius: float  # as a share of each variable's range
+    fun: float
+
+class _Summary(TypedDict):
+    best: _Point | None
+    nfev: int
+    nit: int
+    nfail: int
+    first_failure: str | None
+    episodes: int  # finished episodes; 0 for methods that have none
+    best_hits: int  # episodes that reached the best value
+    optima: list[_Optimum]
+    zones: list[_Zone]
+    history: list[tuple[int, float]]  # (nfev, fun) at feasible improvements, thinned to 4096
+
+@final
+class Run:
+    """One search, which hands out a batch of points and moves on when all have a value."""
+
+    def __new__(cls, setup: _Setup) -> Self: ...
+    @staticmethod
+    def from_bytes(data: bytes) -> Run: ...
+    def to_bytes(self) -> bytes:
+        """The whole checkpoint file: magic bytes, version, checksum and state."""
+    @property
+    def setup(self) -> _Setup: ...
+    notes: str  # free text that the Python side keeps in the checkpoint
+    def set_limits(self, max_evals: int | None, target: float | None, converge: bool) -> None:
+        """Limits cut a run short and never steer it. `converge` turns on `auto`'s own rule."""
+    @property
+    def limits(self) -> tuple[int | None, float | None, bool]: ...
+    @property
+    def stop(self) -> _Stop | None:
+        """Why no more points are offered. All but `max_evals` are judged between batches."""
+    @property
+    def nfev(self) -> int: ...
+    @property
+    def nit(self) -> int: ...
+    @property
+    def optima_count(self) -> int: ...
+    def best(self) -> _Point | None: ...
+    def summary(self) -> _Summary:
+        """Everything known so far, the values of an unfinished batch included."""
+    def ask(self) -> tuple[list[int], _Floats]:
+        """Slots and (m, n) points of the batch that lack a value and fit the budget.
+
+        Asking again gives the same, less what was told. m is 0 only once `stop` is set.
+        """
+    def tell(self, slots: Sequence[int], values: _Floats, constraints: _Floats | None = None) -> None:
+        """Values for any open slots, in any order; constraints are (len(slots), k), g <= 0.
+
+        k is fixed by the first call. A refused call changes nothing.
+        """
+    def tell_failure(self, slot: int, reason: str) -> None:
+        """Count a call that raised; it ranks last."""
+    def drive(
+        self,
+        fun: Callable[..., object],
+        args: tuple[object, ...],
+        to_float: Callable[[object], float],
+        seconds: float,
+        one_batch: bool,
+    ) -> None:
+        """Call `fun(x, *args)` point by point until `stop`, `seconds` or the end of one batch.
+
+        `to_float` gets what is not a float. After an exception, all earlier values are kept and
+        the first slot of `ask()` is the point that raised. The clock is read after every call,
+        unless `seconds` is inf.
+        """
+    def drive_native(self, objective: Native, seconds: float, one_batch: bool) -> None:
+        """`drive` for a compiled objective, with the GIL released and signals not checked."""
+
+@final
+class Native:
+    """A compiled objective and the threads that call it. Make one for each run."""
+
+    @staticmethod
+    def from_pointer(address: int, user_data: int | None, threads: int) -> Native:
+        """`double f(int, double *)`, or with `user_data` `double f(int, double *, void *)`."""
+    @staticmethod
+    def from_function(function: Function, threads: int) -> Native: ...
+
+@final
+class Function:
+    """A built-in test function. Any letter case; `n` only where the function scales."""
+
+    def __new__(cls, name: str, n: int | None = None) -> Self: ...
+    @property
+    def name(self) -> str: ...
+    @property
+    def scalable(self) -> bool: ...
+    @property
+    def bounds(self) -> list[tuple[float, float]]: ...
+    @property
+    def optimum(self) -> float: ...
+    @property
+    def minimizer(self) -> list[float]: ...
+    def evaluate(self, points: _Floats) -> _Floats:
+        """One value for each row of an (m, n) array."""
+
+def function_names() -> list[str]:
+    """The paper's twenty, in its order, then Rosenbrock."""
+
+def check_method(method: dict[str, Any]) -> None: ...
+
+# Hooks for the property tests. Points are in the unit cube; operators clip to it.
+
+@final
+class Rng:
+    """The draws of a run with this seed."""
+
+    def __new__(cls, seed: int) -> Self: ...
+    def uniform(self) -> float: ...
+    def below(self, count: int) -> int: ...
+    def fill(self, count: int) -> list[float]: ...
+
+@final
+class Zones:
+    def __new__(cls, n: int) -> Self: ...
+    def mark(self, center: Sequence[float], radius: float) -> None: ...
+    def catch(self, point: Sequence[float], decay: float) -> bool:
+        """Whether a zone holds the point; each that does shrinks by the share `decay`."""
+    @property
+    def radii(self) -> list[float]: ...
+
+def differential(
+    current: Sequence[float],
+    p: Sequence[float],
+    q: Sequence[float],
+    best: Sequence[float],
+    f1: float,
+    f2: float,
+    subset: Sequence[bool],
+) -> list[float]: ...
+def simplified_differential(
+    p: Sequence[float], q: Sequence[float], r: Sequence[float], cross_rate: float
+) -> list[float]: ...
+def mutation(parent: Sequence[float], draws: Sequence[float], rate: float) -> list[float]: ...
+def local_mutation(parent: Sequence[float], draws: Sequence[float], reach: float) -> list[float]: ...
+def tournament(values: Sequence[float], keep: int, rng: Rng) -> list[int]:
+    """Indices of the survivors."""
