@@ -1,0 +1,1 @@
+"""Comparisons of ceraf with other optimisers. Run `python -m benches --help`."""

@@ -1,0 +1,69 @@
+"""What the engineering and large suites share: how close a solver gets in a fixed budget."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from scipy.stats import rankdata
+
+from benches.counter import Counter, Objective
+from benches.markdown import table
+from benches.runner import Runner, Score
+from benches.solvers import Solver
+
+
+@dataclass(frozen=True)
+class Problem:
+    fun: Objective
+    bounds: list[tuple[float, float]]
+    goal: float  # just above the best known value
+
+
+@dataclass(frozen=True)
+class Case:
+    """A suite subclasses this and fills in the class variables."""
+
+    suite: ClassVar[str]
+    protocol: ClassVar[int]
+    problems: ClassVar[dict[str, Problem]]
+    marks: ClassVar[tuple[int, ...]]  # calls at which the best value is noted
+
+    name: str
+    seed: int
+
+    @property
+    def key(self) -> str:
+        return f"{self.name} {self.seed:02}"
+
+    def measure(self, solver: Solver) -> Score:
+        """The excess of the best value over the goal at each mark; 0 once it is reached."""
+        problem = self.problems[self.name]
+        counter = Counter(problem.fun, self.marks[-1], problem.goal)
+        solver.run(counter, np.array(problem.bounds, dtype=float), self.seed)
+        excess = (max(counter.best_within(mark) - problem.goal, 0) for mark in self.marks)
+        return [float(f"{value:.4g}") for value in excess]
+
+
+def compare(kind: type[Case], solvers: Sequence[Solver], seeds: range, runner: Runner) -> str:
+    """A table of median excesses for each mark."""
+    cases = [kind(name, seed) for name in kind.problems for seed in seeds]
+    shape = (len(solvers), len(kind.problems), len(seeds), len(kind.marks))
+    excess = np.reshape([list(runner.scores(s, cases).values()) for s in solvers], shape)
+    medians = np.median(excess, axis=2)
+    hits = np.sum(excess == 0, axis=2)
+    ranks = rankdata(medians, axis=0).mean(axis=1)
+
+    tables = []
+    for m, mark in enumerate(kind.marks):
+        rows = [
+            [f"{name}, n = {len(problem.bounds)}", *map(_cell, medians[:, p, m], hits[:, p, m])]
+            for p, (name, problem) in enumerate(kind.problems.items())
+        ]
+        rows.append(["Mean rank", *(f"{rank:.2f}" for rank in ranks[:, m])])
+        tables.append(table([f"After {mark:,} calls", *(s.name for s in solvers)], rows))
+    return "\n\n".join(tables)
+
+
+def _cell(median: float, hits: int) -> str:
+    return f"{median:.3g} ({hits})" if hits else f"{median:.3g}"

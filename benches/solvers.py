@@ -1,0 +1,124 @@
+"""Each solver behind one signature, set up as its documentation recommends.
+
+Packages are imported on use, so that kept results need none of them loaded.
+"""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from benches.counter import Counter, Finished, Floats, Objective
+
+# (objective or constrained model, (n, 2) bounds, calls left, seed)
+Start = Callable[[Any, Floats, int, int], Any]
+
+
+@dataclass(frozen=True)
+class Solver:
+    name: str
+    package: str
+    start: Start
+
+    def run(self, counter: Counter, bounds: Floats, seed: int) -> None:
+        """Restart the solver until the counter ends the run."""
+        seeds = np.random.default_rng(seed)
+        while not counter.finished:
+            before = counter.calls
+            left = counter.budget - before
+            try:
+                with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+                    self.start(counter.evaluate, bounds, left, int(seeds.integers(1, 2**31)))
+            except (Finished, RuntimeError):  # minionpy turns the first into the second
+                if not counter.finished:
+                    raise
+            if counter.calls == before:
+                raise RuntimeError(f"{self.name} returned without calling the objective")
+
+
+def _ceraf(fun: Objective, bounds: Floats, calls: int, seed: int, **options: Any) -> Any:
+    import ceraf
+
+    return ceraf.minimize(fun, bounds, max_evals=calls, seed=seed, progress=False, **options)
+
+
+def _dual_annealing(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
+    from scipy.optimize import dual_annealing
+
+    dual_annealing(fun, bounds, maxfun=calls, rng=seed)
+
+
+def _scipy_de(fun: Objective, bounds: Floats, calls: int, seed: int, **options: Any) -> None:
+    from scipy.optimize import differential_evolution
+
+    differential_evolution(fun, bounds, rng=seed, **options)
+
+
+def _biteopt(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
+    from fcmaes import bitecpp
+    from scipy.optimize import Bounds
+
+    # Without a stall rule it would never get a restart.
+    result = bitecpp.minimize(
+        fun,
+        Bounds(*bounds.T),
+        max_evaluations=calls,
+        stall_criterion=1,
+        rg=np.random.default_rng(seed),
+    )
+    if not result.success:
+        raise RuntimeError("fcmaes swallowed an exception")
+
+
+def _bipop(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
+    import cma
+
+    # pycma wants variables of like scale, and at least two: a lone one gets an idle partner.
+    n = len(bounds)
+    lower, width = bounds[:, 0], bounds[:, 1] - bounds[:, 0]
+    starts = np.random.default_rng(seed)
+    cma.fmin2(
+        lambda unit: fun(lower + width * unit[:n]),
+        lambda: starts.uniform(0.1, 0.9, max(n, 2)),
+        0.25,
+        {"bounds": [0, 1], "seed": seed, "verbose": -9, "tolx": 1e-13},
+        restarts=9,
+        bipop=True,
+    )
+
+
+def _minion(algorithm: str, fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
+    import minionpy
+
+    minionpy.Minimizer(
+        lambda rows: [fun(x) for x in np.array(rows)],
+        [(lower, upper) for lower, upper in bounds.tolist()],
+        algo=algorithm,
+        maxevals=calls,
+        seed=seed,
+        options={"x_tol": -1.0},  # or it stops long before its population schedule ends
+    ).optimize()
+
+
+def ceraf_solver(name: str, **options: Any) -> Solver:
+    """`ceraf.minimize` with these options."""
+    return Solver(name, "ceraf", partial(_ceraf, **options))
+
+
+SOLVERS = {
+    solver.name: solver
+    for solver in [
+        *(ceraf_solver(method, method=method) for method in ("auto", "ceraf", "sade", "de")),
+        Solver("dual_annealing", "scipy", _dual_annealing),
+        Solver("scipy-de", "scipy", _scipy_de),
+        # The default tolerance restarts it long before it has many digits.
+        Solver("scipy-de-tight", "scipy", partial(_scipy_de, tol=1e-12)),
+        Solver("biteopt", "fcmaes", _biteopt),
+        Solver("bipop", "cma", _bipop),
+        Solver("arrde", "minionpy", partial(_minion, "ARRDE")),
+        Solver("lshade", "minionpy", partial(_minion, "LSHADE")),
+    ]
+}

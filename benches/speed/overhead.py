@@ -1,0 +1,136 @@
+"""The time that each solver adds to a call of a nearly free Python objective."""
+
+from collections import deque
+from functools import partial
+from itertools import repeat
+from typing import Any
+
+import cma
+import fcmaes_rust
+import numpy as np
+import pygmo
+from ceraf import _core
+from fcmaes import bitecpp, cmaescpp, decpp
+from scipy.optimize import Bounds, differential_evolution
+
+from benches.counter import Floats, Objective
+from benches.markdown import table
+from benches.solvers import SOLVERS, Start
+from benches.speed.timing import seconds
+
+SIZES = (2, 20, 100)
+PAPER_METHODS = ("de", "sade", "ceraf")
+FLOOR = "floor: a bare Rust loop"
+
+# The call-counting suites cut solvers short from inside the objective. That would add to the
+# time here, so each peer gets its own budget setting instead.
+
+
+def _scipy_de(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
+    generations = calls // (15 * len(bounds))
+    differential_evolution(fun, bounds, maxiter=generations, polish=False, rng=seed)
+
+
+def _pycma(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
+    settings = {"bounds": list(bounds.T), "maxfevals": calls, "seed": seed, "verbose": -9}
+    cma.fmin2(fun, np.ones(len(bounds)), 2.5, settings)
+
+
+def _fcmaes(minimize: Any, fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
+    rg = np.random.default_rng(seed)
+    minimize(fun, bounds=Bounds(*bounds.T), max_evaluations=calls, rg=rg)
+
+
+def _rust_cma(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
+    guess = np.ones(len(bounds))
+    fcmaes_rust.optimize_acma(fun, None, guess, *bounds.T, [0.3], seed=seed, max_evaluations=calls)
+
+
+def _rust_de(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
+    n = len(bounds)
+    fcmaes_rust.optimize_de(fun, n, *bounds.T, [], [], [], seed=seed, max_evaluations=calls)
+
+
+def _rust_biteopt(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
+    fcmaes_rust.optimize_bite(fun, [], *bounds.T, seed=seed, max_evaluations=calls)
+
+
+def _pygmo_de(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
+    class Problem:
+        def fitness(self, x: Floats) -> list[float]:
+            return [fun(x)]
+
+        def get_bounds(self) -> tuple[Floats, Floats]:
+            return bounds[:, 0], bounds[:, 1]
+
+    size = 50
+    algorithm = pygmo.algorithm(pygmo.de(gen=calls // size, ftol=0, xtol=0, seed=seed))
+    algorithm.evolve(pygmo.population(Problem(), size, seed=seed))
+
+
+def _floor(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
+    _core.call_floor(fun, len(bounds), calls)
+
+
+SLOW_PEERS: dict[str, Start] = {"scipy DE": _scipy_de, "pycma": _pycma}
+PEERS: dict[str, Start] = {
+    **SLOW_PEERS,
+    "fcmaes CMA-ES": partial(_fcmaes, cmaescpp.minimize),
+    "fcmaes DE": partial(_fcmaes, decpp.minimize),
+    "fcmaes BiteOpt": partial(_fcmaes, bitecpp.minimize),
+    "fcmaes-rust CMA-ES": _rust_cma,
+    "fcmaes-rust DE": _rust_de,
+    "fcmaes-rust BiteOpt": _rust_biteopt,
+    "pygmo DE": _pygmo_de,
+    "minionpy L-SHADE": SOLVERS["lshade"].start,
+}
+OURS: dict[str, Start] = {name: SOLVERS[name].start for name in (*PAPER_METHODS, "auto")}
+
+
+def _microseconds(start: Start, n: int, budget: int) -> tuple[float, float]:
+    """The time a call takes under the solver, restarted as needed, and bare."""
+    bounds = np.tile([-5.0, 5.0], (n, 1))
+    calls = 0
+
+    def sphere(x: Floats) -> float:
+        nonlocal calls
+        calls += 1
+        return x.dot(x)  # type: ignore[no-any-return]
+
+    def solve() -> None:
+        while (before := calls) < 0.9 * budget:  # no restart for a last sliver of the budget
+            start(sphere, bounds, budget - calls, 1 + calls)
+            if calls == before:
+                raise RuntimeError(f"{start} returned without calling the objective")
+
+    solving = seconds(solve) / calls
+    bare = seconds(lambda: deque(map(sphere, repeat(np.ones(n), budget)), maxlen=0)) / budget
+    return 1e6 * solving, 1e6 * bare
+
+
+def _added(start: Start, n: int, budget: int, repeats: int) -> float:
+    solving, bare = np.min([_microseconds(start, n, budget) for _ in range(repeats)], axis=0)
+    return float(solving - bare)
+
+
+def report(quick: bool) -> str:
+    budget = 10_000 if quick else 100_000
+    added = {}
+    for name, start in {**PEERS, **OURS, FLOOR: _floor}.items():
+        calls = budget // 10 if name in SLOW_PEERS else budget
+        repeats = 1 if quick else 2 if "CMA" in name.upper() else 5
+        added[name] = np.array([_added(start, n, calls, repeats) for n in SIZES])
+
+    fastest = np.min([added[name] for name in PEERS], axis=0)
+    ratios = [(f"{m} over the fastest peer", added[m] / fastest, "≤ 0.25") for m in PAPER_METHODS]
+    ratios.append(("auto over fcmaes CMA-ES", added["auto"] / added["fcmaes CMA-ES"], "≤ 0.5"))
+
+    sizes = [f"n = {n}" for n in SIZES]
+    time_rows = ([name, *(f"{t:.2f}" for t in times)] for name, times in added.items())
+    ratio_rows = ([name, *(f"{r:.2f}" for r in row), target] for name, row, target in ratios)
+    return "\n\n".join(
+        [
+            table(["µs added to a call", *sizes], time_rows),
+            table(["Added time", *sizes, "Target"], ratio_rows),
+        ]
+    )

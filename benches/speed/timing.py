@@ -1,0 +1,33 @@
+"""The stopwatch."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+import ceraf
+
+
+def seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    """The fastest of the repeats, since other load only ever adds time."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def native_run(function: ceraf.functions.Function, method: str, calls: int) -> ceraf.Result:
+    """A run on a built-in function, with no Python in the loop, that spends all its calls."""
+    result = ceraf.minimize(
+        function, function.bounds, method=method, max_evals=calls, seed=0, progress=False
+    )
+    if result.nfev != calls:
+        raise RuntimeError(f"{method} made {result.nfev} of {calls} calls")
+    return result
+
+
+def native_call_seconds(
+    function: ceraf.functions.Function, method: str, calls: int, repeats: int = 3
+) -> float:
+    return seconds(partial(native_run, function, method, calls), repeats) / calls
