@@ -147,6 +147,8 @@ def function_names() -> list[str]:
     """The paper's twenty, in its order, then Rosenbrock."""
 
 def check_method(method: dict[str, Any]) -> None: ...
+def call_floor(fun: Callable[[_Floats], object], n: int, calls: int) -> None:
+    """A bare loop that makes a fresh array and calls `fun`: the floor for the benchmarks."""
 
 # Hooks for the property tests. Points are in the unit cube; operators clip to it.
 

@@ -1,0 +1,26 @@
+//! Errors and arrays on their way across the boundary.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use numpy::ndarray::Dimension;
+use numpy::{PyReadonlyArray, PyUntypedArrayMethods};
+use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::prelude::*;
+
+pub fn value_error(error: impl std::fmt::Display) -> PyErr {
+    PyValueError::new_err(error.to_string())
+}
+
+/// Turns a panic into an ordinary exception, so that a bug here still saves the user's results.
+pub fn guard<T>(work: impl FnOnce() -> PyResult<T>) -> PyResult<T> {
+    catch_unwind(AssertUnwindSafe(work))
+        .unwrap_or_else(|_| Err(PyRuntimeError::new_err("internal error in ceraf's core")))
+}
+
+/// The elements row after row, whatever the array's layout.
+pub fn flatten<D: Dimension>(array: &PyReadonlyArray<f64, D>) -> PyResult<Vec<f64>> {
+    if !array.is_aligned() {
+        return flatten::<D>(&array.call_method0("copy")?.extract()?);
+    }
+    Ok(array.as_array().iter().copied().collect())
+}

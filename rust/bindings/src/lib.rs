@@ -1,0 +1,27 @@
+//! The `ceraf._core` module: converts arrays and errors, and runs the hot callback loop.
+//!
+//! `python/ceraf/_core.pyi` documents every name.
+
+mod convert;
+mod drive;
+mod function;
+mod hooks;
+mod native;
+mod run;
+
+#[pyo3::pymodule]
+mod _core {
+    #[pymodule_export]
+    use super::{
+        drive::call_floor,
+        function::{Function, function_names},
+        hooks::{
+            Rng, Zones, differential, local_mutation, mutation, simplified_differential, tournament,
+        },
+        native::Native,
+        run::{Run, check_method},
+    };
+
+    #[pymodule_export]
+    const MAX_VARIABLES: usize = ceraf_core::MAX_VARIABLES;
+}

@@ -1,0 +1,141 @@
+//! The methods: ask/tell state machines over the unit cube that never call the objective.
+
+mod binary;
+mod ceraf;
+mod de;
+mod sade;
+mod settings;
+
+use serde::{Deserialize, Serialize};
+
+use crate::points::Points;
+use crate::population::Member;
+use crate::rng::Rng;
+use crate::score::Score;
+use crate::zones::Zone;
+pub use settings::Settings;
+
+/// All that a method knows of the problem before the first value.
+#[derive(Clone)]
+pub struct Problem {
+    /// For each axis, the width of one integer's cell, or 0 if it is continuous.
+    pub cell_widths: Vec<f64>,
+    pub batch_size: usize,
+    /// The user's guess. It is the first point that every method asks for.
+    pub start: Option<Vec<f64>>,
+}
+
+impl Problem {
+    pub fn dim(&self) -> usize {
+        self.cell_widths.len()
+    }
+
+    /// A random first generation, led by the user's guess.
+    fn first_generation(&self, size: usize, rng: &mut Rng, points: &mut Points) {
+        points.randomize(size, rng);
+        if let Some(start) = &self.start {
+            points[0].copy_from_slice(start);
+        }
+    }
+}
+
+/// The points of the last ask, with what became of them.
+#[derive(Clone, Copy)]
+pub struct Feedback<'a> {
+    pub points: &'a Points,
+    pub scores: &'a [Score],
+    /// The same number of constraint values for each point, row after row.
+    pub constraints: &'a [f64],
+}
+
+impl<'a> Feedback<'a> {
+    pub fn constraints_of(&self, row: usize) -> &'a [f64] {
+        let width = self.constraints.len() / self.scores.len();
+        &self.constraints[row * width..][..width]
+    }
+}
+
+/// What a method has learnt beyond the best point.
+#[derive(Default)]
+pub struct Findings {
+    pub episodes: u64,
+    /// Episodes that ended at the best point.
+    pub hits: u64,
+    /// Episodes that ended at the best value, there or elsewhere.
+    pub best_value_hits: u64,
+    /// The other local optima, best first, each with the number of episodes that ended there.
+    pub others: Vec<(Member, u64)>,
+}
+
+pub trait Method {
+    /// Replaces `points` with the next batch, which is never empty.
+    fn ask(&mut self, problem: &Problem, rng: &mut Rng, points: &mut Points);
+
+    fn tell(&mut self, problem: &Problem, rng: &mut Rng, feedback: Feedback);
+
+    /// Whether a state read from a file fits the problem and the `asked` points of its batch.
+    ///
+    /// `asked` is 0 while the run evaluates points of its own choice.
+    fn is_sound(&self, problem: &Problem, asked: usize) -> bool;
+
+    /// Whether the method's own rule says that more calls are unlikely to pay.
+    fn has_converged(&self) -> bool {
+        false
+    }
+
+    fn zones(&self) -> &[Zone] {
+        &[]
+    }
+
+    /// `best` is the best point of the run, which may come from a batch not yet told.
+    fn findings(&self, _best: &Member) -> Findings {
+        Findings::default()
+    }
+
+    fn optima_count(&self) -> usize {
+        0
+    }
+}
+
+/// Any method, in a form that can be stored.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum AnyMethod {
+    De(de::De),
+    Sade(sade::Sade),
+    Ceraf(ceraf::Ceraf),
+    Binary(binary::BinaryGa),
+}
+
+impl AnyMethod {
+    pub fn new(settings: &Settings, problem: &Problem) -> Self {
+        let (size, dim) = (settings.population(problem).unwrap_or(0), problem.dim());
+        match settings {
+            Settings::De(s) => Self::De(de::De::new(*s, size, dim)),
+            Settings::Sade(s) => Self::Sade(sade::Sade::new(*s, size, dim)),
+            Settings::Ceraf(s) => Self::Ceraf(ceraf::Ceraf::new(*s, size, dim)),
+            Settings::Sbga(s) => Self::Binary(binary::BinaryGa::new(*s, None, size, dim)),
+            Settings::Ebga(s) => {
+                Self::Binary(binary::BinaryGa::new(s.base, Some(s.extension), size, dim))
+            }
+        }
+    }
+
+    pub fn get(&self) -> &dyn Method {
+        match self {
+            Self::De(method) => method,
+            Self::Sade(method) => method,
+            Self::Ceraf(method) => method,
+            Self::Binary(method) => method,
+        }
+    }
+
+    pub fn get_mut(&mut self) -> &mut dyn Method {
+        match self {
+            Self::De(method) => method,
+            Self::Sade(method) => method,
+            Self::Ceraf(method) => method,
+            Self::Binary(method) => method,
+        }
+    }
+}
