@@ -1,0 +1,105 @@
+"""`ceraf.plot`: what ends up on the axes."""
+
+import dataclasses
+import io
+import math
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import ceraf
+from ceraf._result import Optimum, Zone
+
+
+def bowl(x):
+    return np.sum((x - 1) ** 2, axis=-1)
+
+
+def solved(bounds, fun=bowl, **options):
+    return ceraf.minimize(fun, bounds, **{"method": "de", "seed": 1, "max_evals": 500, **options})
+
+
+@pytest.fixture
+def ax():
+    """Axes that are also rendered afterwards, since matplotlib finds most faults only then."""
+    figure = Figure()
+    yield figure.subplots()
+    figure.savefig(io.BytesIO(), format="png", dpi=30)
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_convergence_runs_to_the_last_call(ax):
+    result = solved([(-5, 5)] * 2)
+    assert ceraf.plot.convergence(result, optimum=-1, ax=ax) is ax
+    calls, distances = ax.lines[0].get_data()
+    assert list(calls) == [*result.history.nfev, 500]
+    assert list(distances) == [*(result.history.fun + 1), result.fun + 1]
+    assert ax.get_yscale() == "log"
+
+
+def test_convergence_labels_several_runs_even_one_that_found_nothing(ax):
+    runs = {r"$\cost$": solved([(-5, 5)]), "_nan": solved([(0, 1)], lambda x: math.nan)}
+    ceraf.plot.convergence(runs, ax=ax)
+    assert legend(ax) == [r"\$\cost\$", "_nan"]
+
+
+def test_a_slice_calls_the_function_only_where_a_search_could(ax):
+    bounds = [(7, 7), (0.5, 4.5), (1e-3, 1e3), (-5, 5)]
+    result = solved(bounds, integrality=[0, 1, 0, 0], log_scale=[0, 0, 1, 0])
+    seen = []
+    ceraf.plot.landscape(
+        lambda x, y: seen.append(x) or y * bowl(x), result, args=(2,), resolution=7, ax=ax
+    )
+    fixed, whole, logarithmic, hidden = (sorted(set(column)) for column in np.transpose(seen))
+    assert (fixed, whole, hidden) == ([7], [1, 2, 3, 4], [result.x[3]])
+    assert logarithmic == pytest.approx(10.0 ** np.arange(-3, 4))
+    assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_yscale()) == ("x[1]", "x[2]", "log")
+
+
+def test_a_slice_shows_the_part_of_each_zone_that_it_cuts(ax):
+    result = dataclasses.replace(
+        solved([(0, 10), (0, 100), (0, 1)]),
+        x=np.array([1, 1, 0.0]),
+        zones=(Zone(np.array([5, 50, 0.3]), 0.5, 0), Zone(np.array([5, 50, 0.6]), 0.5, 0)),
+    )
+    ceraf.plot.landscape(bowl, result, vectorized=True, ax=ax)
+    [outline] = ax.patches
+    assert outline.get_xy().min(axis=0) == pytest.approx([1, 10], rel=0.01)
+    assert outline.get_xy().max(axis=0) == pytest.approx([9, 90], rel=0.01)
+
+
+def test_one_variable_is_a_curve(ax):
+    result = solved([(-5, 5)], method="ceraf", max_evals=5000)
+    x, y = ceraf.plot.landscape(bowl, result, ax=ax).lines[0].get_data()
+    assert list(y) == pytest.approx((x - 1) ** 2)
+    assert legend(ax) == ["zones", "best"]
+
+
+@pytest.mark.parametrize("fun", [lambda x: 1, lambda x: math.inf if x[0] < 0 else bowl(x)])
+def test_flat_and_infinite_landscapes_still_show_the_best_point(fun, ax):
+    result = solved([(-5, 5)] * 2, fun)
+    ceraf.plot.landscape(fun, result, resolution=5, ax=ax)
+    assert ax.collections[-1].get_offsets().tolist() == [list(result.x)]
+
+
+@pytest.mark.parametrize("variables", [(0, 0), (0, 1), (0, 9), (0, 2, 3), ()])
+def test_variables_that_cannot_be_shown_are_refused(variables):
+    with pytest.raises(ValueError, match=r"not fixed, \[0, 2, 3\]"):
+        ceraf.plot.landscape(bowl, solved([(0, 1), (1, 1), (0, 1), (0, 1)]), variables=variables)
+
+
+def test_optima_are_drawn_as_shares_of_the_ranges(ax):
+    points = [([2, 10, 3], -2), ([8, 100, 3], -1), ([0, 1, 3], 0)]
+    result = dataclasses.replace(
+        solved([(0, 8), (1, 100), (3, 3)], log_scale=[0, 1, 0]),
+        optima=tuple(Optimum(np.array(x), fun, 1) for x, fun in points),
+    )
+    ceraf.plot.optima(result, count=2, ax=ax)
+    np.testing.assert_allclose(
+        [line.get_ydata() for line in ax.lines], [[0.25, 0.5, 0.5], [1, 1, 0.5]]
+    )
+    assert legend(ax) == ["1: -2", "2: -1"]
