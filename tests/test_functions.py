@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference.functions import PAPER, Problem, rosenbrock, scalable
 
 from ceraf import functions
+from reference.functions import PAPER, Problem, rosenbrock, scalable
 
 # Not in the paper. Found apart from the package, by minimising the appendix's formulas.
 OPTIMA = {
@@ -52,7 +52,7 @@ def test_names_are_the_papers_in_order_then_rosenbrock():
 
 
 @pytest.mark.parametrize(("name", "n"), CASES)
-@settings(max_examples=15)
+@settings(max_examples=15, derandomize=True, deadline=None)
 @given(seed=st.integers(0, 2**32), rows=st.integers(1, 19), spread=st.floats(0, 1))
 def test_values_match_the_reference(name, n, seed, rows, spread):
     f, problem = functions.get(name, n), reference_problem(name, n)

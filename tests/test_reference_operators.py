@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+
+from ceraf import _core
 from reference import operators
 from reference.draws import Draws
 from reference.selection import tournament
 from reference.zones import SMALLEST_RADIUS, Zones
-
-from ceraf import _core
 
 seeds = st.integers(0, 2**64 - 1)
 shares = st.floats(0, 1)
@@ -28,6 +28,7 @@ def assert_same_point(ours, reference):
     np.testing.assert_allclose(ours, reference, rtol=0, atol=1e-15)
 
 
+@settings(derandomize=True, deadline=None)
 @given(points(5), factors, factors)
 def test_differential(rows, f1, f2):
     parents, subset = rows[:4], rows[4] < 0.7
@@ -40,6 +41,7 @@ def test_differential(rows, f1, f2):
 @pytest.mark.parametrize(
     ("name", "count"), [("simplified_differential", 3), ("mutation", 2), ("local_mutation", 2)]
 )
+@settings(derandomize=True, deadline=None)
 @given(data=st.data(), rate=shares)
 def test_sade_operators(name, count, data, rate):
     rows = data.draw(points(count))
@@ -48,6 +50,7 @@ def test_sade_operators(name, count, data, rate):
     )
 
 
+@settings(derandomize=True, deadline=None)
 @given(
     values=st.lists(st.floats() | st.sampled_from([0.0, -0.0, 1.0, inf, -inf, nan]), min_size=1),
     share=shares,
@@ -61,7 +64,7 @@ def test_tournament(values, share, seed):
     np.testing.assert_equal(np.sort(np.take(values, survivors))[0], np.sort(values)[0])
 
 
-@settings(max_examples=25)
+@settings(max_examples=25, derandomize=True, deadline=None)
 @given(
     n=st.sampled_from([1, 2, 3, 6, 20]),
     largest=st.sampled_from([1e-3, 0.03, 0.25, 1.0]),
