@@ -76,6 +76,7 @@ def landscape(
     args: tuple[Any, ...] = (),
     vectorized: bool = False,
     resolution: int = 60,
+    colorbar: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
     """`fun` over one or two variables, with the run's optima and zones.
@@ -101,7 +102,7 @@ def landscape(
         ax.plot(grid[0], values, color="0.3")
         ax.set_ylabel("value")
     else:
-        _fill(ax, grid, values, result.maximize)
+        _fill(ax, grid, values, result.maximize, colorbar)
         ax.set(yscale="log" if scales[shown[1]].log else "linear", ylabel=f"x[{shown[1]}]")
         ax.set_ylim(grid[1].min(), grid[1].max())
     ax.set(xscale="log" if scales[shown[0]].log else "linear", xlabel=f"x[{shown[0]}]")
@@ -112,7 +113,7 @@ def landscape(
     _draw_optima(ax, result, shown, "other optima (projected)" if is_slice else "other optima")
     if is_slice:
         ax.set_title("slice through the best point")
-    ax.legend(loc="upper right", fontsize="small")
+    ax.legend(loc="best", fontsize="small")
     return ax
 
 
@@ -198,7 +199,7 @@ def _choose_variables(variables: Sequence[int] | None, scales: list[_Scale]) -> 
     return shown
 
 
-def _fill(ax: Axes, grid: Sequence[_Floats], values: Any, maximize: bool) -> None:
+def _fill(ax: Axes, grid: Sequence[_Floats], values: Any, maximize: bool, colorbar: bool) -> None:
     from matplotlib import colormaps, colors
 
     # Bands of equal area, so that one steep wall does not flatten all the basins to one colour.
@@ -211,7 +212,8 @@ def _fill(ax: Axes, grid: Sequence[_Floats], values: Any, maximize: bool) -> Non
     palette = colormaps["Blues" if maximize else "Blues_r"]
     norm = colors.BoundaryNorm(edges, palette.N)
     bands = ax.contourf(*grid, values, levels=edges, cmap=palette, norm=norm)
-    ax.figure.colorbar(bands, ax=ax, label="value", format="%.3g")
+    if colorbar:
+        ax.figure.colorbar(bands, ax=ax, label="value", format="%.3g")
 
 
 def _draw_zones(ax: Axes, result: Result, scales: list[_Scale], shown: list[int]) -> None:
