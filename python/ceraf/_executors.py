@@ -3,16 +3,11 @@
 import os
 import pickle
 import queue
-import signal
-import threading
-import time
 import warnings
-from collections.abc import Callable
-from concurrent import futures
-from functools import partial
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
 
-from ceraf import _core
+from ceraf import _core, _worker_process
 from ceraf._checks import Floats
 from ceraf._evaluators import SLICE_SECONDS, Evaluator
 from ceraf._objective import Objective, Outcome, Scores, add_note, record
@@ -20,24 +15,17 @@ from ceraf._objective import Objective, Outcome, Scores, add_note, record
 # At max_time, calls about to finish are worth this short wait.
 _GRACE_SECONDS = 0.1
 
-Submit = Callable[[Floats], futures.Future[Outcome]]
 
+class ExecutorEvaluator(Evaluator):
+    """Submits a whole batch, and tells the run each outcome as it arrives.
 
-class FutureEvaluator(Evaluator):
-    """Submits a whole batch, and tells the run each outcome as it arrives."""
+    The executor is the user's, so it is left running.
+    """
 
-    def __init__(
-        self,
-        run: _core.Run,
-        objective: Objective,
-        size: int,
-        submit: Submit,
-        shut_down: Callable[[], object] = lambda: None,
-    ) -> None:
-        self._run, self._objective, self._size = run, objective, size
-        self._submit, self._shut_down = submit, shut_down
-        self._open: dict[futures.Future[Outcome], list[int]] = {}
-        self._arrived: queue.SimpleQueue[futures.Future[Outcome]] = queue.SimpleQueue()
+    def __init__(self, run: _core.Run, objective: Objective, size: int, executor: Any) -> None:
+        self._run, self._objective, self._size, self._executor = run, objective, size, executor
+        self._open: dict[Future[Outcome], list[int]] = {}
+        self._arrived: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
 
     def advance(self, seconds: float, one_batch: bool) -> None:
         if not self._open:
@@ -52,53 +40,74 @@ class FutureEvaluator(Evaluator):
         record(self._run, self._open.pop(future), future.result())
 
     def close(self, failed: bool) -> None:
+        running = self._collect([future for future in self._open if not future.cancel()], failed)
+        if running and hasattr(self._objective.fun, "_end_running_calls"):
+            self._objective.fun._end_running_calls()  # a Command's programs, on threads
+
+    def _submit(self, x: Floats) -> Any:
+        return self._executor.submit(self._objective, x)
+
+    def _collect(self, futures: list[Future[Outcome]], failed: bool) -> bool:
+        """Takes the last values of a run that is cut short, and says if calls are still going."""
+        done, running = wait(futures, timeout=0 if failed else _GRACE_SECONDS)
+        for future in done:
+            outcome = [] if future.exception() else future.result()
+            # A failure may be the doing of Ctrl-C, so it is left for a resumed run to try again.
+            if all(isinstance(part, Scores) for part in outcome):
+                record(self._run, self._open[future], outcome)
+        return bool(running)
+
+
+class ThreadEvaluator(ExecutorEvaluator):
+    """Threads that last for the run."""
+
+    def __init__(self, run: _core.Run, objective: Objective, size: int) -> None:
+        super().__init__(run, objective, size, ThreadPoolExecutor(size))
+
+    def close(self, failed: bool) -> None:
+        with self._executor:
+            super().close(failed)
+
+
+class DaskEvaluator(ExecutorEvaluator):
+    """Sends the objective to the cluster once, and after that only points."""
+
+    def __init__(self, run: _core.Run, objective: Objective, size: int, client: Any) -> None:
+        super().__init__(run, objective, size, client.get_executor(pure=False))
+        with warnings.catch_warnings():
+            # Dask advises scatter, but scattered data dies with its worker; a task is done again.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            self._shared = client.submit(pickle.loads, _pickled(objective), pure=False)
+
+    def close(self, failed: bool) -> None:
+        super().close(failed)
+        self._shared.release()
+
+    def _submit(self, x: Floats) -> Any:
+        return self._executor.submit(Objective.__call__, self._shared, x)
+
+
+class ProcessEvaluator(ExecutorEvaluator):
+    """Processes that last for the run. Each is sent the objective once."""
+
+    def __init__(self, run: _core.Run, objective: Objective, size: int) -> None:
+        import loky
+
+        executor = loky.ProcessPoolExecutor(
+            size, initializer=_worker_process.start, initargs=(_pickled(objective), os.getpid())
+        )
+        super().__init__(run, objective, size, executor)
+
+    def close(self, failed: bool) -> None:
+        running = True
         try:
-            started = [future for future in self._open if not future.cancel()]
-            done, running = futures.wait(started, timeout=0 if failed else _GRACE_SECONDS)
-            for future in done:
-                outcome = [] if future.exception() else future.result()
-                # A failure may be the doing of Ctrl-C, so it is left for a resumed run to retry.
-                if all(isinstance(part, Scores) for part in outcome):
-                    record(self._run, self._open[future], outcome)
-            if running and hasattr(self._objective.fun, "_end_running_calls"):
-                self._objective.fun._end_running_calls()  # a Command's programs, on threads
+            # Nothing is cancelled first: loky's kill_workers trips over cancelled futures.
+            running = self._collect(list(self._open), failed)
         finally:
-            self._shut_down()
+            self._executor.shutdown(kill_workers=running or failed)
 
-
-def on_executor(run: _core.Run, objective: Objective, size: int, executor: Any) -> Evaluator:
-    return FutureEvaluator(run, objective, size, partial(executor.submit, objective))
-
-
-def on_threads(run: _core.Run, objective: Objective, size: int) -> Evaluator:
-    executor: Any = futures.ThreadPoolExecutor(size)
-    return FutureEvaluator(
-        run, objective, size, partial(executor.submit, objective), executor.shutdown
-    )
-
-
-def on_dask(run: _core.Run, objective: Objective, size: int, client: Any) -> Evaluator:
-    with warnings.catch_warnings():
-        # Dask's advice is to scatter, but scattered data dies with its worker; a task is redone.
-        warnings.filterwarnings("ignore", "Sending large graph")
-        shared = client.submit(pickle.loads, _pickled(objective), pure=False)
-    executor = client.get_executor(pure=False)
-    submit = partial(executor.submit, Objective.__call__, shared)
-    return FutureEvaluator(run, objective, size, submit, shared.release)
-
-
-def on_processes(run: _core.Run, objective: Objective, size: int) -> Evaluator:
-    import loky
-
-    executor = loky.ProcessPoolExecutor(
-        size, initializer=_start_worker, initargs=(_pickled(objective), os.getpid())
-    )
-
-    def shut_down() -> None:
-        # Idle workers exit in good order, so that what the objective printed is flushed.
-        executor.shutdown(kill_workers=run.stop is None)
-
-    return FutureEvaluator(run, objective, size, partial(executor.submit, _work), shut_down)
+    def _submit(self, x: Floats) -> Any:
+        return self._executor.submit(_worker_process.evaluate, x)
 
 
 def _pickled(objective: Objective) -> bytes:
@@ -113,56 +122,3 @@ def _pickled(objective: Objective) -> bytes:
             "Threads do not: workers=concurrent.futures.ThreadPoolExecutor(N).",
         )
         raise
-
-
-# The rest runs in the processes of `on_processes`.
-
-_objective: Objective | bytes
-
-
-def _start_worker(pickled: bytes, parent: int) -> None:
-    global _objective
-    _objective = pickled
-    # The parent answers Ctrl-C. Not SIG_IGN, which the objective's own programs would inherit.
-    signal.signal(signal.SIGINT, lambda *_: None)
-    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
-
-
-def _exit_with(parent: int) -> None:
-    """A parent that is killed cannot end its workers, and they would wait for ever."""
-    import psutil
-
-    try:
-        process = psutil.Process(parent)
-        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(0.2)
-    except psutil.NoSuchProcess:
-        pass
-    os._exit(1)
-
-
-def _work(x: Floats) -> Outcome:
-    global _objective
-    if isinstance(_objective, bytes):
-        # Here and not at start-up, where an exception would not reach the user.
-        loaded: Objective = pickle.loads(_objective)
-        _objective = loaded
-    try:
-        return _objective(x)
-    except Exception as error:
-        if _survives_pickling(error):
-            raise
-        stand_in = RuntimeError(f"{type(error).__name__}: {error}")
-        for note in getattr(error, "__notes__", ()):
-            stand_in.add_note(note)
-        raise stand_in from error
-
-
-def _survives_pickling(error: Exception) -> bool:
-    import cloudpickle
-
-    try:
-        pickle.loads(cloudpickle.dumps(error))
-    except Exception:
-        return False
-    return True

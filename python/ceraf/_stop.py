@@ -99,13 +99,13 @@ def _flaw(best: _core._Point | None, target: float | None, maximize: bool) -> st
     """What keeps the best point from being an answer."""
     if best is None:
         return "No call has finished."
-    if not math.isfinite(best["fun"]):
-        return "No finite value was seen at any allowed point."
-    if best["violation"] > 0:
+    if best["violation"] > 0 and not math.isnan(best["fun"]):
         return (
             "No feasible point was found; x is the one that violates the constraints least "
             f"(by {best['violation']:.6g})."
         )
+    if not math.isfinite(best["fun"]):
+        return "No finite value was seen at any allowed point."
     if target is not None and (best["fun"] < target if maximize else best["fun"] > target):
         return f"The target of {target:g} was not reached."
     return None

@@ -26,7 +26,7 @@ class Workers:
         self.pool: Any = None
         if is_real(workers):
             self.size = _count(workers)
-        elif not isinstance(workers, type) and (hasattr(workers, "submit") or callable(workers)):
+        elif workers is map or _is_pool(workers):
             self.pool, self.size = workers, _size_of(workers)
         else:
             rule = "be a count, -1 for all cores, an Executor, a Dask client or a map-like callable"
@@ -51,12 +51,12 @@ class Workers:
         from ceraf import _executors  # slow to import
 
         if _is_dask(self.pool):
-            return _executors.on_dask(run, objective, self.size, self.pool)
+            return _executors.DaskEvaluator(run, objective, self.size, self.pool)
         if self.pool is not None:
-            return _executors.on_executor(run, objective, self.size, self.pool)
+            return _executors.ExecutorEvaluator(run, objective, self.size, self.pool)
         if isinstance(objective.fun, Pointer):
-            return _executors.on_threads(run, objective, self.size)
-        return _executors.on_processes(run, objective, self.size)
+            return _executors.ThreadEvaluator(run, objective, self.size)
+        return _executors.ProcessEvaluator(run, objective, self.size)
 
 
 def _count(workers: object) -> int:
@@ -79,6 +79,10 @@ def _size_of(pool: Any) -> int:
         if isinstance(size := getattr(owner, name, None), int):
             return size
     return _cores()
+
+
+def _is_pool(pool: object) -> bool:
+    return (hasattr(pool, "submit") or callable(pool)) and not isinstance(pool, type)
 
 
 def _is_dask(pool: object) -> bool:
