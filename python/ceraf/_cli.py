@@ -66,12 +66,12 @@ class _Parser(argparse.ArgumentParser):
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="ceraf", description="A global optimiser for black-box functions.")
     parser.add_argument("--version", action="version", version=f"ceraf {ceraf.__version__}")
-    jobs = parser.add_subparsers(dest="job", required=True)
+    jobs = parser.add_subparsers(required=True)
 
     def add_job(name: str, run: object, summary: str, **layout: Any) -> argparse.ArgumentParser:
         # No abbreviations: one that works today would break when an option is added.
         job = jobs.add_parser(name, help=summary, description=summary, allow_abbrev=False, **layout)
-        job.set_defaults(run=run)
+        job.set_defaults(job=name, run=run)
         return job
 
     _add_minimize_arguments(
