@@ -218,6 +218,27 @@ def test_max_time_does_not_wait_for_processes():
     assert (result.stop, result.nfev, result.success) == (ceraf.Stop.MAX_TIME, 0, False)
 
 
+@posix_only
+def test_ctrl_c_never_strikes_inside_an_executor():
+    class Interrupted(ThreadPoolExecutor):
+        def submit(self, *task):
+            signal.raise_signal(signal.SIGINT)
+            submitted.append(super().submit(*task))
+            return submitted[-1]
+
+    submitted = []
+    with Interrupted(2) as executor, pytest.raises(KeyboardInterrupt):
+        ceraf.minimize(sphere, BOX, workers=executor)
+    assert len(submitted) == 1
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_a_run_may_be_driven_from_another_thread():
+    with ThreadPoolExecutor(3) as executor:
+        run = executor.submit(ceraf.minimize, sphere, BOX, workers=executor, max_evals=50)
+        assert run.result().nfev == 50
+
+
 def busy_pids(folder):
     return [int(path.suffix[1:]) for path in folder.glob("busy.*")]
 

@@ -3,8 +3,12 @@
 import os
 import pickle
 import queue
+import signal
+import threading
 import warnings
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import Any
 
 from ceraf import _core, _worker_process
@@ -28,16 +32,20 @@ class ExecutorEvaluator(Evaluator):
         self._arrived: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
 
     def advance(self, seconds: float, one_batch: bool) -> None:
-        if not self._open:
-            for slots, x in self._objective.tasks(self._run, self._size):
-                future = self._submit(x)
-                self._open[future] = slots
-                future.add_done_callback(self._arrived.put)
-        try:
-            future = self._arrived.get(timeout=min(seconds, SLICE_SECONDS))
-        except queue.Empty:
-            return
-        record(self._run, self._open.pop(future), future.result())
+        with _ctrl_c_held_back() as pressed:
+            if not self._open:
+                for slots, x in self._objective.tasks(self._run, self._size):
+                    future = self._submit(x)
+                    self._open[future] = slots
+                    future.add_done_callback(self._arrived.put)
+                    if pressed:
+                        return
+            try:
+                future = self._arrived.get(timeout=min(seconds, SLICE_SECONDS))
+            except queue.Empty:
+                return
+            if not pressed:
+                record(self._run, self._open.pop(future), future.result())
 
     def close(self, failed: bool) -> None:
         running = self._collect([future for future in self._open if not future.cancel()], failed)
@@ -108,6 +116,32 @@ class ProcessEvaluator(ExecutorEvaluator):
 
     def _submit(self, x: Floats) -> Any:
         return self._executor.submit(_worker_process.evaluate, x)
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[list[int]]:
+    """Delays a first Ctrl-C to the end of the block; the list says whether one has come.
+
+    A KeyboardInterrupt inside a future's methods can leave its lock held, and the executor hung.
+    """
+    pressed: list[int] = []
+    usual = signal.default_int_handler
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    if not on_main_thread or signal.getsignal(signal.SIGINT) is not usual:
+        yield pressed
+        return
+
+    def hold(number: int, frame: object) -> None:
+        pressed.append(number)
+        signal.signal(signal.SIGINT, usual)
+
+    signal.signal(signal.SIGINT, hold)
+    try:
+        yield pressed
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if pressed:
+            raise KeyboardInterrupt
 
 
 def _pickled(objective: Objective) -> bytes:
