@@ -2,12 +2,11 @@
 
 from argparse import ArgumentParser, Namespace
 
-from ceraf._methods import AUTO_PARTS, Auto
-
 from benches import bbob, niching, options, paper
 from benches.markdown import table
 from benches.runner import Runner
 from benches.solvers import ceraf_solver
+from ceraf._methods import AUTO_PARTS, Auto
 
 
 def add_arguments(parser: ArgumentParser) -> None:

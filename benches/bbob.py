@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import ioh
 import numpy as np
@@ -15,7 +15,7 @@ from benches.markdown import DOCS, table
 from benches.runner import Runner, Score
 from benches.solvers import Solver
 
-PEERS = ("bipop", "lshade", "arrde", "biteopt", "scipy-de-tight", "dual_annealing")
+PEERS = ("bipop", "lshade", "arrde", "biteopt")
 FUNCTIONS = range(1, 25)
 DIMENSIONS = (2, 5, 10, 20)
 TARGETS = np.logspace(2, -8, 51)  # above the optimum
@@ -39,7 +39,7 @@ class Case:
 
     def measure(self, solver: Solver) -> Score:
         """The number of targets reached at each of `MARKS`."""
-        problem = ioh.get_problem(self.function, self.instance, self.n)
+        problem: Any = ioh.get_problem(self.function, self.instance, self.n)
         targets = problem.optimum.y + TARGETS
         counter = Counter(problem, round(MARKS[-1] * self.n), goal=targets[-1])
         bounds = np.column_stack([problem.bounds.lb, problem.bounds.ub])

@@ -8,11 +8,11 @@ from functools import partial
 from statistics import median
 from typing import Any, ClassVar
 
-import ceraf
 import numpy as np
 from pymoo.problems import get_problem
 from scipy.optimize import NonlinearConstraint, differential_evolution
 
+import ceraf
 from benches import options
 from benches.counter import Finished, Floats
 from benches.markdown import table

@@ -84,7 +84,7 @@ def exponentials(x: Floats) -> float:
 
 @njit(cache=True)
 def radar_code(x: Floats) -> float:
-    """The largest autocorrelation side lobe of a polyphase radar code (Dukic and Dobrosavljevic)."""
+    """The largest autocorrelation side lobe of a polyphase radar code."""
     n = len(x)
     phases = np.exp(1j * np.concatenate((np.zeros(1), np.cumsum(x))))
     largest = 0.0

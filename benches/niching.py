@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import ceraf
 import ioh
 import numpy as np
 
+import ceraf
 from benches import options
 from benches.counter import Floats
 from benches.markdown import table
@@ -121,7 +121,7 @@ def report(args: Namespace) -> str:
     rows = []
     for number in numbers:
         problem = _problem(number)
-        name = problem.meta_data.name.rstrip("0123456789")
+        name = problem.meta_data.name.removeprefix("CEC2013")
         size = [str(problem.meta_data.n_variables), str(len(problem.optima))]
         ratio = peak_ratio(scores[case] for case in cases([number], seeds))
         rows.append([f"{number} {name}", *size, f"{ratio:.3f}"])

@@ -7,15 +7,15 @@ from statistics import geometric_mean
 from typing import ClassVar
 
 import numpy as np
-from ceraf import functions
 
 from benches import options
 from benches.counter import Counter, Floats
 from benches.markdown import table
 from benches.runner import Runner, Score
 from benches.solvers import Solver
+from ceraf import functions
 
-PEERS = ("dual_annealing", "biteopt", "bipop", "scipy-de", "lshade", "arrde")
+PEERS = ("dual_annealing", "biteopt", "scipy-de", "lshade", "arrde")
 NAMES = functions.names()[:20]
 CALLS_PER_VARIABLE = 10_000
 

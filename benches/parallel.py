@@ -6,7 +6,6 @@ from argparse import ArgumentParser, Namespace
 from concurrent.futures import ThreadPoolExecutor
 
 import ceraf
-
 from benches.counter import Floats
 from benches.markdown import table
 

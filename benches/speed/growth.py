@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import ceraf
-
 from benches.markdown import table
 from benches.speed.timing import native_run
 
@@ -26,9 +25,9 @@ class Cost(NamedTuple):
 def _measure(method: str, name: str, calls: int) -> Cost:
     function = ceraf.functions.get(name)
     native_run(function, method, 100)  # loads what is imported on first use
-    start = time.perf_counter()
+    start = time.process_time()
     result = native_run(function, method, calls)
-    elapsed = time.perf_counter() - start
+    elapsed = time.process_time() - start
     # Linux only. `getrusage` would report the peak of the parent process.
     (peak,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
     return Cost(elapsed / calls, int(peak), len(result.zones))

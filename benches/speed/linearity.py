@@ -1,7 +1,6 @@
 """Whether time a call is linear in the number of variables."""
 
 import ceraf
-
 from benches.markdown import table
 from benches.speed.timing import native_call_seconds
 

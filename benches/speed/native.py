@@ -1,8 +1,8 @@
 """Evaluations a second with no Python in the loop, beside pygmo's DE."""
 
-import ceraf
 import pygmo
 
+import ceraf
 from benches.markdown import table
 from benches.speed.timing import native_call_seconds, seconds
 

@@ -9,7 +9,6 @@ import cma
 import fcmaes_rust
 import numpy as np
 import pygmo
-from ceraf import _core
 from fcmaes import bitecpp, cmaescpp, decpp
 from scipy.optimize import Bounds, differential_evolution
 
@@ -17,6 +16,7 @@ from benches.counter import Floats, Objective
 from benches.markdown import table
 from benches.solvers import SOLVERS, Start
 from benches.speed.timing import seconds
+from ceraf import _core
 
 SIZES = (2, 20, 100)
 PAPER_METHODS = ("de", "sade", "ceraf")
@@ -42,13 +42,18 @@ def _fcmaes(minimize: Any, fun: Objective, bounds: Floats, calls: int, seed: int
 
 
 def _rust_cma(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
+    lower, upper = bounds.T
     guess = np.ones(len(bounds))
-    fcmaes_rust.optimize_acma(fun, None, guess, *bounds.T, [0.3], seed=seed, max_evaluations=calls)
+    fcmaes_rust.optimize_acma(
+        fun, None, guess, lower, upper, [0.3], seed=seed, max_evaluations=calls
+    )
 
 
 def _rust_de(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
-    n = len(bounds)
-    fcmaes_rust.optimize_de(fun, n, *bounds.T, [], [], [], seed=seed, max_evaluations=calls)
+    lower, upper = bounds.T
+    fcmaes_rust.optimize_de(
+        fun, len(bounds), lower, upper, [], [], [], seed=seed, max_evaluations=calls
+    )
 
 
 def _rust_biteopt(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:

@@ -2,17 +2,17 @@
 
 import subprocess
 import sys
-from functools import partial
+import time
 from statistics import geometric_mean
 
-import ceraf
 import numpy as np
-from ceraf import _core
-
-from benches.markdown import table
-from benches.speed.timing import native_call_seconds, seconds
 from tests.reference import functions, methods
 from tests.reference.draws import Draws
+
+import ceraf
+from benches.markdown import table
+from benches.speed.timing import native_call_seconds, seconds
+from ceraf import _core
 
 METHODS = {"de": methods.DE, "sade": methods.SADE, "ceraf": methods.CERAF}
 SAMPLE = ("Branin", "Hartman2", "F15n")
@@ -22,13 +22,16 @@ def _command_seconds(runs: int, workers: int, quick: bool) -> float:
     command = [sys.executable, "-m", "ceraf", "reproduce", "--methods", *METHODS]
     command += ["--runs", str(runs), "--workers", str(workers)]
     command += ["--functions", "Branin", "F15n"] if quick else []
-    return seconds(partial(subprocess.run, command, check=True, stdout=subprocess.DEVNULL))
+    start = time.perf_counter()
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    return time.perf_counter() - start
 
 
 def _reference_call_seconds(name: str, method: str, budget: int) -> float:
     fun, bounds = functions.PAPER[name]
     lower, upper = np.array(bounds, dtype=float).T
-    search = METHODS[method](len(lower), Draws(_core.Rng(0)))
+    draws = Draws(_core.Rng(0))  # type: ignore[no-untyped-call]
+    search = METHODS[method](len(lower), draws)
     calls = 0
 
     def run() -> None:

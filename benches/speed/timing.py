@@ -8,12 +8,12 @@ import ceraf
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
-    """The fastest of the repeats, since other load only ever adds time."""
+    """This process's CPU time for the fastest repeat, since other load only ever adds time."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = time.process_time()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return min(times)
 
 
