@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import ceraf
+from ceraf._objective import Objective
 from support import (
     BOX,
     PATIENCE,
@@ -75,6 +76,18 @@ def test_processes_give_the_serial_result(method):
     assert_same(result, ceraf.minimize(fragile, BOX, method=method, **HARD))
 
 
+@pytest.mark.parametrize(
+    ("seconds_a_call", "sizes"), [(1, [1] * 20), (0.011, [4, 4, 3, 3, 3, 3]), (0, [10, 10])]
+)
+def test_quick_calls_travel_in_even_shares(seconds_a_call, sizes):
+    run = ceraf.Optimizer(BOX, method="de")._run
+    objective = Objective(rugged, (), (), vectorized=False, skip_errors=False)
+    tasks = objective.tasks(run, 2, seconds_a_call)
+    assert [len(slots) for slots, _ in tasks] == sizes
+    values = [scores.values[0] for _, x in tasks for scores in objective(x)]
+    assert values == rugged(run.ask()[1]).tolist()
+
+
 def test_the_order_of_arrival_does_not_matter(method):
     def jittery(x):
         time.sleep(int.from_bytes(os.urandom(1)) * 4e-6)
@@ -133,8 +146,8 @@ def test_the_default_batch_keeps_every_worker_busy(method):
         return sphere(x)
 
     with ThreadPoolExecutor(32) as executor:
-        result = ceraf.minimize(fun, BOX, method=method, workers=executor, max_evals=1024, seed=0)
-    assert result.nfev == 1024
+        result = ceraf.minimize(fun, BOX, method=method, workers=executor, max_evals=960, seed=0)
+    assert result.nfev == 960
 
 
 def test_lambdas_need_no_main_guard_and_args_travel_once(start_script, tmp_path):

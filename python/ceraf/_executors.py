@@ -1,10 +1,12 @@
 """Evaluation on an executor: the user's, a Dask client's, or one that lasts for the run."""
 
+import math
 import os
 import pickle
 import queue
 import signal
 import threading
+import time
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -14,7 +16,7 @@ from typing import Any
 from ceraf import _core, _worker_process
 from ceraf._checks import Floats
 from ceraf._evaluators import SLICE_SECONDS, Evaluator
-from ceraf._objective import Objective, Outcome, Scores, add_note, record
+from ceraf._objective import Objective, Outcome, Scores, Task, add_note, record
 
 # At max_time, calls about to finish are worth this short wait.
 _GRACE_SECONDS = 0.1
@@ -34,7 +36,7 @@ class ExecutorEvaluator(Evaluator):
     def advance(self, seconds: float, one_batch: bool) -> None:
         with _ctrl_c_held_back() as pressed:
             if not self._open:
-                for slots, x in self._objective.tasks(self._run, self._size):
+                for slots, x in self._tasks():
                     future = self._submit(x)
                     self._open[future] = slots
                     future.add_done_callback(self._arrived.put)
@@ -51,6 +53,9 @@ class ExecutorEvaluator(Evaluator):
         running = self._collect([future for future in self._open if not future.cancel()], failed)
         if running and hasattr(self._objective.fun, "_end_running_calls"):
             self._objective.fun._end_running_calls()  # a Command's programs, on threads
+
+    def _tasks(self) -> list[Task]:
+        return self._objective.tasks(self._run, self._size)
 
     def _submit(self, x: Floats) -> Any:
         return self._executor.submit(self._objective, x)
@@ -105,6 +110,7 @@ class ProcessEvaluator(ExecutorEvaluator):
             size, initializer=_worker_process.start, initargs=(_pickled(objective), os.getpid())
         )
         super().__init__(run, objective, size, executor)
+        self._batch_began, self._nfev_then = -math.inf, run.nfev
 
     def close(self, failed: bool) -> None:
         running = True
@@ -113,6 +119,13 @@ class ProcessEvaluator(ExecutorEvaluator):
             running = self._collect(list(self._open), failed)
         finally:
             self._executor.shutdown(kill_workers=running or failed)
+
+    def _tasks(self) -> list[Task]:
+        """Judges the length of a call by the last batch."""
+        now, nfev = time.monotonic(), self._run.nfev
+        seconds_a_call = (now - self._batch_began) * self._size / max(nfev - self._nfev_then, 1)
+        self._batch_began, self._nfev_then = now, nfev
+        return self._objective.tasks(self._run, self._size, seconds_a_call)
 
     def _submit(self, x: Floats) -> Any:
         return self._executor.submit(_worker_process.evaluate, x)

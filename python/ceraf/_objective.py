@@ -1,7 +1,9 @@
 """One task: the user's functions called at a point, here or in a worker, and what comes back."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +12,7 @@ from ceraf import _core
 from ceraf._checks import Floats, real_array, wrong_type
 from ceraf._constraints import Constraint
 
+_TASK_SECONDS = 0.05  # long beside the millisecond that it takes to send a task to a process
 _FAILURE_CHARACTERS = 4000  # the text is kept in every checkpoint
 
 
@@ -22,7 +25,7 @@ class Scores(NamedTuple):
 
 # Covers a task's points in order. Text stands for one point whose call failed.
 Outcome = list[Scores | str]
-# Slots of the batch, and what the objective is called with: a point, or rows if it is vectorised.
+# Slots of the batch, and their point or rows of points.
 Task = tuple[list[int], Floats]
 
 
@@ -43,15 +46,24 @@ class Objective:
         self.vectorized = vectorized
         self.skip_errors = skip_errors
 
-    def tasks(self, run: _core.Run, workers: int) -> list[Task]:
-        """Splits what is open of the batch."""
+    def tasks(self, run: _core.Run, workers: int, seconds_a_call: float = math.inf) -> list[Task]:
+        """Splits what is open of the batch into points, or even shares if calls are quick."""
         slots, points = run.ask()
-        if not self.vectorized:
+        if self.vectorized:
+            count = min(workers, len(slots))
+        elif seconds_a_call > _TASK_SECONDS / 2:
             return [([slot], point) for slot, point in zip(slots, points, strict=True)]
-        size = -(-len(slots) // workers)
-        return [(slots[i : i + size], points[i : i + size]) for i in range(0, len(slots), size)]
+        else:
+            rounds = 1 + int(len(slots) * seconds_a_call / (workers * _TASK_SECONDS))
+            count = min(workers * rounds, len(slots))
+        # The larger shares come first, so that they go to different workers.
+        size, larger = divmod(len(slots), count)
+        edges = [i * size + min(i, larger) for i in range(count + 1)]
+        return [(slots[start:end], points[start:end]) for start, end in pairwise(edges)]
 
     def __call__(self, x: Floats) -> Outcome:
+        if x.ndim == 2 and not self.vectorized:
+            return [part for point in x for part in self(point)]
         try:
             return self._score_rows(x) if self.vectorized else [self._score_point(x)]
         except BaseException as error:

@@ -16,7 +16,7 @@ from ceraf._objective import Objective
 
 MAX_WORKERS = 4096
 # All workers wait at the end of a batch. More points each shorten the wait and cost calls.
-POINTS_A_WORKER = 2
+POINTS_A_WORKER = 3
 
 
 class Workers:
