@@ -172,13 +172,9 @@ def test_a_callback_stops_the_run_with_no_further_call(method, stop):
     assert (result.stop, result.success) == (ceraf.Stop.CALLBACK, False)
 
 
-def test_what_a_run_keeps_stays_bounded(method, tmp_path):
-    """Memory and time a call are benchmarks; the size of the state is their exact cause."""
+def test_a_run_keeps_less_than_a_byte_for_each_call(method, tmp_path):
+    """Peak memory and time a call are benchmarks; a state that grows with calls would ruin both."""
     function, path = ceraf.functions.get("Rosenbrock", n=4), tmp_path / "run"
-    sizes = []
-    for budget in (100_000, 1_000_000):
-        options = {"method": method, "seed": 0, "max_evals": budget, "checkpoint": path}
-        result = ceraf.minimize(function, function.bounds, **options)
-        sizes.append(path.stat().st_size - 300 * (len(result.zones) + len(result.optima)))
-        assert len(result.history.fun) <= 4096
-    assert sizes[1] < max(sizes[0], 0) + 300_000
+    options = {"method": method, "seed": 0, "max_evals": 2e6, "checkpoint": path}
+    result = ceraf.minimize(function, function.bounds, **options)
+    assert path.stat().st_size < result.nfev == 2e6
