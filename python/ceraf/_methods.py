@@ -65,7 +65,7 @@ class SADE(Settings):
         population: None means 10 for each free variable.
         cross_rate: Weight of the difference in the simplified differential operator.
         mutation_rate: Share of the way that a mutant moves towards a random point.
-        radioactivity: Share of the offspring made by each of the two kinds of mutation.
+        radioactivity: Mutants of each of the two kinds, on average, as a share of the population.
         local_range: Reach of a local mutation, as a share of each variable's range.
     """
 
