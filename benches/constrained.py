@@ -3,7 +3,6 @@
 import warnings
 from argparse import ArgumentParser, Namespace
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from statistics import median
 from typing import Any, ClassVar
@@ -16,7 +15,7 @@ import ceraf
 from benches import options
 from benches.counter import Finished, Floats
 from benches.markdown import table
-from benches.runner import Runner, Score
+from benches.runner import NamedCase, Runner, Score
 from benches.solvers import Solver
 
 PEERS = ("scipy-de", "scipy-de-tight")
@@ -110,17 +109,9 @@ SOLVERS = {
 }
 
 
-@dataclass(frozen=True)
-class Case:
+class Case(NamedCase):
     suite: ClassVar[str] = "constrained"
     protocol: ClassVar[int] = 1
-
-    name: str
-    seed: int
-
-    @property
-    def key(self) -> str:
-        return f"{self.name} {self.seed:02}"
 
     def measure(self, solver: Solver) -> Score:
         """The calls spent, and 1 for a success."""

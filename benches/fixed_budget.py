@@ -9,7 +9,7 @@ from scipy.stats import rankdata
 
 from benches.counter import Counter, Objective
 from benches.markdown import table
-from benches.runner import Runner, Score
+from benches.runner import NamedCase, Runner, Score
 from benches.solvers import Solver
 
 
@@ -20,21 +20,13 @@ class Problem:
     goal: float  # just above the best known value
 
 
-@dataclass(frozen=True)
-class Case:
+class Case(NamedCase):
     """A suite subclasses this and fills in the class variables."""
 
     suite: ClassVar[str]
     protocol: ClassVar[int]
     problems: ClassVar[dict[str, Problem]]
     marks: ClassVar[tuple[int, ...]]  # calls at which the best value is noted
-
-    name: str
-    seed: int
-
-    @property
-    def key(self) -> str:
-        return f"{self.name} {self.seed:02}"
 
     def measure(self, solver: Solver) -> Score:
         """The excess of the best value over the goal at each mark; 0 once it is reached."""

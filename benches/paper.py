@@ -11,7 +11,7 @@ import numpy as np
 from benches import options
 from benches.counter import Counter, Floats
 from benches.markdown import table
-from benches.runner import Runner, Score
+from benches.runner import NamedCase, Runner, Score
 from benches.solvers import Solver
 from ceraf import functions
 
@@ -20,17 +20,9 @@ NAMES = functions.names()[:20]
 CALLS_PER_VARIABLE = 10_000
 
 
-@dataclass(frozen=True)
-class Case:
+class Case(NamedCase):
     suite: ClassVar[str] = "paper"
     protocol: ClassVar[int] = 1
-
-    name: str
-    seed: int
-
-    @property
-    def key(self) -> str:
-        return f"{self.name} {self.seed:02}"
 
     def measure(self, solver: Solver) -> Score:
         """The calls spent, and 1 for a success."""

@@ -3,10 +3,10 @@
 import random
 import time
 from argparse import ArgumentParser, Namespace
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 
 import ceraf
-from benches.counter import Floats
+from benches.counter import Floats, Objective
 from benches.markdown import table
 
 METHODS = ("auto", "ceraf")
@@ -22,10 +22,10 @@ def _busy(x: Floats) -> float:
     return float(LANDSCAPE(x))
 
 
-def _seconds(method: str, calls: int, workers: int) -> float:
+def _seconds(fun: Objective, method: str, calls: int, workers: int | Executor) -> float:
     start = time.perf_counter()
     ceraf.minimize(
-        _busy,
+        fun,
         LANDSCAPE.bounds,
         method=method,
         max_evals=calls,
@@ -47,17 +47,8 @@ def _busy_share(method: str, calls: int, shortest: float, longest: float) -> flo
         return float(LANDSCAPE(x))
 
     with ThreadPoolExecutor(THREADS) as pool:
-        start = time.perf_counter()
-        ceraf.minimize(
-            sleepy,
-            LANDSCAPE.bounds,
-            method=method,
-            max_evals=calls,
-            workers=pool,
-            seed=0,
-            progress=False,
-        )
-        return sum(naps) / (THREADS * (time.perf_counter() - start))
+        elapsed = _seconds(sleepy, method, calls, pool)
+    return sum(naps) / (THREADS * elapsed)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -69,7 +60,10 @@ def report(args: Namespace) -> str:
     rows = [
         [
             "Two processes, 10 ms of CPU a call: speed-up",
-            *(f"{_seconds(m, calls, 1) / _seconds(m, calls, 2):.2f}" for m in METHODS),
+            *(
+                f"{_seconds(_busy, m, calls, 1) / _seconds(_busy, m, calls, 2):.2f}"
+                for m in METHODS
+            ),
             "≥ 1.8",
         ],
         [

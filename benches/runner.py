@@ -30,6 +30,18 @@ class Case(Protocol):
     def measure(self, solver: Solver) -> Score: ...
 
 
+@dataclass(frozen=True)
+class NamedCase:
+    """The usual base of a case: a problem's name and a seed."""
+
+    name: str
+    seed: int
+
+    @property
+    def key(self) -> str:
+        return f"{self.name} {self.seed:02}"
+
+
 C = TypeVar("C", bound=Case)
 
 
