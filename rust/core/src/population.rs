@@ -49,6 +49,16 @@ impl Population {
         self.scores[index] = score;
     }
 
+    pub fn subset(&self, indices: &[usize]) -> Self {
+        let mut subset = Self::new(self.points.dim());
+        subset.points.resize(indices.len());
+        subset.scores = indices.iter().map(|&index| self.scores[index]).collect();
+        for (row, &index) in subset.points.rows_mut().zip(indices) {
+            row.copy_from_slice(&self.points[index]);
+        }
+        subset
+    }
+
     pub fn best(&self) -> usize {
         best_index(&self.scores)
     }

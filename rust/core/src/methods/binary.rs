@@ -141,14 +141,11 @@ impl Method for BinaryGa {
         }
     }
 
-    fn tell(&mut self, problem: &Problem, _: &mut Rng, children: Feedback) {
-        let mut pool = std::mem::replace(&mut self.population, Population::new(problem.dim()));
-        pool.extend(children.points, children.scores);
+    fn tell(&mut self, _: &Problem, _: &mut Rng, children: Feedback) {
+        self.population.extend(children.points, children.scores);
         let mut order = Vec::new();
-        sort_indices(&pool.scores, &mut order);
-        for &index in &order[..self.size] {
-            (self.population).push(&pool.points[index], pool.scores[index]);
-        }
+        sort_indices(&self.population.scores, &mut order);
+        self.population = self.population.subset(&order[..self.size]);
         self.generation = self.generation.saturating_add(1);
         if let Some(extension) = self.extension
             && self.generation.is_multiple_of(extension.rescale_every)

@@ -1,5 +1,6 @@
 //! The methods: ask/tell state machines over the unit cube that never call the objective.
 
+mod auto;
 mod binary;
 mod ceraf;
 mod de;
@@ -11,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use crate::points::Points;
 use crate::population::Member;
 use crate::rng::Rng;
-use crate::score::Score;
+use crate::score::{Score, best_index};
 use crate::zones::Zone;
 pub use settings::Settings;
 
@@ -28,6 +29,18 @@ pub struct Problem {
 impl Problem {
     pub fn dim(&self) -> usize {
         self.cell_widths.len()
+    }
+
+    fn continuous_axes(&self) -> impl Iterator<Item = usize> {
+        (0..self.dim()).filter(|&axis| self.cell_widths[axis] == 0.0)
+    }
+
+    fn integer_axes(&self) -> impl Iterator<Item = usize> {
+        (0..self.dim()).filter(|&axis| self.cell_widths[axis] != 0.0)
+    }
+
+    fn has_integers(&self) -> bool {
+        self.integer_axes().next().is_some()
     }
 
     /// A random first generation, led by the user's guess.
@@ -49,8 +62,17 @@ pub struct Feedback<'a> {
 }
 
 impl<'a> Feedback<'a> {
-    pub fn constraints_of(&self, row: usize) -> &'a [f64] {
-        let width = self.constraints.len() / self.scores.len();
+    fn best(&self) -> (&'a [f64], Score) {
+        let row = best_index(self.scores);
+        (&self.points[row], self.scores[row])
+    }
+
+    fn constraint_count(&self) -> usize {
+        self.constraints.len() / self.scores.len()
+    }
+
+    fn constraints_of(&self, row: usize) -> &'a [f64] {
+        let width = self.constraint_count();
         &self.constraints[row * width..][..width]
     }
 }
@@ -101,6 +123,7 @@ pub trait Method {
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum AnyMethod {
+    Auto(Box<auto::Auto>),
     De(de::De),
     Sade(sade::Sade),
     Ceraf(ceraf::Ceraf),
@@ -111,6 +134,7 @@ impl AnyMethod {
     pub fn new(settings: &Settings, problem: &Problem) -> Self {
         let (size, dim) = (settings.population(problem).unwrap_or(0), problem.dim());
         match settings {
+            Settings::Auto(s) => Self::Auto(Box::new(auto::Auto::new(s, problem))),
             Settings::De(s) => Self::De(de::De::new(*s, size, dim)),
             Settings::Sade(s) => Self::Sade(sade::Sade::new(*s, size, dim)),
             Settings::Ceraf(s) => Self::Ceraf(ceraf::Ceraf::new(*s, size, dim)),
@@ -123,6 +147,7 @@ impl AnyMethod {
 
     pub fn get(&self) -> &dyn Method {
         match self {
+            Self::Auto(method) => method.as_ref(),
             Self::De(method) => method,
             Self::Sade(method) => method,
             Self::Ceraf(method) => method,
@@ -132,6 +157,7 @@ impl AnyMethod {
 
     pub fn get_mut(&mut self) -> &mut dyn Method {
         match self {
+            Self::Auto(method) => method.as_mut(),
             Self::De(method) => method,
             Self::Sade(method) => method,
             Self::Ceraf(method) => method,

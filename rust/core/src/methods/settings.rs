@@ -3,17 +3,25 @@
 use serde::{Deserialize, Serialize};
 
 use super::Problem;
+use super::auto::Part;
 use crate::error::{Error, require};
 use crate::setup::check_size;
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Settings {
+    Auto(AutoSettings),
     De(DeSettings),
     Sade(SadeSettings),
     Ceraf(CerafSettings),
     Sbga(SbgaSettings),
     Ebga(EbgaSettings),
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct AutoSettings {
+    /// Parts switched off, to measure what each is worth.
+    pub without: Vec<Part>,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -77,6 +85,10 @@ pub struct Extension {
 impl Settings {
     pub fn check(&self) -> Result<(), Error> {
         match self {
+            Self::Auto(s) => {
+                let searches = Part::leave_a_search(&s.without);
+                require(searches, "without", "leave a global searcher", &s.without)
+            }
             Self::De(s) => s.check(),
             Self::Sade(s) => s.check(),
             Self::Ceraf(s) => s.base.check().and(s.zoning.check()),
@@ -88,6 +100,7 @@ impl Settings {
     /// The size of a generation, for the methods that have one.
     pub(crate) fn population(&self, problem: &Problem) -> Option<usize> {
         let (given, default) = match self {
+            Self::Auto(_) => return None,
             Self::De(s) => (s.population, 10 * problem.dim()),
             Self::Sade(s) | Self::Ceraf(CerafSettings { base: s, .. }) => {
                 (s.population, 10 * problem.dim())

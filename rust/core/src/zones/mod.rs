@@ -56,6 +56,19 @@ impl Zones {
         &self.zones[index]
     }
 
+    pub(crate) fn replace(&mut self, index: usize, center: &[f64], radius: f64, score: Score) {
+        let zone = &mut self.zones[index];
+        zone.center.copy_from_slice(center);
+        (zone.radius, zone.score) = (radius, score);
+        self.tree = None;
+    }
+
+    /// Shrinks a zone to at most this radius.
+    pub(crate) fn limit(&mut self, index: usize, radius: f64) {
+        let zone = &mut self.zones[index];
+        zone.radius = zone.radius.min(radius).max(MIN_RADIUS);
+    }
+
     /// Whether any zone holds the point. Each one that does shrinks by the share `decay`.
     #[inline]
     pub fn catch(&mut self, point: &[f64], decay: f64) -> bool {
