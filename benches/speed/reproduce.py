@@ -45,7 +45,7 @@ def _reference_call_seconds(name: str, method: str, budget: int) -> float:
 
 
 def report(quick: bool) -> str:
-    runs, sample_runs, calls = (4, 2, 1_000) if quick else (100, 20, 10_000)
+    runs, sample_runs, calls = (4, 2, 1_000) if quick else (100, 10, 10_000)
     full = _command_seconds(runs, 2, quick)
     speedup = _command_seconds(sample_runs, 1, quick) / _command_seconds(sample_runs, 2, quick)
     gain = geometric_mean(
