@@ -73,8 +73,6 @@ class Run:
     def set_limits(self, max_evals: int | None, target: float | None, converge: bool) -> None:
         """Limits cut a run short and never steer it. `converge` turns on `auto`'s own rule."""
     @property
-    def limits(self) -> tuple[int | None, float | None, bool]: ...
-    @property
     def stop(self) -> _Stop | None:
         """Why no more points are offered. All but `max_evals` are judged between batches."""
     @property

@@ -54,12 +54,6 @@ impl Run {
     }
 
     #[getter]
-    fn limits(&self) -> (Option<u64>, Option<f64>, bool) {
-        let limits = self.0.limits();
-        (limits.max_evals, limits.target, limits.converge)
-    }
-
-    #[getter]
     fn stop<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
         Ok(pythonize(py, &self.0.stop())?)
     }

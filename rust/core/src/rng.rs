@@ -38,6 +38,10 @@ impl Rng {
         StandardNormal.sample(&mut self.single)
     }
 
+    pub fn log_uniform(&mut self, low: f64, high: f64) -> f64 {
+        low * (high / low).powf(self.uniform())
+    }
+
     /// Uniform on `0..count`. The bias, `count` in 2^64, is not worth a rejection loop.
     #[inline]
     pub fn below(&mut self, count: usize) -> usize {

@@ -66,6 +66,11 @@ impl Score {
         }
     }
 
+    /// The smallest difference from this level that is more than rounding.
+    pub fn resolution(self) -> f64 {
+        4.0 * f64::EPSILON * self.level().abs()
+    }
+
     /// How far this is behind `leader`; infinite where the two are not on one scale.
     pub fn gap_to(self, leader: Self) -> f64 {
         if self.is_finite() && leader.is_finite() && self.is_feasible() == leader.is_feasible() {

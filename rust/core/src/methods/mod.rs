@@ -43,6 +43,10 @@ impl Problem {
         self.integer_axes().next().is_some()
     }
 
+    fn is_discrete(&self) -> bool {
+        self.continuous_axes().next().is_none()
+    }
+
     /// A random first generation, led by the user's guess.
     fn first_generation(&self, size: usize, rng: &mut Rng, points: &mut Points) {
         points.randomize(size, rng);

@@ -111,10 +111,6 @@ impl Run {
         &self.state.setup
     }
 
-    pub fn limits(&self) -> Limits {
-        self.state.limits
-    }
-
     pub fn set_limits(&mut self, limits: Limits) {
         self.state.limits = limits;
     }

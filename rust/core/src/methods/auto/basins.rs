@@ -2,16 +2,20 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::methods::Findings;
 use crate::population::Member;
 use crate::score::Score;
 use crate::vector::{distance, squared_distance};
 use crate::zones::{Zone, Zones};
 
+/// The list keeps the best optima only, so that time and memory stay flat in a long run.
+const KEPT: usize = 500;
 /// Optima closer than this in the unit cube are one.
 const SAME_PLACE: f64 = 1e-5;
-/// The list keeps the best optima only, so that time and memory stay flat in a long run.
-pub const KEPT: usize = 500;
+/// A zone's radius, as a share of the basin's width as far as it has been seen.
+const ZONE_SHARE: f64 = 0.4;
+const MAX_RADIUS: f64 = 0.25;
+/// A zone shrinks by this share for each catch, so what it hides by mistake comes out in time.
+const DECAY: f64 = 0.03;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 struct Basin {
@@ -49,28 +53,68 @@ impl Basins {
         self.zones.as_slice()
     }
 
-    /// The basin that a search has entered, if it looks no further than `reach` and is no better
-    /// than the optimum there. The zone shrinks, so what it hides by mistake comes out in time.
-    pub fn catch(&mut self, point: &[f64], score: Score, reach: f64) -> Option<usize> {
+    pub fn optimum(&self, index: usize) -> Member {
+        Member::new(&self.zones()[index].center, self.zones()[index].score)
+    }
+
+    /// The basin that a search is falling into: it aims at a point in the zone, the optimum is
+    /// within `error` of that point, and the search has found nothing better than the optimum.
+    pub fn catch(&mut self, aim: &[f64], error: f64, score: Score) -> Option<usize> {
         if !self.fenced {
             return None;
         }
         let mut caught: Option<usize> = None;
-        self.zones.visit(point, |index, zone| {
-            if reach < zone.radius
-                && distance(point, &zone.center) < 4.0_f64 * reach
-                && !score.beats(zone.score)
-            {
-                zone.shrink(0.05_f64);
+        self.zones.visit(aim, |index, zone| {
+            if distance(aim, &zone.center) < error && !score.beats(zone.score) {
+                zone.shrink(DECAY);
                 caught = Some(caught.map_or(index, |other| other.min(index)));
             }
         });
-        caught.inspect(|&index| self.basins[index].hits += 1)
+        caught
     }
 
-    pub fn ties(&self, index: usize, score: Score) -> bool {
-        let gap = self.zones()[index].score.gap_to(score);
-        gap.abs() <= self.basins[index].precision
+    pub fn count_hit(&mut self, index: usize) {
+        self.basins[index].hits += 1;
+    }
+
+    pub fn precision(&self, index: usize) -> f64 {
+        self.basins[index].precision
+    }
+
+    /// Whether this optimum has the same value as `score`.
+    pub fn equals(&self, index: usize, score: Score) -> bool {
+        self.zones()[index].score.gap_to(score).abs() <= self.precision(index)
+    }
+
+    pub fn count_equal_to(&self, best: Score) -> usize {
+        (self
+            .ranking
+            .iter()
+            .take_while(|&&index| self.equals(index, best)))
+        .count()
+    }
+
+    pub fn is_at(&self, index: usize, point: &[f64]) -> bool {
+        distance(&self.zones()[index].center, point) < SAME_PLACE
+    }
+
+    /// The score of the optimum in this place of the ranking, counted from 1.
+    pub fn score_at(&self, place: usize) -> Option<Score> {
+        (self.ranking.get(place - 1)).map(|&index| self.zones()[index].score)
+    }
+
+    pub fn has_room_for(&self, score: Score) -> bool {
+        self.score_at(KEPT).is_none_or(|last| score.beats(last))
+    }
+
+    /// `best`, then the other optima in order, up to `count` points in all.
+    pub fn elite<'a>(&'a self, best: &'a Member, count: usize) -> Vec<&'a [f64]> {
+        let others = (self.ranking.iter()).filter(|&&index| !self.is_at(index, &best.point));
+        let others = others.map(|&index| &self.zones()[index].center[..]);
+        std::iter::once(&best.point[..])
+            .chain(others)
+            .take(count)
+            .collect()
     }
 
     /// The known optimum most likely to share a basin with `end`: the nearest, unless one at
@@ -80,11 +124,7 @@ impl Basins {
         if self.is_at(nearest, &end.point) {
             return Some(nearest);
         }
-        (self.nearest(&end.point, |index| self.ties(index, end.score))).or(Some(nearest))
-    }
-
-    pub fn is_at(&self, index: usize, point: &[f64]) -> bool {
-        distance(&self.zones()[index].center, point) < SAME_PLACE
+        (self.nearest(&end.point, |index| self.equals(index, end.score))).or(Some(nearest))
     }
 
     fn nearest(&self, point: &[f64], wanted: impl Fn(usize) -> bool) -> Option<usize> {
@@ -93,57 +133,29 @@ impl Basins {
         distances.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(i, _)| i)
     }
 
-    pub fn would_rank_within(&self, places: usize, score: Score) -> bool {
-        (self.ranking.get(places - 1)).is_none_or(|&last| score.beats(self.zones()[last].score))
-    }
-
-    /// `best`, and after it up to `count` points in all of the best other optima.
-    pub fn elite<'a>(&'a self, best: &'a Member, count: usize) -> Vec<&'a [f64]> {
-        let others = self
-            .ranking
-            .iter()
-            .filter(|&&i| !self.is_at(i, &best.point));
-        let others = others.map(|&index| &self.zones()[index].center[..]);
-        std::iter::once(&best.point[..])
-            .chain(others)
-            .take(count)
-            .collect()
-    }
-
-    fn rank(&mut self, index: usize) {
-        self.ranking.retain(|&other| other != index);
-        let zones = self.zones.as_slice();
-        let place = (self.ranking).partition_point(|&i| !zones[index].score.beats(zones[i].score));
-        self.ranking.insert(place, index);
-    }
-
-    /// Counts a visit to a known basin, whose optimum moves if `end` is clearly better.
-    pub fn revisit(&mut self, index: usize, end: &Member) {
-        self.basins[index].hits += 1;
-        let zone = &self.zones()[index];
-        if end.score.beats(zone.score) && !self.ties(index, end.score) {
-            self.zones
-                .replace(index, &end.point, zone.radius, end.score);
+    /// Moves a known optimum to `end`, a point of the same basin, if that is better.
+    pub fn refine(&mut self, index: usize, end: &Member) {
+        let &Zone { radius, score, .. } = &self.zones()[index];
+        if end.score.beats(score) {
+            self.zones.replace(index, &end.point, radius, end.score);
             self.rank(index);
         }
     }
 
-    /// Adds an optimum that a search reached from `travelled` away, in place of the worst if
+    /// Adds an optimum that a descent reached from `travelled` away, in place of the worst if
     /// the list is full.
     pub fn add(&mut self, end: &Member, precision: f64, travelled: f64) {
-        let mut width = travelled;
+        // A descent that began beside the optimum has seen too little to go by.
+        let mut width = travelled.max(0.02);
         if let Some(nearest) = self.nearest(&end.point, |_| true) {
             // Somewhere between two optima lies the edge of both basins.
             let apart = distance(&self.zones()[nearest].center, &end.point);
             width = width.min(apart);
-            self.zones.limit(nearest, 0.4_f64 * apart);
+            self.zones.limit(nearest, ZONE_SHARE * apart);
         }
-        let radius = (0.4_f64 * width).clamp(SAME_PLACE, 0.25_f64);
+        let radius = (ZONE_SHARE * width).clamp(SAME_PLACE, MAX_RADIUS);
         let basin = Basin { hits: 1, precision };
-        let index = self
-            .ranking
-            .get(KEPT - 1)
-            .map_or(self.len(), |&worst| worst);
+        let index = self.ranking.get(KEPT - 1).copied().unwrap_or(self.len());
         if index == self.len() {
             self.zones.mark(&end.point, radius, end.score);
             self.basins.push(basin);
@@ -154,32 +166,24 @@ impl Basins {
         self.rank(index);
     }
 
-    /// The list as users see it, where `best` stands for the optimum of its own basin.
-    pub fn findings(&self, best: &Member) -> Findings {
-        let own = self.neighbour(best).filter(|&index| {
-            let zone = &self.zones()[index];
-            self.is_at(index, &best.point) || zone.holds(&best.point) || self.shadows(index, best)
-        });
-        let hits = |index: usize| self.basins[index].hits;
-        let at_best = |&index: &usize| Some(index) == own || self.ties(index, best.score);
-        let others = self.ranking.iter().filter(|&&index| Some(index) != own);
-        let entry = |&i: &usize| {
-            (
-                Member::new(&self.zones()[i].center, self.zones()[i].score),
-                hits(i),
-            )
-        };
-        Findings {
-            episodes: 0,
-            hits: own.map_or(0, hits),
-            best_value_hits: (0..self.len()).filter(at_best).map(hits).sum(),
-            others: others.map(entry).collect(),
-        }
+    fn rank(&mut self, index: usize) {
+        self.ranking.retain(|&other| other != index);
+        let zones = self.zones.as_slice();
+        let place = (self.ranking).partition_point(|&i| !zones[index].score.beats(zones[i].score));
+        self.ranking.insert(place, index);
     }
 
-    /// Whether `best` only differs from this optimum by rounding, as along a flat valley.
-    fn shadows(&self, index: usize, best: &Member) -> bool {
-        self.ties(index, best.score)
+    /// The hits of the basin that `best` lies in, and the other optima in order with theirs.
+    pub fn list(&self, best: &Member) -> (u64, Vec<(Member, u64)>) {
+        let own = self.neighbour(best).filter(|&index| {
+            self.is_at(index, &best.point)
+                || self.zones()[index].holds(&best.point)
+                || self.equals(index, best.score)
+        });
+        let hits = |index: usize| self.basins[index].hits;
+        let others = self.ranking.iter().filter(|&&index| Some(index) != own);
+        let others = others.map(|&index| (self.optimum(index), hits(index)));
+        (own.map_or(0, hits), others.collect())
     }
 
     pub fn is_sound(&self, dim: usize) -> bool {

@@ -9,40 +9,75 @@ use super::basins::Basins;
 use super::jump::jump;
 use super::schedule::Part;
 use super::search::{
-    AnySearch, Cma, Descent, Ending, Outlook, Ridge, Sample, Scan, Shade, Sqp, Status, Walk,
+    AnySearch, Cma, Descent, Ending, Ground, Outlook, Ridge, Sample, Scan, Shade, Sqp, Status, Walk,
 };
 use crate::methods::{Feedback, Problem};
 use crate::points::Points;
 use crate::population::Member;
 use crate::rng::Rng;
-use crate::score::{Score, best_index};
+use crate::score::Score;
 use crate::vector::distance;
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+/// From this age on, a descent is finished if it may end among the best few optima. Before it,
+/// only if it may end as the best.
+const PATIENT_AGE: f64 = 200.0;
+const BEST_FEW: usize = 10;
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Outcome {
     New,
     Known(usize),
     Nothing,
 }
 
+/// What an episode needs to know of the run.
+#[derive(Clone, Copy)]
+pub struct Standing {
+    pub leader: Score,
+    pub age: f64,
+}
+
+/// What the run needs to know of a finished episode.
+pub struct Report {
+    pub part: Part,
+    pub outcome: Outcome,
+    pub score: Score,
+    pub precision: f64,
+    /// It did more than polish the run's best.
+    pub breakthrough: bool,
+    pub at_best_value: bool,
+    /// Whether its descent ended at a smooth optimum, if it ran to an end.
+    pub smooth: Option<bool>,
+}
+
+impl Report {
+    /// A better optimum, or another one of the best value.
+    pub fn is_a_find(&self) -> bool {
+        self.breakthrough || (self.at_best_value && self.outcome == Outcome::New)
+    }
+}
+
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Episode {
     pub part: Part,
-    pub outcome: Option<Outcome>,
     search: AnySearch,
     /// The search's points. A batch may take only some, so their results gather here.
     request: Points,
     handed_out: usize,
     scores: Vec<Score>,
     constraints: Vec<f64>,
-    pub best: Member,
+    best: Member,
     /// Where the refinement began.
     origin: Vec<f64>,
     /// Set once a search has settled: values closer than this are the same.
     precision: Option<f64>,
+    smooth: Option<bool>,
     /// The run's best when this episode overtook it, and the calls since it last improved on it.
     overtaken: Option<Score>,
     calls_since_lead: usize,
+    #[serde(skip)]
+    outcome: Option<Outcome>,
 }
 
 impl Episode {
@@ -55,31 +90,31 @@ impl Episode {
         problem: &Problem,
         rng: &mut Rng,
     ) -> Self {
-        let mut start = Member::new(&vec![0.0; problem.dim()], Score::UNKNOWN);
         let search = match (part, best) {
             (Part::Scan, Some(best)) => {
-                start.clone_from(best);
-                AnySearch::Scan(Scan::new(best, round, rng))
+                return Self::with(
+                    part,
+                    AnySearch::Scan(Scan::new(best, round, rng)),
+                    best.clone(),
+                );
             }
             (Part::Hop, Some(best)) => {
-                let elite = basins.elite(best, 30.0_f64 as usize);
-                AnySearch::Sample(Sample::single(&jump(&elite, problem, rng)))
+                AnySearch::Sample(Sample::single(&jump(best, basins, problem, rng)))
             }
-            (Part::Near, Some(best)) => AnySearch::Cma(Box::new(Cma::near(
-                &if rng.chance(0.3_f64) {
-                    jump(&basins.elite(best, 30), problem, rng)
-                } else {
-                    best.point.clone()
-                },
-                round,
-                problem,
-                rng,
-            ))),
+            (Part::Near, Some(best)) => {
+                let jumped = rng.chance(0.3).then(|| jump(best, basins, problem, rng));
+                let start = jumped.as_ref().unwrap_or(&best.point);
+                AnySearch::Cma(Box::new(Cma::near(start, round, problem, rng)))
+            }
             (Part::Cma, _) => AnySearch::Cma(Box::new(Cma::wide(round, problem, rng))),
-            (Part::Shade, _) => AnySearch::Shade(Box::new(Shade::new(round, problem))),
+            (Part::Shade, _) => AnySearch::Shade(Box::new(Shade::new(round, best, problem))),
             _ => AnySearch::Sample(Sample::fresh(round, problem, rng)),
         };
-        Self::with(part, search, start)
+        Self::with(
+            part,
+            search,
+            Member::new(&vec![0.0; problem.dim()], Score::UNKNOWN),
+        )
     }
 
     pub fn from_guess(guess: &[f64]) -> Self {
@@ -90,7 +125,6 @@ impl Episode {
     fn with(part: Part, search: AnySearch, best: Member) -> Self {
         Self {
             part,
-            outcome: None,
             search,
             request: Points::new(best.point.len()),
             handed_out: 0,
@@ -99,13 +133,19 @@ impl Episode {
             origin: best.point.clone(),
             best,
             precision: None,
+            smooth: None,
             overtaken: None,
             calls_since_lead: 0,
+            outcome: None,
         }
     }
 
     pub fn is_idle(&self) -> bool {
         self.request.is_empty()
+    }
+
+    pub fn is_over(&self) -> bool {
+        self.outcome.is_some()
     }
 
     pub fn points_left(&self) -> usize {
@@ -116,22 +156,16 @@ impl Episode {
         !self.is_idle() && self.points_left() > 0
     }
 
-    /// Whether it has lately improved on the run's best.
+    /// Whether it has improved on the run's best within some ten generations or gradients.
     pub fn is_leading(&self, problem: &Problem) -> bool {
-        let memory = 10.0_f64 as usize * problem.dim() + 10.0_f64 as usize * self.request.len();
-        self.overtaken.is_some() && self.calls_since_lead < memory
-    }
-
-    /// Whether it did more than polish the run's best.
-    pub fn is_breakthrough(&self) -> bool {
-        let gain = |old: Score| old.gap_to(self.best.score);
-        (self.overtaken).is_some_and(|old| gain(old) > 1e3_f64 * self.precision.unwrap_or(0.0))
-            && !matches!(self.outcome, Some(Outcome::Known(_)))
+        self.overtaken.is_some()
+            && self.calls_since_lead < 10 * (problem.dim() + self.request.len())
     }
 
     /// Asks the search for points, and returns how many.
     pub fn request(&mut self, problem: &Problem, rng: &mut Rng) -> usize {
         self.search.get_mut().ask(problem, rng, &mut self.request);
+        self.calls_since_lead = self.calls_since_lead.saturating_add(self.request.len());
         self.request.len()
     }
 
@@ -140,19 +174,21 @@ impl Episode {
         self.request.span(self.handed_out - count..self.handed_out)
     }
 
-    /// Takes the results of its `rows` of a batch. `leader` is the run's best before them.
-    pub fn receive(&mut self, batch: Feedback, rows: Range<usize>, leader: Score) {
-        let row = rows.start + best_index(&batch.scores[rows.clone()]);
-        self.best.improve(&batch.points[row], batch.scores[row]);
-        self.calls_since_lead = self.calls_since_lead.saturating_add(rows.len());
-        if batch.scores[row].beats(leader) {
+    /// Takes the best of its points in a batch. `leader` is the run's best before it.
+    pub fn note_best(&mut self, point: &[f64], score: Score, leader: Score) {
+        self.best.improve(point, score);
+        if score.beats(leader) {
             self.overtaken.get_or_insert(leader);
             self.calls_since_lead = 0;
         }
-        // Failures before the run's first value came without constraints.
+    }
+
+    /// Takes the results of its `rows` of a batch.
+    pub fn receive(&mut self, batch: Feedback, rows: Range<usize>) {
         let width = batch.constraint_count();
+        // Failures before the run's first value came without constraints.
         self.constraints.resize(self.scores.len() * width, f64::NAN);
-        self.constraints
+        (self.constraints)
             .extend_from_slice(&batch.constraints[rows.start * width..rows.end * width]);
         self.scores.extend_from_slice(&batch.scores[rows]);
     }
@@ -163,8 +199,7 @@ impl Episode {
         problem: &Problem,
         rng: &mut Rng,
         basins: &mut Basins,
-        leader: Score,
-        age: f64,
+        run: Standing,
     ) {
         if self.scores.len() < self.request.len() {
             return;
@@ -174,22 +209,29 @@ impl Episode {
             scores: &self.scores,
             constraints: &self.constraints,
         };
-        let constrained = feedback.constraint_count() > 0;
-        let refining = self.search.is_local();
+        let descending = matches!(self.search, AnySearch::Descent(_));
+        let bar = if descending && run.age > PATIENT_AGE {
+            basins.score_at(BEST_FEW)
+        } else {
+            Some(run.leader)
+        };
         self.outcome = match self.search.get_mut().tell(problem, rng, feedback) {
             Status::Working => None,
-            Status::Heading(outlook) => {
-                let listing = refining && age > 200.0_f64;
-                match judge(&outlook, basins, leader, listing) {
-                    // A descent finishes a population's work for a fraction of the calls.
-                    Some(Outcome::Nothing) if !refining => {
-                        self.follow(Ending::Stalled, problem, basins, constrained)
-                    }
-                    outcome => outcome,
+            Status::Heading(outlook) => match judge(&outlook, basins, bar) {
+                // A descent finishes a population's work for a fraction of the calls.
+                Some(Outcome::Nothing) if !descending => {
+                    self.follow(Ending::Stalled, problem, basins)
                 }
-            }
-            Status::Done(ending) => self.follow(ending, problem, basins, constrained),
+                verdict => verdict,
+            },
+            Status::Done(ending) => self.follow(ending, problem, basins),
         };
+        if let Some(Outcome::Known(known)) = self.outcome
+            && basins.equals(known, run.leader)
+        {
+            // It was stopped short of the best value only because that is known.
+            (self.best.score, self.precision) = (run.leader, Some(basins.precision(known)));
+        }
         self.request.clear();
         self.scores.clear();
         self.constraints.clear();
@@ -202,61 +244,93 @@ impl Episode {
         ending: Ending,
         problem: &Problem,
         basins: &mut Basins,
-        constrained: bool,
     ) -> Option<Outcome> {
         if !self.best.score.is_finite() {
             return Some(Outcome::Nothing);
         }
         if let Ending::Settled { precision } = ending {
-            let rounding = 8.0 * f64::EPSILON * self.best.score.value.abs();
-            self.precision = Some(precision.max(rounding));
+            self.precision = Some(precision.max(2.0 * self.best.score.resolution()));
         }
-        let refine = match &self.search {
-            AnySearch::Sample(_) => true,
-            AnySearch::Scan(_) => self.best.point != self.origin,
-            AnySearch::Cma(_) | AnySearch::Shade(_) => true,
-            AnySearch::Descent(_) | AnySearch::Sqp(_) if problem.has_integers() => {
-                self.search = AnySearch::Walk(Walk::new(&self.best));
-                return None;
-            }
-            AnySearch::Walk(walk) => walk.has_moved() && problem.continuous_axes().next().is_some(),
-            AnySearch::Descent(_) | AnySearch::Sqp(_) => false,
+        let next = match &self.search {
             AnySearch::Ridge(ridge) => return Some(self.file(ridge.is_found(), basins)),
+            AnySearch::Descent(_) | AnySearch::Sqp(_) => {
+                self.smooth = Some(matches!(ending, Ending::Settled { .. }));
+                (problem.has_integers()).then(|| AnySearch::Walk(Walk::new(&self.best)))
+            }
+            AnySearch::Walk(walk) if !walk.has_moved() || problem.is_discrete() => None,
+            AnySearch::Scan(_) if self.best.point == self.origin => None,
+            _ => {
+                self.origin.clone_from(&self.best.point);
+                Some(self.local_search(problem))
+            }
         };
-        if refine {
-            self.origin.clone_from(&self.best.point);
-            self.search = local_search(&self.best, problem, constrained);
+        if let Some(search) = next {
+            self.search = search;
             return None;
         }
-        let worth_listing = self.best.score.is_feasible()
-            && basins.would_rank_within(super::basins::KEPT, self.best.score);
-        let (true, Some(precision)) = (worth_listing, self.precision) else {
+        let listable = self.best.score.is_feasible() && basins.has_room_for(self.best.score);
+        let Some(precision) = self.precision.filter(|_| listable) else {
             return Some(Outcome::Nothing);
         };
         match basins.neighbour(&self.best) {
             Some(known) if !basins.is_at(known, &self.best.point) => {
-                let zone = &basins.zones()[known];
-                let other = Member::new(&zone.center, zone.score);
-                self.search = AnySearch::Ridge(Ridge::new(&self.best, other, precision));
+                self.search =
+                    AnySearch::Ridge(Ridge::new(&self.best, basins.optimum(known), precision));
                 None
             }
             _ => Some(self.file(true, basins)),
         }
     }
 
-    /// Enters the best point in the list of optima; as a new one if a ridge parts it from its
-    /// neighbour and no other episode has got there in the meantime.
+    fn local_search(&self, problem: &Problem) -> AnySearch {
+        let constrained = !self.constraints.is_empty();
+        if problem.is_discrete() {
+            AnySearch::Walk(Walk::new(&self.best))
+        } else if constrained && problem.continuous_axes().count() <= Sqp::MAX_AXES {
+            AnySearch::Sqp(Box::new(Sqp::new(&self.best)))
+        } else {
+            let ground = if self.part == Part::Hop {
+                Ground::Rugged
+            } else {
+                Ground::Open
+            };
+            AnySearch::Descent(Box::new(Descent::new(&self.best, ground)))
+        }
+    }
+
+    /// Enters the best point in the list of optima; as a new one if a ridge has `parted` it from
+    /// its neighbour and no other episode has got there in the meantime.
     fn file(&self, parted: bool, basins: &mut Basins) -> Outcome {
         match basins.neighbour(&self.best) {
             Some(known) if !parted || basins.is_at(known, &self.best.point) => {
-                basins.revisit(known, &self.best);
+                basins.refine(known, &self.best);
                 Outcome::Known(known)
             }
-            _ => {
-                let travelled = distance(&self.origin, &self.best.point).max(0.02_f64);
+            _ if basins.has_room_for(self.best.score) => {
+                let travelled = distance(&self.origin, &self.best.point);
                 basins.add(&self.best, self.precision.unwrap_or(0.0), travelled);
                 Outcome::New
             }
+            _ => Outcome::Nothing,
+        }
+    }
+
+    pub fn report(&self, leader: Score) -> Report {
+        let (outcome, score) = (self.outcome.unwrap_or(Outcome::Nothing), self.best.score);
+        let precision = if score.is_finite() {
+            self.precision.unwrap_or(score.resolution())
+        } else {
+            0.0
+        };
+        let gained = (self.overtaken).is_some_and(|old| old.gap_to(score) > precision);
+        Report {
+            part: self.part,
+            outcome,
+            score,
+            precision,
+            breakthrough: gained && !matches!(outcome, Outcome::Known(_)),
+            at_best_value: score.gap_to(leader) <= precision,
+            smooth: self.smooth,
         }
     }
 
@@ -264,32 +338,17 @@ impl Episode {
     pub fn is_sound(&self, problem: &Problem, out: usize) -> bool {
         let dim = problem.dim();
         self.request.has_dim(dim)
-            && self.outcome.is_none()
             && self.handed_out == self.scores.len() + out
             && self.handed_out <= self.request.len()
-            && self.best.point.len() == dim
-            && self.origin.len() == dim
+            && [self.best.point.len(), self.origin.len()] == [dim; 2]
             && self.search.get().is_sound(problem, self.request.len())
     }
 }
 
-fn local_search(start: &Member, problem: &Problem, constrained: bool) -> AnySearch {
-    match problem.continuous_axes().count() {
-        0 => AnySearch::Walk(Walk::new(start)),
-        count if constrained && count <= Sqp::MAX_AXES => AnySearch::Sqp(Box::new(Sqp::new(start))),
-        _ => AnySearch::Descent(Box::new(Descent::new(start))),
-    }
-}
-
-/// Ends a search that is heading into a known basin, or that cannot catch up with the leader.
-///
-/// A `listing` search goes on regardless, so that users get the next best optima refined too.
-fn judge(outlook: &Outlook, basins: &mut Basins, leader: Score, listing: bool) -> Option<Outcome> {
-    if let Some(known) = basins.catch(outlook.point, outlook.score, outlook.reach) {
-        return Some(Outcome::Known(known));
-    }
-    let gap = outlook.score.gap_to(leader);
+/// Ends a search that is falling into a known basin, or that cannot hope to reach the `bar`.
+fn judge(outlook: &Outlook, basins: &mut Basins, bar: Option<Score>) -> Option<Outcome> {
+    let caught = (outlook.aim).and_then(|(aim, error)| basins.catch(aim, error, outlook.score));
+    let gap = bar.map_or(0.0, |bar| outlook.score.gap_to(bar));
     let hopeless = gap.is_finite() && gap > outlook.promise;
-    (hopeless && !(listing && basins.would_rank_within(10.0_f64 as usize, outlook.score)))
-        .then_some(Outcome::Nothing)
+    (caught.map(Outcome::Known)).or(hopeless.then_some(Outcome::Nothing))
 }

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+const MAX_TRIALS: usize = 10;
+
 /// A place on a line and the height there.
 pub type Trial = (f64, f64);
 
@@ -48,7 +50,7 @@ impl Line {
         self.trials.insert(place, (self.step, height));
         let next = self.propose(worth);
         self.step = next.unwrap_or(0.0);
-        next.is_some() && self.trials.len() <= 10.0_f64 as usize
+        next.is_some() && self.trials.len() <= MAX_TRIALS
     }
 
     fn propose(&self, worth: f64) -> Option<f64> {
@@ -58,7 +60,7 @@ impl Line {
         if best == 0 {
             let t = trials[1].0;
             let guess = self.tangent_vertex(trials[1]).map_or(0.2 * t, |(at, _)| at);
-            let least = if last == 1 { 0.1_f64 } else { 0.03_f64 };
+            let least = if last == 1 { 0.1 } else { 0.03 };
             return Some(guess.max(least * t).min(0.5 * t)).filter(|&t| t > self.shortest);
         }
         let (t, height) = trials[best];
@@ -67,7 +69,7 @@ impl Line {
             1 => self.tangent_vertex(trials[1]),
             _ => vertex([trials[middle - 1], trials[middle], trials[middle + 1]]),
         };
-        let furthest = (4.0_f64 * t).min(self.longest);
+        let furthest = (4.0 * t).min(self.longest);
         match parabola {
             Some((_, lowest)) if height - lowest <= -worth * height => None,
             Some((at, _)) if best < last || at < furthest => Some(at).filter(|&at| at > 0.0),

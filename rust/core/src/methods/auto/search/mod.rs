@@ -4,12 +4,9 @@
 //! the scale of the objective changes a decision.
 
 mod cma;
-mod covariance;
-mod curvature;
 mod descent;
 mod line;
 mod probe;
-mod qp;
 mod ridge;
 mod sample;
 mod scan;
@@ -24,7 +21,13 @@ use crate::points::Points;
 use crate::rng::Rng;
 use crate::score::Score;
 pub use {
-    cma::Cma, descent::Descent, ridge::Ridge, sample::Sample, scan::Scan, shade::Shade, sqp::Sqp,
+    cma::Cma,
+    descent::{Descent, Ground},
+    ridge::Ridge,
+    sample::Sample,
+    scan::Scan,
+    shade::Shade,
+    sqp::Sqp,
     walk::Walk,
 };
 
@@ -36,10 +39,9 @@ pub enum Status<'a> {
 
 /// Where a search stands, for the episode to decide whether it is worth going on.
 pub struct Outlook<'a> {
-    pub point: &'a [f64],
+    /// Where it expects to end, if it can tell, and how far off that may be.
+    pub aim: Option<(&'a [f64], f64)>,
     pub score: Score,
-    /// How far from there it still looks.
-    pub reach: f64,
     /// A generous guess at how much more it can gain.
     pub promise: f64,
 }
@@ -87,10 +89,6 @@ pub enum AnySearch {
 }
 
 impl AnySearch {
-    pub fn is_local(&self) -> bool {
-        matches!(self, Self::Descent(_) | Self::Sqp(_) | Self::Walk(_))
-    }
-
     pub fn get(&self) -> &dyn Search {
         match self {
             Self::Sample(search) => search,
@@ -116,11 +114,6 @@ impl AnySearch {
             Self::Ridge(search) => search,
         }
     }
-}
-
-/// The smallest difference from this score's level that is more than rounding.
-fn resolution(score: Score) -> f64 {
-    4.0 * f64::EPSILON * score.level().abs()
 }
 
 /// The most points in one population, which keeps memory flat at any dimension.

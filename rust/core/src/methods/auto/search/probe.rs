@@ -22,11 +22,25 @@ pub struct Probe {
 impl Probe {
     pub fn new() -> Self {
         Self {
-            step: 1e-8_f64,
+            step: 1e-8,
             central: false,
             slopes: Vec::new(),
             axes_done: 0,
         }
+    }
+
+    /// Short probes are more exact, so they shrink with the `last_step`, down to the length at
+    /// which `rounding` of the values takes over.
+    pub fn fit(&mut self, last_step: f64, rounding: f64) {
+        self.step = (1e-6 * last_step)
+            .clamp(1e-10, 1e-8)
+            .max(rounding)
+            .min(1e-4);
+    }
+
+    /// Steps shorter than this are lost in the error of the slopes.
+    pub fn accuracy(&self) -> f64 {
+        self.step * if self.central { 1e-3 } else { 0.3 }
     }
 
     /// Looks further, to see past rounding and small noise. False if it cannot.

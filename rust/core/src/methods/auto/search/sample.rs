@@ -21,12 +21,16 @@ impl Sample {
 
     pub fn fresh(round: u64, problem: &Problem, rng: &mut Rng) -> Self {
         let mut points = Points::new(problem.dim());
-        let mut count = (1.0_f64 * problem.dim() as f64 + 4.0_f64).min(100.0) as usize;
-        if round >= 10.0_f64 as u64 && rng.chance(0.5) {
-            // The best of many is seldom in a shallow basin, and users want those listed too.
-            count = 1;
-        }
-        points.randomize(count, rng);
+        // The best of many is seldom in a small or shallow basin, so later rounds often take one.
+        let single = round >= 10 && rng.chance(0.5);
+        points.randomize(
+            if single {
+                1
+            } else {
+                (problem.dim() + 4).min(100)
+            },
+            rng,
+        );
         Self { points }
     }
 }

@@ -36,7 +36,7 @@ impl Scan {
         for last in 1..axes.len() {
             axes.swap(last, rng.below(last + 1));
         }
-        let allowance = 12.0_f64 * (1.0 + 0.6_f64).powi((round % 12) as i32);
+        let allowance = 12.0 * 1.6f64.powi((round % 12) as i32);
         Self {
             base: start.clone(),
             best: start.clone(),
@@ -55,7 +55,7 @@ impl Scan {
     /// Where to look next on the line, keeping `spacing` from the trials so far.
     fn propose(&self, spacing: f64) -> Option<f64> {
         let lowest = self.trials.iter().fold(0.0, |low, trial| trial.1.min(low));
-        let goal = lowest - 1e-4_f64 * self.relief;
+        let goal = lowest - 1e-4 * self.relief;
         let dips = self
             .trials
             .windows(3)
@@ -66,13 +66,12 @@ impl Scan {
         let promising = vertices
             .filter(|v| v.1 < goal)
             .min_by(|a, b| a.1.total_cmp(&b.1));
-        if let Some((at, _)) =
-            promising.filter(|_| !self.trials.len().is_multiple_of(4.0_f64 as usize))
-        {
+        // Every fourth call explores, so that one dip cannot take them all.
+        if let Some((at, _)) = promising.filter(|_| !self.trials.len().is_multiple_of(4)) {
             return Some(at);
         }
         // The easiest interval is the one where the gentlest parabola reaches the goal.
-        let goal = lowest - 1e-3_f64 * self.relief;
+        let goal = lowest - 1e-3 * self.relief;
         let wide = self
             .trials
             .windows(2)
@@ -105,9 +104,7 @@ impl Search for Scan {
             return;
         }
         let levels = (1.0 / problem.cell_widths[axis]).round() as usize;
-        let count = ((self.allowance as f64 * 0.5_f64) as usize)
-            .min(levels)
-            .max(1);
+        let count = (self.allowance / 2).min(levels).max(1);
         let offset = rng.uniform();
         for cell in 0..count {
             points.push(&self.base.point)[axis] = (cell as f64 + offset) / count as f64;
@@ -129,7 +126,7 @@ impl Search for Scan {
         if is_grid {
             self.measure_relief();
         }
-        let spacing = (0.5 * problem.cell_widths[axis]).max(1e-4_f64);
+        let spacing = (0.5 * problem.cell_widths[axis]).max(1e-4);
         let has_calls = self.trials.len() <= self.allowance && self.relief > 0.0;
         if let Some(next) = has_calls.then(|| self.propose(spacing)).flatten() {
             self.next = next;

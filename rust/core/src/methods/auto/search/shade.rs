@@ -5,11 +5,11 @@ use std::f64::consts::PI;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Ending, Outlook, Search, Status, max_population, resolution};
+use super::{Ending, Outlook, Search, Status, max_population};
 use crate::methods::{Feedback, Problem};
 use crate::operators::keep_subset;
 use crate::points::Points;
-use crate::population::Population;
+use crate::population::{Member, Population};
 use crate::rng::Rng;
 use crate::score::sort_indices;
 use crate::vector::distance;
@@ -36,6 +36,8 @@ pub struct Shade {
     first_size: usize,
     allowance: f64,
     calls: f64,
+    /// The run's best. It joins later rounds part-way, once they have found a course of their own.
+    guest: Option<Member>,
     #[serde(skip)]
     order: Vec<usize>,
     #[serde(skip)]
@@ -43,22 +45,21 @@ pub struct Shade {
 }
 
 impl Shade {
-    pub fn new(round: u64, problem: &Problem) -> Self {
+    pub fn new(round: u64, best: Option<&Member>, problem: &Problem) -> Self {
         let dim = problem.dim();
-        let calls_per_axis = 1000.0_f64 * 2.0_f64.powi((round % 8) as i32);
-        let size = 0.15_f64 * calls_per_axis.sqrt() * dim as f64 + 10.0_f64;
+        let calls_per_axis = f64::from(400 << (round % 8));
+        // Close to the authors' 18 n for their 10,000 n calls.
+        let size = 0.15 * calls_per_axis.sqrt() * dim as f64 + 10.0;
         Self {
             population: Population::new(dim),
             archive: Points::new(dim),
-            memory: [Rates {
-                f: 0.5_f64,
-                cr: 0.5_f64,
-            }; MEMORY],
+            memory: [Rates { f: 0.5, cr: 0.5 }; MEMORY],
             oldest: 0,
             trials: Vec::new(),
             first_size: (size as usize).min(max_population(problem)),
             allowance: calls_per_axis * dim as f64,
             calls: 0.0,
+            guest: best.filter(|_| round > 0).cloned(),
             order: Vec::new(),
             draws: Vec::new(),
         }
@@ -105,7 +106,7 @@ impl Shade {
 
     /// Sorts the population and drops its worst, in step with the allowance spent.
     fn shrink(&mut self) {
-        let left = (1.0 - self.calls / self.allowance).max(0.0).powf(1.0_f64);
+        let left = (1.0 - self.calls / self.allowance).max(0.0);
         let size = MIN_SIZE + (left * (self.first_size - MIN_SIZE) as f64).round() as usize;
         sort_indices(&self.population.scores, &mut self.order);
         self.order.truncate(size);
@@ -121,7 +122,7 @@ impl Search for Shade {
         }
         let (size, members) = (self.population.len(), &self.population.points);
         let (elite, donors) = (
-            ((size as f64 * 0.11_f64) as usize).max(2),
+            ((size as f64 * 0.11) as usize).max(2),
             size + self.archive.len(),
         );
         self.trials.clear();
@@ -160,21 +161,23 @@ impl Search for Shade {
         } else {
             self.select(rng, feedback);
         }
+        if let Some(guest) = self.guest.take_if(|_| self.calls > 0.3 * self.allowance) {
+            self.population.push(&guest.point, guest.score);
+        }
         self.shrink();
         let Population { points, scores } = &self.population;
         let last = scores.len() - 1;
         let reach =
             distance(&points[0], &points[last]).max(distance(&points[0], &points[last / 2]));
         let spread = scores[last].gap_to(scores[0]);
-        if self.calls >= self.allowance || reach < 1e-12 || spread <= resolution(scores[0]) {
-            let settled = reach < 1e-6 && spread <= resolution(scores[0]) && last > MIN_SIZE;
+        if self.calls >= self.allowance || reach < 1e-12 || spread <= scores[0].resolution() {
+            let settled = reach < 1e-6 && spread <= scores[0].resolution() && last > MIN_SIZE;
             return Status::Done(Ending::settled_if(settled, 100.0 * spread));
         }
         Status::Heading(Outlook {
-            point: &points[0],
+            aim: None,
             score: scores[0],
-            reach: f64::INFINITY,
-            promise: 100.0_f64 * spread,
+            promise: 100.0 * spread,
         })
     }
 

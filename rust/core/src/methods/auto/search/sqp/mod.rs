@@ -3,11 +3,13 @@
 //! Ranking alone creeps along an active constraint and hardly finds an equality. This follows
 //! the constraints' slopes, and takes the weights of its merit function from their multipliers.
 
+mod qp;
+
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 use super::probe::Probe;
-use super::{Ending, Search, Status, qp};
+use super::{Ending, Search, Status};
 use crate::methods::{Feedback, Problem};
 use crate::points::Points;
 use crate::population::Member;

@@ -1,16 +1,38 @@
 //! A quasi-Newton descent inside the box, with slopes from finite differences.
 
+mod curvature;
+
 use serde::{Deserialize, Serialize};
 
-use super::curvature::Curvature;
 use super::line::Line;
 use super::probe::Probe;
-use super::{Ending, Outlook, Search, Status, resolution};
+use super::{Ending, Outlook, Search, Status};
 use crate::methods::{Feedback, Problem};
 use crate::points::Points;
 use crate::population::Member;
 use crate::rng::Rng;
-use crate::vector::{clip, dot, max_abs};
+use crate::vector::{add_scaled, clip, dot, max_abs};
+use curvature::Curvature;
+
+/// What a descent expects.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Ground {
+    /// Perhaps a long, narrow valley: it takes bold steps and is slow to give up.
+    Open,
+    /// One small basin among many: it takes short steps and gives up early.
+    Rugged,
+}
+
+impl Ground {
+    /// The length of the first step, and by what factor it hopes to outdo its forecast.
+    fn temper(self) -> (f64, f64) {
+        match self {
+            Self::Open => (0.1, 100.0),
+            Self::Rugged => (0.02, 3.0),
+        }
+    }
+}
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Descent {
@@ -21,10 +43,14 @@ pub struct Descent {
     probe: Probe,
     line: Line,
     curvature: Curvature,
+    ground: Ground,
     /// The first slope seen. Values are divided by it, so that squares cannot overflow.
     scale: f64,
     gradient: Vec<f64>,
     direction: Vec<f64>,
+    /// Where the full step would land.
+    #[serde(skip)]
+    aim: Vec<f64>,
     /// The last step, until the gradient after it is known.
     step: Vec<f64>,
     /// The steepest slope that the bounds leave open, now and at most.
@@ -32,15 +58,14 @@ pub struct Descent {
     max_steepness: f64,
     /// What the last step of some length gained.
     coarse_gain: f64,
-    /// A fading sum of the latest gains.
-    recent_gain: f64,
+    last_gain: f64,
     iterations: usize,
     /// Short probes have failed.
     widened: bool,
 }
 
 impl Descent {
-    pub fn new(start: &Member) -> Self {
+    pub fn new(start: &Member, ground: Ground) -> Self {
         let zeros = vec![0.0; start.point.len()];
         Self {
             current: start.clone(),
@@ -52,13 +77,15 @@ impl Descent {
             scale: 0.0,
             gradient: zeros.clone(),
             direction: zeros.clone(),
+            aim: Vec::new(),
             step: zeros,
             steepness: 0.0,
             max_steepness: 0.0,
             coarse_gain: 0.0,
-            recent_gain: 0.0,
+            last_gain: 0.0,
             iterations: 0,
             widened: false,
+            ground,
         }
     }
 
@@ -85,6 +112,7 @@ impl Descent {
         change.fill(0.0);
         for (axis, slope) in problem.continuous_axes().zip(&self.probe.slopes) {
             let slope = slope / self.scale;
+            // An axis held by a bound says nothing of the curvature among the free ones.
             let held = self.step[axis] == 0.0 && self.current.point[axis] % 1.0 == 0.0;
             change[axis] = if held {
                 0.0
@@ -93,19 +121,17 @@ impl Descent {
             };
             self.gradient[axis] = slope;
         }
-        self.curvature.learn(&self.step, change);
+        self.curvature.learn(&self.step, change, self.ground);
         if !self.curvature.is_empty() && !self.widened {
-            // Short probes are more exact, down to where rounding of the values takes over.
-            let wanted = (1e-6_f64 * max_abs(&self.step)).clamp(1e-10_f64, 1e-8);
-            let rounding = resolution(self.current.score) / self.scale / self.curvature.sharpest();
-            self.probe.step = wanted.max(1.0_f64 * rounding.sqrt()).min(1e-4);
+            let rounding = self.current.score.resolution() / self.scale / self.curvature.sharpest();
+            self.probe.fit(max_abs(&self.step), rounding.sqrt());
         }
         self.step.fill(0.0);
-        self.aim(problem)
+        self.set_out(problem)
     }
 
     /// Chooses a direction and starts a line search along it.
-    fn aim(&mut self, problem: &Problem) -> Status<'_> {
+    fn set_out(&mut self, problem: &Problem) -> Status<'_> {
         for axis in 0..problem.dim() {
             let downhill = -self.gradient[axis];
             self.direction[axis] = if self.is_blocked(axis, downhill) {
@@ -119,11 +145,12 @@ impl Descent {
         if self.steepness == 0.0 {
             return self.finish();
         }
+        let (first_step, hope) = self.ground.temper();
         if self.curvature.is_empty() {
             let length = if self.iterations == 0 {
-                0.1_f64
+                first_step
             } else {
-                0.01_f64
+                0.01
             };
             let factor = length / self.steepness;
             self.direction.iter_mut().for_each(|d| *d *= factor);
@@ -139,26 +166,23 @@ impl Descent {
                 longest = longest.max((f64::from(d > 0.0) - x) / d);
             }
         }
-        let (length, slope) = (
-            max_abs(&self.direction),
-            dot(&self.gradient, &self.direction),
-        );
-        let shortest = self.probe.step * if self.probe.central { 1e-3 } else { 0.3_f64 };
-        let promise = -slope * self.scale;
-        if !(length > shortest && promise > resolution(self.current.score)) {
+        let length = max_abs(&self.direction);
+        let slope = dot(&self.gradient, &self.direction);
+        let (shortest, forecast) = (self.probe.accuracy(), -slope * self.scale);
+        if !(length > shortest && forecast > self.current.score.resolution()) {
             return self.recover();
         }
-        self.line
-            .start(slope, shortest / length, longest.min(1.0 / length));
+        (self.line).start(slope, shortest / length, longest.min(1.0 / length));
         self.probing = false;
         if self.iterations < 2 {
             return Status::Working;
         }
+        self.aim.clone_from(&self.current.point);
+        add_scaled(&mut self.aim, 1.0, &self.direction);
         Status::Heading(Outlook {
-            point: &self.current.point,
+            aim: Some((&self.aim, dot(&self.direction, &self.direction).sqrt())),
             score: self.current.score,
-            reach: length * 0.5_f64,
-            promise: 100.0_f64 * (promise + self.recent_gain),
+            promise: hope * (forecast + self.last_gain),
         })
     }
 
@@ -176,11 +200,10 @@ impl Descent {
         if max_abs(&self.step) > 1e-4 || self.coarse_gain == 0.0 {
             self.coarse_gain = gain;
         }
-        self.recent_gain = gain + 0.0_f64 * self.recent_gain;
+        self.last_gain = gain;
         self.iterations += 1;
         self.probing = true;
-        if !gain.is_finite() || self.iterations as f64 > 100.0_f64 + 10.0_f64 * problem.dim() as f64
-        {
+        if !gain.is_finite() || self.iterations > 100 + 10 * problem.dim() {
             return Status::Done(Ending::Stalled);
         }
         Status::Working
@@ -239,7 +262,7 @@ impl Search for Descent {
         } else {
             self.next.improve(&feedback.points[0], feedback.scores[0]);
             // The dearer a gradient, the more it pays to make the most of each.
-            let worth = 0.5_f64 / (problem.dim() as f64).powf(1.2_f64);
+            let worth = 0.5 / (problem.dim() as f64).powf(1.2);
             if !self.line.tell(rise(0, 0) / self.scale, worth) {
                 return self.take_step(problem);
             }

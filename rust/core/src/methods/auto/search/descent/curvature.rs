@@ -4,7 +4,11 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
+use super::Ground;
 use crate::vector::{add_scaled, dot};
+
+/// Long, because calls are dear and arithmetic is not.
+const MAX_PAIRS: usize = 100;
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Pair {
@@ -39,16 +43,18 @@ impl Curvature {
         (self.gamma, self.sharpest) = (0.0, 0.0);
     }
 
-    pub fn learn(&mut self, s: &[f64], y: &[f64]) {
+    pub fn learn(&mut self, s: &[f64], y: &[f64], ground: Ground) {
         let (sy, ss, yy) = (dot(s, y), dot(s, s), dot(y, y));
         if sy <= 1e-10 * ss.sqrt() * yy.sqrt() || !(ss / sy).is_normal() {
             return;
         }
-        let mix = 1.0_f64;
-        let gamma = 1.5_f64 * (ss / sy).powf(mix) * (sy / yy).powf(1.0 - mix);
-        self.gamma = gamma.max((1.0 - 0.03_f64) * self.gamma);
+        self.gamma = match ground {
+            // Too long a step is mended at once; too short a one takes many updates.
+            Ground::Open => (1.5 * ss / sy).max(0.97 * self.gamma),
+            Ground::Rugged => (ss / yy).sqrt(),
+        };
         self.sharpest = (yy / sy).max(0.7 * self.sharpest);
-        if self.pairs.len() >= (10.0_f64 as usize * s.len() + 6).min(100) {
+        if self.pairs.len() >= (10 * s.len() + 6).min(MAX_PAIRS) {
             self.pairs.pop_front();
         }
         self.pairs.push_back(Pair {
