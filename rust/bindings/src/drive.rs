@@ -5,8 +5,9 @@ use std::time::{Duration, Instant};
 use ceraf_core::Run;
 use numpy::PyArray1;
 use pyo3::prelude::*;
-use pyo3::types::{PyFloat, PyTuple};
+use pyo3::types::PyFloat;
 
+use crate::arguments::Arguments;
 use crate::convert::value_error;
 
 #[derive(Clone, Copy)]
@@ -47,59 +48,37 @@ pub fn drive(
 }
 
 pub struct PythonObjective<'a, 'py> {
-    fun: &'a Bound<'py, PyAny>,
-    args: Vec<Bound<'py, PyAny>>,
-    to_float: &'a Bound<'py, PyAny>,
-    dim: usize,
+    pub fun: &'a Bound<'py, PyAny>,
+    pub arguments: Arguments<'py>,
+    pub to_float: &'a Bound<'py, PyAny>,
+    pub dim: usize,
 }
 
-impl<'a, 'py> PythonObjective<'a, 'py> {
-    pub fn new(
-        fun: &'a Bound<'py, PyAny>,
-        args: &Bound<'py, PyTuple>,
-        to_float: &'a Bound<'py, PyAny>,
-        dim: usize,
-    ) -> Self {
-        let args = args.iter().collect();
-        Self {
-            fun,
-            args,
-            to_float,
-            dim,
-        }
-    }
-
-    pub fn evaluate(&self, points: &[f64], end: Deadline, values: &mut Vec<f64>) -> PyResult<()> {
+impl PythonObjective<'_, '_> {
+    pub fn evaluate(
+        &mut self,
+        points: &[f64],
+        end: Deadline,
+        values: &mut Vec<f64>,
+    ) -> PyResult<()> {
         for point in points.chunks_exact(self.dim) {
             // An objective written in C never looks for Ctrl-C itself.
             self.fun.py().check_signals()?;
-            values.push(self.call(point)?);
+            self.arguments.set_point(point)?;
+            let value = self.fun.call1(&self.arguments.tuple)?;
+            values.push(match value.cast::<PyFloat>() {
+                Ok(float) => float.value(),
+                Err(_) => self.to_float.call1((value,))?.extract()?,
+            });
             if end.has_passed() {
                 break;
             }
         }
         Ok(())
     }
-
-    #[inline]
-    fn call(&self, point: &[f64]) -> PyResult<f64> {
-        let py = self.fun.py();
-        // A fresh array each time, because users keep and overwrite it.
-        let x = PyArray1::from_slice(py, point).into_any();
-        let value = if self.args.is_empty() {
-            self.fun.call1((x,))?
-        } else {
-            let all = (0..self.args.len() + 1).map(|i| if i == 0 { &x } else { &self.args[i - 1] });
-            self.fun.call1(PyTuple::new(py, all)?)?
-        };
-        match value.cast::<PyFloat>() {
-            Ok(float) => Ok(float.value()),
-            Err(_) => self.to_float.call1((value,))?.extract(),
-        }
-    }
 }
 
-/// The least that any driver could do, for the benchmarks: a fresh array and a call.
+/// A bare loop for the benchmarks: a fresh array and a call.
 #[pyfunction]
 pub fn call_floor(fun: &Bound<PyAny>, n: usize, calls: usize) -> PyResult<()> {
     let point = vec![0.5; n];

@@ -2,6 +2,7 @@
 //!
 //! `python/ceraf/_core.pyi` documents every name.
 
+mod arguments;
 mod convert;
 mod drive;
 mod function;

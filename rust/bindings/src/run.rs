@@ -6,6 +6,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 use pythonize::{depythonize, pythonize};
 
+use crate::arguments::Arguments;
 use crate::convert::{flatten, guard, value_error};
 use crate::drive::{Deadline, PythonObjective, drive};
 use crate::native::Native;
@@ -115,7 +116,12 @@ impl Run {
         one_batch: bool,
     ) -> PyResult<()> {
         let (deadline, dim) = (Deadline::after(seconds), self.0.setup().variables.len());
-        let objective = PythonObjective::new(fun, args, to_float, dim);
+        let mut objective = PythonObjective {
+            fun,
+            arguments: Arguments::new(dim, args)?,
+            to_float,
+            dim,
+        };
         guard(|| {
             drive(&mut self.0, deadline, one_batch, |points, values| {
                 objective.evaluate(points, deadline, values)

@@ -70,32 +70,25 @@ impl Rng {
 
 #[multiversion(targets("x86_64+avx2"))]
 fn fill_from_lanes(lanes: &mut [[u64; LANES]; 4], out: &mut [f64]) {
-    let mut state = *lanes;
-    let (chunks, rest) = out.as_chunks_mut::<LANES>();
-    for chunk in chunks {
-        *chunk = step(&mut state);
-    }
-    if !rest.is_empty() {
-        for (slot, draw) in rest.iter_mut().zip(step(&mut state)) {
-            *slot = draw;
+    let [mut a, mut b, mut c, mut d] = *lanes;
+    for chunk in out.chunks_mut(LANES) {
+        let mut draws = [0.0; LANES];
+        for lane in 0..LANES {
+            draws[lane] = to_unit(a[lane].wrapping_add(d[lane]));
+            let shifted = b[lane] << 17;
+            c[lane] ^= a[lane];
+            d[lane] ^= b[lane];
+            b[lane] ^= c[lane];
+            a[lane] ^= d[lane];
+            c[lane] ^= shifted;
+            d[lane] = d[lane].rotate_left(45);
+        }
+        match chunk.as_mut_array() {
+            Some(whole) => *whole = draws,
+            None => chunk.iter_mut().zip(draws).for_each(|(x, draw)| *x = draw),
         }
     }
-    *lanes = state;
-}
-
-#[inline]
-fn step([a, b, c, d]: &mut [[u64; LANES]; 4]) -> [f64; LANES] {
-    std::array::from_fn(|lane| {
-        let bits = a[lane].wrapping_add(d[lane]);
-        let shifted = b[lane] << 17;
-        c[lane] ^= a[lane];
-        d[lane] ^= b[lane];
-        b[lane] ^= c[lane];
-        a[lane] ^= d[lane];
-        c[lane] ^= shifted;
-        d[lane] = d[lane].rotate_left(45);
-        to_unit(bits)
-    })
+    *lanes = [a, b, c, d];
 }
 
 /// Uses the top 52 bits as the mantissa of a number in [1, 2): AVX2 cannot convert a `u64`.

@@ -9,7 +9,9 @@ pub fn sum_pairs(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
     let (b_chunks, b_rest) = b.as_chunks::<4>();
     let mut sums = [0.0; 4];
     for (a, b) in a_chunks.iter().zip(b_chunks) {
-        sums = std::array::from_fn(|lane| sums[lane] + term(a[lane], b[lane]));
+        for lane in 0..4 {
+            sums[lane] += term(a[lane], b[lane]);
+        }
     }
     let total = (sums[0] + sums[2]) + (sums[1] + sums[3]);
     (a_rest.iter().zip(b_rest)).fold(total, |total, (&a, &b)| total + term(a, b))

@@ -1,6 +1,6 @@
 //! Memory for spaces whose variables are all integers, so that no point is paid for twice.
 
-use std::collections::BTreeMap;
+use std::collections::btree_map::{BTreeMap, Entry};
 
 use serde::{Deserialize, Serialize};
 
@@ -66,12 +66,12 @@ impl Lattice {
         }
         for slot in 0..batch.slots.len() {
             let cell = space.cell_of(&batch.user[slot]);
-            if self.known.contains_key(&cell) {
+            if let Entry::Vacant(entry) = self.known.entry(cell) {
+                entry.insert(Score::UNKNOWN);
+                self.repeats = 0;
+            } else {
                 batch.close(slot..slot + 1, Slot::Known);
                 self.repeats = self.repeats.saturating_add(1);
-            } else {
-                self.known.insert(cell, Score::UNKNOWN);
-                self.repeats = 0;
             }
         }
     }

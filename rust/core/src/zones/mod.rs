@@ -82,7 +82,7 @@ impl Zones {
             return false;
         }
         let zones = &mut self.zones;
-        let build = || Node::build((0..zones.len()).collect(), zones);
+        let build = || Node::build(&mut Vec::from_iter(0..zones.len()), zones);
         (self.tree.get_or_insert_with(build)).visit(point, zones, &mut visitor)
     }
 

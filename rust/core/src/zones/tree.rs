@@ -1,71 +1,101 @@
-//! A k-d tree of bounding boxes, so that thousands of zones cost little more than a few.
+//! A tree over the zones' centres, so that thousands of zones cost little more than a few.
+//!
+//! A node tests a point against all its children at once, in vector lanes. That keeps the tree
+//! shallow, which matters because each level costs a mispredicted branch.
+
+use multiversion::multiversion;
 
 use super::Zone;
 
-const LEAF_SIZE: usize = 4;
+const WIDTH: usize = 8;
+type Lanes = [f64; WIDTH];
+/// Covers the rounding by which a distance here may differ from [`Zone::holds`].
+const SLACK: f64 = 1.0 + 1e-9;
 
 #[derive(Clone)]
 pub struct Node {
-    /// For each axis, an interval that covers every zone below.
-    bounds: Vec<[f64; 2]>,
-    count: usize,
-    /// A zone below may have shrunk since the bounds were fitted.
-    loose: bool,
-    contents: Contents,
+    children: Vec<Child>,
+    /// For each axis, the lowest and the highest centre under each child.
+    boxes: Vec<[Lanes; 2]>,
+    /// The square of the largest radius under each child; 0 where there is none.
+    reach: Lanes,
+    /// Insertions left until the node has doubled and is built anew, which keeps it balanced.
+    room: usize,
 }
 
 #[derive(Clone)]
-enum Contents {
-    Leaf(Vec<usize>),
-    Split {
-        axis: usize,
-        at: f64,
-        sides: Box<[Node; 2]>,
-    },
+enum Child {
+    Zone(usize),
+    Node(Box<Node>),
 }
 
 impl Node {
-    pub fn build(mut members: Vec<usize>, zones: &[Zone]) -> Self {
-        let count = members.len();
-        let dim = zones[0].center.len();
-        let contents = if count <= LEAF_SIZE {
-            Contents::Leaf(members)
-        } else {
-            let centers = hull(dim, members.iter().map(|&i| (&zones[i].center[..], 0.0)));
-            let width = |axis: usize| centers[axis][1] - centers[axis][0];
-            let axis = (0..dim).fold(0, |a, b| if width(b) > width(a) { b } else { a });
-            members.sort_by(|&a, &b| zones[a].center[axis].total_cmp(&zones[b].center[axis]));
-            let upper = members.split_off(count / 2);
-            Contents::Split {
-                axis,
-                at: zones[upper[0]].center[axis],
-                sides: Box::new([Self::build(members, zones), Self::build(upper, zones)]),
-            }
-        };
+    pub fn build(members: &mut [usize], zones: &[Zone]) -> Self {
+        let empty = [[f64::INFINITY; WIDTH], [f64::NEG_INFINITY; WIDTH]];
         let mut node = Self {
-            bounds: Vec::new(),
-            count,
-            loose: true,
-            contents,
+            children: Vec::new(),
+            boxes: vec![empty; zones[0].center.len()],
+            reach: [0.0; WIDTH],
+            room: members.len(),
         };
-        node.refit(zones);
+        node.adopt(members, WIDTH, zones);
         node
     }
 
+    /// Makes up to `lanes` children of the members, by halving them along their widest axis.
+    fn adopt(&mut self, members: &mut [usize], lanes: usize, zones: &[Zone]) {
+        if lanes > 1 && members.len() > 1 && (members.len() > WIDTH || members.len() <= lanes) {
+            let width = |axis: usize| {
+                let xs = || members.iter().map(|&index| zones[index].center[axis]);
+                xs().fold(0.0, f64::max) - xs().fold(1.0, f64::min)
+            };
+            let widths = (0..self.boxes.len()).map(|axis| (axis, width(axis)));
+            let (axis, _) = widths
+                .max_by(|a, b| a.1.total_cmp(&b.1))
+                .unwrap_or_default();
+            members.sort_by(|&a, &b| zones[a].center[axis].total_cmp(&zones[b].center[axis]));
+            let (low, high) = members.split_at_mut(members.len() / 2);
+            self.adopt(low, lanes / 2, zones);
+            return self.adopt(high, lanes / 2, zones);
+        }
+        for &index in &*members {
+            self.cover(self.children.len(), &zones[index]);
+        }
+        self.children.push(match members {
+            [index] => Child::Zone(*index),
+            _ => Child::Node(Box::new(Self::build(members, zones))),
+        });
+    }
+
+    fn cover(&mut self, lane: usize, zone: &Zone) {
+        for ([low, high], &x) in self.boxes.iter_mut().zip(&zone.center) {
+            (low[lane], high[lane]) = (low[lane].min(x), high[lane].max(x));
+        }
+        self.reach[lane] = self.reach[lane].max(zone.radius * zone.radius);
+    }
+
     pub fn insert(&mut self, index: usize, zones: &[Zone]) {
-        self.count += 1;
-        self.loose = true;
-        if let Contents::Split { axis, at, sides } = &mut self.contents {
-            let side = &mut sides[usize::from(zones[index].center[*axis] >= *at)];
-            // Zones often arrive in order along a valley, which would make the tree a list.
-            if 4 * side.count < 3 * self.count {
-                side.insert(index, zones);
-                return self.refit(zones);
+        if self.room == 0 {
+            let mut members = vec![index];
+            self.collect(&mut members);
+            *self = Self::build(&mut members, zones);
+            return;
+        }
+        self.room -= 1;
+        // A free lane keeps a fresh zone, which is the largest, from widening its neighbours.
+        if self.children.len() < WIDTH {
+            return self.adopt(&mut [index], 1, zones);
+        }
+        let gaps = squared_gaps(&self.boxes, &zones[index].center, &[f64::INFINITY; WIDTH]);
+        let lane = (0..WIDTH).fold(0, |a, b| if gaps[b] < gaps[a] { b } else { a });
+        self.cover(lane, &zones[index]);
+        match &mut self.children[lane] {
+            Child::Node(node) => node.insert(index, zones),
+            &mut Child::Zone(other) => {
+                self.children[lane] =
+                    Child::Node(Box::new(Self::build(&mut [other, index], zones)));
             }
         }
-        let mut members = vec![index];
-        self.collect(&mut members);
-        *self = Self::build(members, zones);
     }
 
     pub fn visit(
@@ -74,63 +104,71 @@ impl Node {
         zones: &mut [Zone],
         visitor: &mut impl FnMut(usize, &mut Zone),
     ) -> bool {
-        let outside = |(&x, &[low, high]): (&f64, &[f64; 2])| x < low || x > high;
-        if point.iter().zip(&self.bounds).any(outside) {
-            return false;
-        }
+        let mut lanes = lanes_in_reach(&self.boxes, point, &self.reach);
         let mut found = false;
-        match &mut self.contents {
-            Contents::Leaf(members) => {
-                for &index in &*members {
+        while lanes != 0 {
+            let lane = lanes.trailing_zeros() as usize;
+            lanes &= lanes - 1;
+            self.reach[lane] = match &mut self.children[lane] {
+                &mut Child::Zone(index) => {
                     if zones[index].holds(point) {
                         visitor(index, &mut zones[index]);
                         found = true;
                     }
+                    zones[index].radius * zones[index].radius
                 }
-            }
-            Contents::Split { sides, .. } => {
-                for side in sides.iter_mut() {
-                    found |= side.visit(point, zones, visitor);
+                Child::Node(node) => {
+                    if !node.visit(point, zones, visitor) {
+                        continue;
+                    }
+                    found = true;
+                    node.reach.into_iter().fold(0.0, f64::max)
                 }
-            }
+            };
         }
-        self.loose |= found;
         found
     }
 
     fn collect(&self, all: &mut Vec<usize>) {
-        match &self.contents {
-            Contents::Leaf(members) => all.extend(members),
-            Contents::Split { sides, .. } => sides.iter().for_each(|side| side.collect(all)),
-        }
-    }
-
-    fn refit(&mut self, zones: &[Zone]) {
-        if !std::mem::take(&mut self.loose) {
-            return;
-        }
-        self.bounds = match &mut self.contents {
-            Contents::Leaf(members) => {
-                let balls = (members.iter()).map(|&i| (&zones[i].center[..], zones[i].radius));
-                hull(zones[0].center.len(), balls)
+        for child in &self.children {
+            match child {
+                Child::Zone(index) => all.push(*index),
+                Child::Node(node) => node.collect(all),
             }
-            Contents::Split { sides, .. } => {
-                sides.iter_mut().for_each(|side| side.refit(zones));
-                let pairs = sides[0].bounds.iter().zip(&sides[1].bounds);
-                (pairs.map(|(a, b)| [a[0].min(b[0]), a[1].max(b[1])])).collect()
-            }
-        };
+        }
     }
 }
 
-/// The smallest box around balls given by centre and radius.
-fn hull<'a>(dim: usize, balls: impl Iterator<Item = (&'a [f64], f64)>) -> Vec<[f64; 2]> {
-    let mut bounds = vec![[f64::INFINITY, f64::NEG_INFINITY]; dim];
-    for (center, radius) in balls {
-        for ([low, high], x) in bounds.iter_mut().zip(center) {
-            *low = low.min(x - radius);
-            *high = high.max(x + radius);
+/// A bit for each lane whose box is nearer to the point than its reach.
+#[multiversion(targets("x86_64+avx2"))]
+fn lanes_in_reach(boxes: &[[Lanes; 2]], point: &[f64], reach: &Lanes) -> u8 {
+    let gaps = squared_gaps(boxes, point, reach);
+    (0..WIDTH).fold(0, |bits, lane| {
+        bits | u8::from(gaps[lane] < SLACK * reach[lane]) << lane
+    })
+}
+
+/// The squared distance from the point to each box. It stops adding once all pass their `limit`.
+#[inline(always)]
+#[expect(
+    clippy::inline_always,
+    reason = "it must take on its caller's vector instructions"
+)]
+fn squared_gaps(boxes: &[[Lanes; 2]], point: &[f64], limit: &Lanes) -> Lanes {
+    let mut sums = [0.0; WIDTH];
+    for (axis, ([low, high], &x)) in boxes.iter().zip(point).enumerate() {
+        for lane in 0..WIDTH {
+            let nearest = if x > low[lane] { x } else { low[lane] };
+            let nearest = if nearest < high[lane] {
+                nearest
+            } else {
+                high[lane]
+            };
+            sums[lane] += (x - nearest) * (x - nearest);
+        }
+        if axis % 16 == 15 && (0..WIDTH).all(|lane| sums[lane] >= SLACK * limit[lane]) {
+            break;
         }
     }
-    bounds
+    sums
 }

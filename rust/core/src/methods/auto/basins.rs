@@ -28,7 +28,7 @@ struct Basin {
 pub struct Basins {
     zones: Zones,
     /// One for each zone.
-    basins: Vec<Basin>,
+    details: Vec<Basin>,
     /// Their indices, best first.
     ranking: Vec<usize>,
     /// Whether zones end episodes.
@@ -39,14 +39,14 @@ impl Basins {
     pub fn new(fenced: bool) -> Self {
         Self {
             zones: Zones::default(),
-            basins: Vec::new(),
+            details: Vec::new(),
             ranking: Vec::new(),
             fenced,
         }
     }
 
     pub fn len(&self) -> usize {
-        self.basins.len()
+        self.details.len()
     }
 
     pub fn zones(&self) -> &[Zone] {
@@ -74,11 +74,11 @@ impl Basins {
     }
 
     pub fn count_hit(&mut self, index: usize) {
-        self.basins[index].hits += 1;
+        self.details[index].hits += 1;
     }
 
     pub fn precision(&self, index: usize) -> f64 {
-        self.basins[index].precision
+        self.details[index].precision
     }
 
     /// Whether this optimum has the same value as `score`.
@@ -158,10 +158,10 @@ impl Basins {
         let index = self.ranking.get(KEPT - 1).copied().unwrap_or(self.len());
         if index == self.len() {
             self.zones.mark(&end.point, radius, end.score);
-            self.basins.push(basin);
+            self.details.push(basin);
         } else {
             self.zones.replace(index, &end.point, radius, end.score);
-            self.basins[index] = basin;
+            self.details[index] = basin;
         }
         self.rank(index);
     }
@@ -180,7 +180,7 @@ impl Basins {
                 || self.zones()[index].holds(&best.point)
                 || self.equals(index, best.score)
         });
-        let hits = |index: usize| self.basins[index].hits;
+        let hits = |index: usize| self.details[index].hits;
         let others = self.ranking.iter().filter(|&&index| Some(index) != own);
         let others = others.map(|&index| (self.optimum(index), hits(index)));
         (own.map_or(0, hits), others.collect())

@@ -60,8 +60,8 @@ impl Line {
         if best == 0 {
             let t = trials[1].0;
             let guess = self.tangent_vertex(trials[1]).map_or(0.2 * t, |(at, _)| at);
-            let least = if last == 1 { 0.1 } else { 0.03 };
-            return Some(guess.max(least * t).min(0.5 * t)).filter(|&t| t > self.shortest);
+            let floor = if last == 1 { 0.1 } else { 0.03 };
+            return Some(guess.max(floor * t).min(0.5 * t)).filter(|&t| t > self.shortest);
         }
         let (t, height) = trials[best];
         let middle = best.min(last - 1);

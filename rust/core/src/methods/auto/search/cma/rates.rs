@@ -21,7 +21,7 @@ impl Rates {
     pub fn new(n: f64, lambda: usize, speed: f64) -> Self {
         let top = f64::midpoint(lambda as f64, 1.0).ln();
         let mut weights: Vec<f64> = (1..=lambda).map(|i| top - (i as f64).ln()).collect();
-        let (good, bad) = weights.split_at_mut(lambda / 2);
+        let (good, bad) = weights.split_at(lambda / 2);
         let sum = |w: &[f64]| w.iter().sum::<f64>();
         let mass = |w: &[f64]| sum(w).powi(2) / dot(w, w);
         let mu_eff = mass(good);
@@ -32,8 +32,9 @@ impl Rates {
             .min(1.0 + 2.0 * mass(bad) / (mu_eff + 2.0))
             .min(speed * (1.0 - c_1 - c_mu) / (n * c_mu));
         let (to_good, to_bad) = (1.0 / sum(good), -negative / sum(bad));
-        good.iter_mut().for_each(|w| *w *= to_good);
-        bad.iter_mut().for_each(|w| *w *= to_bad);
+        for (rank, weight) in weights.iter_mut().enumerate() {
+            *weight *= if rank < lambda / 2 { to_good } else { to_bad };
+        }
         let c_sigma = (mu_eff + 2.0) / (n + mu_eff + 3.0);
         Self {
             weights,

@@ -71,7 +71,9 @@ impl Curvature {
             pair.alpha = dot(&pair.s, v) / pair.sy;
             add_scaled(v, -pair.alpha, &pair.y);
         }
-        v.iter_mut().for_each(|v| *v *= self.gamma);
+        for v in &mut *v {
+            *v *= self.gamma;
+        }
         for pair in &self.pairs {
             add_scaled(v, pair.alpha - dot(&pair.y, v) / pair.sy, &pair.s);
         }

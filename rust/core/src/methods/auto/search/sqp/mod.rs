@@ -153,8 +153,8 @@ impl Sqp {
             self.step = solution.step;
             self.forecast = g.dot(&self.step);
             self.imbalance = (&self.b * &self.step).amax();
-            for i in 1..=count {
-                let wanted = 1.5 * multipliers[i];
+            for (i, multiplier) in multipliers.iter().enumerate().skip(1) {
+                let wanted = 1.5 * multiplier;
                 self.weights[i] = wanted.max(f64::midpoint(self.weights[i], wanted));
                 self.forecast -= share * self.weights[i] * self.values[i].max(0.0);
             }
