@@ -89,7 +89,9 @@ class Run:
 
         Asking again gives the same, less what was told. m is 0 only once `stop` is set.
         """
-    def tell(self, slots: Sequence[int], values: _Floats, constraints: _Floats | None = None) -> None:
+    def tell(
+        self, slots: Sequence[int], values: _Floats, constraints: _Floats | None = None
+    ) -> None:
         """Values for any open slots, in any order; constraints are (len(slots), k), g <= 0.
 
         k is fixed by the first call. A refused call changes nothing.
@@ -181,6 +183,8 @@ def simplified_differential(
     p: Sequence[float], q: Sequence[float], r: Sequence[float], cross_rate: float
 ) -> list[float]: ...
 def mutation(parent: Sequence[float], draws: Sequence[float], rate: float) -> list[float]: ...
-def local_mutation(parent: Sequence[float], draws: Sequence[float], reach: float) -> list[float]: ...
+def local_mutation(
+    parent: Sequence[float], draws: Sequence[float], reach: float
+) -> list[float]: ...
 def tournament(values: Sequence[float], keep: int, rng: Rng) -> list[int]:
     """Indices of the survivors."""

@@ -19,7 +19,7 @@ pub fn differential(child: &mut [f64], [current, p, q, best]: [&[f64]; 4], f1: f
 #[multiversion(targets("x86_64+avx2"))]
 pub fn keep_subset(child: &mut [f64], current: &[f64], draws: &[f64], rate: f64) {
     for ((child, &current), &draw) in child.iter_mut().zip(current).zip(draws) {
-        *child = if draw < rate { *child } else { current };
+        *child = std::hint::select_unpredictable(draw < rate, *child, current);
     }
 }
 

@@ -64,15 +64,21 @@ impl Rng {
 
     /// Fills `out` with draws uniform on [0, 1).
     pub fn fill(&mut self, out: &mut [f64]) {
-        fill_from_lanes(&mut self.lanes, out);
+        let (chunks, rest) = out.as_chunks_mut();
+        if !chunks.is_empty() {
+            fill_from_lanes(&mut self.lanes, chunks);
+        }
+        if !rest.is_empty() {
+            let mut last = [[0.0; LANES]];
+            fill_from_lanes(&mut self.lanes, &mut last);
+            rest.copy_from_slice(&last[0][..rest.len()]);
+        }
     }
 }
 
 #[multiversion(targets("x86_64+avx2"))]
-fn fill_from_lanes(lanes: &mut [[u64; LANES]; 4], out: &mut [f64]) {
-    let [mut a, mut b, mut c, mut d] = *lanes;
-    for chunk in out.chunks_mut(LANES) {
-        let mut draws = [0.0; LANES];
+fn fill_from_lanes([a, b, c, d]: &mut [[u64; LANES]; 4], out: &mut [[f64; LANES]]) {
+    for draws in out {
         for lane in 0..LANES {
             draws[lane] = to_unit(a[lane].wrapping_add(d[lane]));
             let shifted = b[lane] << 17;
@@ -83,12 +89,7 @@ fn fill_from_lanes(lanes: &mut [[u64; LANES]; 4], out: &mut [f64]) {
             c[lane] ^= shifted;
             d[lane] = d[lane].rotate_left(45);
         }
-        match chunk.as_mut_array() {
-            Some(whole) => *whole = draws,
-            None => chunk.iter_mut().zip(draws).for_each(|(x, draw)| *x = draw),
-        }
     }
-    *lanes = [a, b, c, d];
 }
 
 /// Uses the top 52 bits as the mantissa of a number in [1, 2): AVX2 cannot convert a `u64`.

@@ -13,7 +13,8 @@ pub fn sum_pairs(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
             sums[lane] += term(a[lane], b[lane]);
         }
     }
-    let total = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+    // Adding them in pairs would be as good, but keeps the compiler from using wide registers.
+    let total: f64 = sums.iter().sum();
     (a_rest.iter().zip(b_rest)).fold(total, |total, (&a, &b)| total + term(a, b))
 }
 

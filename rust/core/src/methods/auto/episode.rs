@@ -176,6 +176,10 @@ impl Episode {
 
     /// Takes the best of its points in a batch. `leader` is the run's best before it.
     pub fn note_best(&mut self, point: &[f64], score: Score, leader: Score) {
+        if matches!(self.search, AnySearch::Ridge(_)) {
+            // Its probes may be lower, but they lie on the slopes of other basins.
+            return;
+        }
         self.best.improve(point, score);
         if score.beats(leader) {
             self.overtaken.get_or_insert(leader);
