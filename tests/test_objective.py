@@ -2,6 +2,7 @@
 
 import dataclasses
 import traceback
+import weakref
 from fractions import Fraction
 
 import numpy as np
@@ -118,6 +119,56 @@ def test_the_objective_may_keep_or_overwrite_x(options):
     assert np.array_equal(kept, spy.points)
     assert_same(result, run(vandal))
     assert_same(result, run(vandal, vectorized=True))
+
+
+@pytest.mark.parametrize(
+    "keep",
+    [lambda *given: given, lambda x: (x[:],), lambda x: (memoryview(x),)],
+    ids=["the tuple", "a view", "a buffer"],
+)
+def test_x_stays_as_it_was_however_it_is_kept(keep):
+    kept, copies = [], []
+
+    def fun(*given):
+        kept.append(keep(*given))
+        copies.append(given[0].copy())
+        return 0.0
+
+    ceraf.minimize(fun, BOX, max_evals=50)
+    assert np.array_equal([np.asarray(x) for (x,) in kept], copies)
+
+
+def test_a_weak_reference_never_sees_the_next_point():
+    references = []
+
+    def fun(x):
+        assert all(reference() is None for reference in references)
+        references.append(weakref.ref(x))
+        return 0.0
+
+    assert ceraf.minimize(fun, BOX, max_evals=50).nfev == 50
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda x: x.setflags(write=False),
+        lambda x: x.resize(1, refcheck=False),
+        lambda x: x.resize((2, 1), refcheck=False),
+        lambda x: setattr(x, "dtype", np.int64),
+    ],
+    ids=["read-only", "shorter", "column", "dtype"],
+)
+def test_each_call_gets_an_ordinary_array_whatever_became_of_the_last(spoil):
+    def fun(x):
+        assert (x.shape, x.dtype, x.flags.writeable) == ((2,), np.float64, True)
+        value = rugged(x)
+        spoil(x)
+        return value
+
+    results = (ceraf.minimize(f, BOX, max_evals=200, seed=0) for f in (fun, rugged))
+    assert_same(*results)
 
 
 def test_args_follow_x(options):
