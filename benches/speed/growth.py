@@ -13,7 +13,8 @@ from benches.speed.timing import native_run
 
 # Shubert has 760 local minima, so zones pile up on it.
 RUNS = [(method, "Shubert") for method in ("de", "sade", "ceraf", "auto")]
-RUNS += [("ceraf", "Hartman2"), ("auto", "Hartman2")]
+# In more variables zones overlap, which is the hard case for the test against them.
+RUNS += [(method, name) for name in ("Hartman2", "Rosenbrock") for method in ("ceraf", "auto")]
 
 
 class Cost(NamedTuple):

@@ -2,13 +2,19 @@
 
 use std::cmp::Ordering;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 /// What is known of a point. Less violation wins, then a lower value; a NaN value ranks last.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Score {
     pub value: f64,
+    #[serde(deserialize_with = "read_violation")]
     pub violation: f64,
+}
+
+/// No run stores a NaN here, and one from a forged file would break the order of scores.
+fn read_violation<'de, D: Deserializer<'de>>(file: D) -> Result<f64, D::Error> {
+    f64::deserialize(file).map(|violation| violation.min(f64::INFINITY))
 }
 
 impl Score {

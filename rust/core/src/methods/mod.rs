@@ -130,7 +130,7 @@ pub enum AnyMethod {
     Auto(Box<auto::Auto>),
     De(de::De),
     Sade(sade::Sade),
-    Ceraf(ceraf::Ceraf),
+    Ceraf(Box<ceraf::Ceraf>),
     Binary(binary::BinaryGa),
 }
 
@@ -141,7 +141,7 @@ impl AnyMethod {
             Settings::Auto(s) => Self::Auto(Box::new(auto::Auto::new(s, problem))),
             Settings::De(s) => Self::De(de::De::new(*s, size, dim)),
             Settings::Sade(s) => Self::Sade(sade::Sade::new(*s, size, dim)),
-            Settings::Ceraf(s) => Self::Ceraf(ceraf::Ceraf::new(*s, size, dim)),
+            Settings::Ceraf(s) => Self::Ceraf(Box::new(ceraf::Ceraf::new(*s, size, dim))),
             Settings::Sbga(s) => Self::Binary(binary::BinaryGa::new(*s, None, size, dim)),
             Settings::Ebga(s) => {
                 Self::Binary(binary::BinaryGa::new(s.base, Some(s.extension), size, dim))
@@ -154,7 +154,7 @@ impl AnyMethod {
             Self::Auto(method) => method.as_ref(),
             Self::De(method) => method,
             Self::Sade(method) => method,
-            Self::Ceraf(method) => method,
+            Self::Ceraf(method) => method.as_ref(),
             Self::Binary(method) => method,
         }
     }
@@ -164,7 +164,7 @@ impl AnyMethod {
             Self::Auto(method) => method.as_mut(),
             Self::De(method) => method,
             Self::Sade(method) => method,
-            Self::Ceraf(method) => method,
+            Self::Ceraf(method) => method.as_mut(),
             Self::Binary(method) => method,
         }
     }

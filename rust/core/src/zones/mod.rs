@@ -82,7 +82,7 @@ impl Zones {
             return false;
         }
         let zones = &mut self.zones;
-        let build = || Node::build(&mut Vec::from_iter(0..zones.len()), zones);
+        let build = || Node::build(&mut (0..zones.len()).collect::<Vec<_>>(), zones);
         (self.tree.get_or_insert_with(build)).visit(point, zones, &mut visitor)
     }
 

@@ -15,7 +15,7 @@ const YOUTH: f64 = 100.0;
 /// An episode that keeps improving on the best gets this many times its share.
 const LEADER_BOOST: f64 = 15.0;
 /// The share that is divided among the searchers by their latest finds.
-const PRIZE: f64 = 0.5;
+const PRIZE: f64 = 0.35;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]

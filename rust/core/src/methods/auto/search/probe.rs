@@ -104,8 +104,10 @@ impl Probe {
         done
     }
 
-    pub fn is_sound(&self, problem: &Problem, asked: usize) -> bool {
+    pub fn is_sound(&self, problem: &Problem, asked: usize, quantities: usize) -> bool {
         let wanted = self.axes(problem).count() * (1 + usize::from(self.central));
-        wanted > 0 && [0, wanted].contains(&asked)
+        wanted > 0
+            && [0, wanted].contains(&asked)
+            && (self.axes_done == 0 || self.slopes.len() == self.axes_done * quantities)
     }
 }

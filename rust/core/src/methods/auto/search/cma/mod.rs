@@ -49,7 +49,7 @@ impl Cma {
     pub fn wide(round: u64, problem: &Problem, rng: &mut Rng) -> Self {
         let mean = DVector::from_fn(problem.dim(), |_, _| 0.1 + 0.8 * rng.uniform());
         let growth = GROWTH[round as usize % GROWTH.len()];
-        Self::new(mean, rng.log_uniform(0.055, 0.22), growth, problem)
+        Self::new(mean, rng.log_uniform(0.035, 0.22), growth, problem)
     }
 
     pub fn near(point: &[f64], round: u64, problem: &Problem, rng: &mut Rng) -> Self {

@@ -281,7 +281,7 @@ impl Search for Descent {
         vectors.iter().all(|v| v.len() == problem.dim())
             && self
                 .probe
-                .is_sound(problem, if self.probing { asked } else { 0 })
+                .is_sound(problem, if self.probing { asked } else { 0 }, 1)
             && self.line.is_sound()
     }
 }

@@ -243,9 +243,11 @@ impl Search for Sqp {
             && [self.multipliers.len(), self.weights.len(), self.step.len()]
                 == [count, count, axes];
         self.point.len() == problem.dim()
-            && self
-                .probe
-                .is_sound(problem, if self.phase == Phase::Probe { asked } else { 0 })
+            && self.probe.is_sound(
+                problem,
+                if self.phase == Phase::Probe { asked } else { 0 },
+                count,
+            )
             && (self.phase == Phase::Start || count > 0)
             && (shaped || (self.iterations == 0 && self.phase != Phase::Line))
     }
