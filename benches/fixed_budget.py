@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.stats import rankdata
 
-from benches.counter import Counter, Objective
+from benches.counter import Counter, Floats, Objective
 from benches.markdown import table
 from benches.runner import NamedCase, Runner, Score
 from benches.solvers import Solver
@@ -37,11 +37,16 @@ class Case(NamedCase):
         return [float(f"{value:.4g}") for value in excess]
 
 
-def compare(kind: type[Case], solvers: Sequence[Solver], seeds: range, runner: Runner) -> str:
-    """A table of median excesses for each mark."""
+def excesses(kind: type[Case], solvers: Sequence[Solver], seeds: range, runner: Runner) -> Floats:
+    """Indexed by solver, problem, seed and mark."""
     cases = [kind(name, seed) for name in kind.problems for seed in seeds]
     shape = (len(solvers), len(kind.problems), len(seeds), len(kind.marks))
-    excess = np.reshape([list(runner.scores(s, cases).values()) for s in solvers], shape)
+    return np.reshape([list(runner.scores(s, cases).values()) for s in solvers], shape)
+
+
+def compare(kind: type[Case], solvers: Sequence[Solver], seeds: range, runner: Runner) -> str:
+    """A table of median excesses for each mark."""
+    excess = excesses(kind, solvers, seeds, runner)
     medians = np.median(excess, axis=2)
     hits = np.sum(excess == 0, axis=2)
     ranks = rankdata(medians, axis=0).mean(axis=1)
