@@ -6,7 +6,7 @@ from typing import Any
 from ceraf import _core
 from ceraf._checks import flag, real, refusal, whole
 
-AUTO_PARTS = ("zones", "descent", "scan", "hop", "cma", "near", "shade")
+AUTO_PARTS = ("zones", "descent", "scan", "hop", "cma", "shade")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -101,12 +101,7 @@ impl Episode {
             (Part::Hop, Some(best)) => {
                 AnySearch::Sample(Sample::single(&jump(best, basins, problem, rng)))
             }
-            (Part::Near, Some(best)) => {
-                let jumped = rng.chance(0.3).then(|| jump(best, basins, problem, rng));
-                let start = jumped.as_ref().unwrap_or(&best.point);
-                AnySearch::Cma(Box::new(Cma::near(start, round, problem, rng)))
-            }
-            (Part::Cma, _) => AnySearch::Cma(Box::new(Cma::wide(round, problem, rng))),
+            (Part::Cma, _) => AnySearch::Cma(Box::new(Cma::new(round, problem, rng))),
             (Part::Shade, _) => AnySearch::Shade(Box::new(Shade::new(round, best, problem))),
             _ => AnySearch::Sample(Sample::fresh(round, problem, rng)),
         };

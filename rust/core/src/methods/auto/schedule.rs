@@ -28,8 +28,6 @@ pub enum Part {
     Hop,
     /// CMA-ES from a fresh point, with a population that grows from round to round.
     Cma,
-    /// CMA-ES with small steps, from the best point or a jump off it.
-    Near,
     /// L-SHADE with an allowance that grows from round to round.
     Shade,
     /// Not a searcher, but it can be switched off like one.
@@ -37,12 +35,11 @@ pub enum Part {
 }
 
 /// A searcher, the age at which it joins, and its share when the run is young and when it is old.
-const TERMS: [(Part, f64, [f64; 2]); 6] = [
+const TERMS: [(Part, f64, [f64; 2]); 5] = [
     (Part::Descent, 0.0, [1.0, 0.05]),
     (Part::Scan, 15.0, [0.7, 0.02]),
     (Part::Hop, 60.0, [0.2, 0.25]),
     (Part::Cma, 80.0, [0.5, 0.5]),
-    (Part::Near, 150.0, [0.3, 0.2]),
     (Part::Shade, 400.0, [0.18, 0.18]),
 ];
 
@@ -139,7 +136,6 @@ impl Schedule {
         let by_ground = |rough, smooth| lerp(rough, smooth, self.smoothness);
         match part {
             Part::Hop => by_ground(0.2, 1.0),
-            Part::Near => by_ground(1.0, 0.02),
             Part::Cma if trails(Part::Shade) => 0.4,
             Part::Shade if trails(Part::Cma) => 0.3 * by_ground(3.0, 1.0),
             Part::Shade => by_ground(3.0, 1.0),

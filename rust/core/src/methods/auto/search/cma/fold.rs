@@ -23,7 +23,7 @@ pub fn fold(x: f64) -> f64 {
     })
 }
 
-pub fn unfold(x: f64) -> f64 {
+fn unfold(x: f64) -> f64 {
     let unbend = |x: f64| {
         if x < MARGIN {
             (4.0 * MARGIN * x).sqrt() - MARGIN

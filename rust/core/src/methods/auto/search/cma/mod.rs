@@ -15,7 +15,7 @@ use crate::rng::Rng;
 use crate::score::sort_indices;
 use crate::vector::{add_scaled, dot};
 use covariance::Covariance;
-use fold::{fold, unfold, unfold_near};
+use fold::{fold, unfold_near};
 use progress::Progress;
 use rates::Rates;
 
@@ -46,26 +46,16 @@ pub struct Cma {
 }
 
 impl Cma {
-    pub fn wide(round: u64, problem: &Problem, rng: &mut Rng) -> Self {
-        let mean = DVector::from_fn(problem.dim(), |_, _| 0.1 + 0.8 * rng.uniform());
+    pub fn new(round: u64, problem: &Problem, rng: &mut Rng) -> Self {
         let growth = GROWTH[round as usize % GROWTH.len()];
-        Self::new(mean, rng.log_uniform(0.035, 0.22), growth, problem)
-    }
-
-    pub fn near(point: &[f64], round: u64, problem: &Problem, rng: &mut Rng) -> Self {
-        let mean = DVector::from_column_slice(point).map(unfold);
-        let growth = rng.log_uniform(1.0, 2.0 + (round % 50) as f64);
-        Self::new(mean, rng.log_uniform(0.005, 0.1), growth, problem)
-    }
-
-    fn new(mean: DVector<f64>, sigma: f64, growth: f64, problem: &Problem) -> Self {
         let (dim, lambda) = (problem.dim(), population(growth, problem));
+        let mean = DVector::from_fn(dim, |_, _| 0.1 + 0.8 * rng.uniform());
         let covariance = Covariance::identity(dim);
         Self {
             rates: Rates::new(dim as f64, lambda, covariance.speed()),
             progress: Progress::new(mean.as_slice()),
             mean,
-            sigma,
+            sigma: rng.log_uniform(0.035, 0.22),
             covariance,
             p_sigma: DVector::zeros(dim),
             p_c: DVector::zeros(dim),
