@@ -75,6 +75,23 @@ def test_a_variable_without_effect_does_not_multiply_the_optima():
     assert len(result.optima) == 2
 
 
+@pytest.mark.parametrize("log_scale", [False, True])
+def test_an_integer_optimum_is_listed_once(log_scale):
+    def fun(x):
+        return np.sum(np.abs(x % 7 - 3) + 0.01 * x)
+
+    options = {"integrality": True, "log_scale": log_scale, "max_evals": 5000, "seed": 0}
+    optima = ceraf.minimize(fun, [(1, 20)] * 3, **options).optima
+    points = [tuple(optimum.x) for optimum in optima]
+    assert 10 < len(points) == len(set(points))
+    assert set(np.ravel(points)) == {3, 10, 17}
+
+
+def test_a_tiny_integer_space_is_tried_in_full():
+    result = ceraf.minimize(sphere, box(2), integrality=True, seed=0)
+    assert (result.stop, result.nfev) == (ceraf.Stop.EXHAUSTED, 100)
+
+
 @pytest.mark.parametrize("scale", [2.0**-200, 2.0**200])
 def test_the_scale_of_the_objective_changes_no_decision(scale):
     # Powers of two scale without rounding, so the runs can be compared bit for bit.

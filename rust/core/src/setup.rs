@@ -32,11 +32,7 @@ impl Setup {
             space.check_start(x0)?;
         }
         check_size("batch_size", self.batch_size, 1, count)?;
-        let problem = Problem {
-            cell_widths: space.cell_widths(),
-            batch_size: self.batch_size,
-            start: self.x0.as_ref().map(|x0| space.encode(x0)),
-        };
+        let problem = Problem::new(&space, self.batch_size, self.x0.as_deref());
         self.method.check()?;
         if let Some(population) = self.method.population(&problem) {
             check_size("population", population, 2, count)?;

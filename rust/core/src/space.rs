@@ -144,6 +144,25 @@ impl Space {
         self.axes.iter().map(encode).collect()
     }
 
+    /// Moves integer coordinates to the middle of their cells, so that equal points look equal.
+    pub fn snap(&self, unit: &mut [f64]) {
+        for (&index, unit) in self.axes.iter().zip(unit) {
+            let variable = self.variables[index];
+            if variable.integer {
+                *unit = variable.encode(variable.decode(*unit));
+            }
+        }
+    }
+
+    /// The coordinate `steps` whole numbers along an integer axis, unless a bound is in the way
+    /// of the first.
+    pub fn step(&self, axis: usize, unit: f64, steps: f64) -> Option<f64> {
+        let variable = self.variables[self.axes[axis]];
+        let from = variable.decode(unit);
+        let to = (from + steps).max(variable.lower).min(variable.upper);
+        (to != from).then(|| variable.encode(to))
+    }
+
     pub fn holds(&self, user: &[f64]) -> bool {
         (self.variables.iter().zip(user)).all(|(v, x)| (v.lower..=v.upper).contains(x))
     }

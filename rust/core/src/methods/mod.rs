@@ -13,20 +13,30 @@ use crate::points::Points;
 use crate::population::Member;
 use crate::rng::Rng;
 use crate::score::{Score, best_index};
+use crate::space::Space;
 use crate::zones::Zone;
 pub use settings::Settings;
 
 /// All that a method knows of the problem before the first value.
-#[derive(Clone)]
 pub struct Problem {
     /// For each axis, the width of one integer's cell, or 0 if it is continuous.
-    pub cell_widths: Vec<f64>,
+    cell_widths: Vec<f64>,
     pub batch_size: usize,
     /// The user's guess. It is the first point that every method asks for.
-    pub start: Option<Vec<f64>>,
+    start: Option<Vec<f64>>,
+    space: Space,
 }
 
 impl Problem {
+    pub fn new(space: &Space, batch_size: usize, x0: Option<&[f64]>) -> Self {
+        Self {
+            cell_widths: space.cell_widths(),
+            batch_size,
+            start: x0.map(|x0| space.encode(x0)),
+            space: space.clone(),
+        }
+    }
+
     pub fn dim(&self) -> usize {
         self.cell_widths.len()
     }

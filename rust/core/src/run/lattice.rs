@@ -38,6 +38,11 @@ impl Lattice {
         self.known.len() as u64 == self.cells
     }
 
+    /// Trying every point costs little more than a search, and leaves no doubt.
+    pub fn is_tiny(&self) -> bool {
+        self.cells <= 1000
+    }
+
     /// Whether the method has stopped proposing anything new.
     pub fn is_starved(&self) -> bool {
         self.repeats >= PATIENCE

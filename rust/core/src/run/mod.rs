@@ -151,7 +151,10 @@ impl Run {
             Some(Stop::Target)
         } else if state.batch.is_complete() {
             Some(Stop::Exhausted)
-        } else if state.limits.converge && state.method.get().has_converged() {
+        } else if state.limits.converge
+            && state.method.get().has_converged()
+            && !state.lattice.as_ref().is_some_and(Lattice::is_tiny)
+        {
             Some(Stop::Converged)
         } else {
             out_of_budget.then_some(Stop::MaxEvals)

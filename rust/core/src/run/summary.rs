@@ -65,7 +65,9 @@ impl Run {
         let mut findings = Findings::default();
         let mut optima = Vec::new();
         if let Some(best) = record.best.as_ref().filter(|b| !b.score.value.is_nan()) {
-            findings = method.findings(&Member::new(&best.unit, best.score));
+            let mut leader = Member::new(&best.unit, best.score);
+            self.space.snap(&mut leader.point);
+            findings = method.findings(&leader);
             optima.push(Optimum {
                 x: best.user.clone(),
                 fun: self.user_value(best.score),

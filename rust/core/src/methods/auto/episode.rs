@@ -267,12 +267,14 @@ impl Episode {
             self.search = search;
             return None;
         }
+        problem.space.snap(&mut self.best.point);
         let listable = self.best.score.is_feasible() && basins.has_room_for(self.best.score);
         let Some(precision) = self.precision.filter(|_| listable) else {
             return Some(Outcome::Nothing);
         };
         match basins.neighbour(&self.best) {
-            Some(known) if !basins.is_at(known, &self.best.point) => {
+            // Among integers alone, a point that beats all its neighbours needs no further proof.
+            Some(known) if !basins.is_at(known, &self.best.point) && !problem.is_discrete() => {
                 self.search =
                     AnySearch::Ridge(Ridge::new(&self.best, basins.optimum(known), precision));
                 None

@@ -7,14 +7,13 @@ use crate::methods::{Feedback, Problem};
 use crate::points::Points;
 use crate::population::Member;
 use crate::rng::Rng;
-use crate::vector::clip;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Walk {
     current: Member,
     /// Which integer axis is being tried, counted round and round.
     turn: usize,
-    /// In cells. It doubles while it pays, so wide ranges are crossed quickly.
+    /// In whole numbers. It doubles while it pays, so wide ranges are crossed quickly.
     stride: f64,
     /// Axes in a row on which both neighbours were no better.
     failures: usize,
@@ -43,10 +42,9 @@ impl Walk {
 impl Search for Walk {
     fn ask(&mut self, problem: &Problem, _: &mut Rng, points: &mut Points) {
         let axis = problem.integer_axes().nth(self.turn).unwrap_or(0);
-        let (x, width) = (self.current.point[axis], problem.cell_widths[axis]);
-        for (step, has_room) in [(-width, x >= width), (width, x < 1.0 - width)] {
-            if has_room {
-                points.push(&self.current.point)[axis] = clip(x + self.stride * step);
+        for steps in [-self.stride, self.stride] {
+            if let Some(x) = problem.space.step(axis, self.current.point[axis], steps) {
+                points.push(&self.current.point)[axis] = x;
             }
         }
         if points.is_empty() {
