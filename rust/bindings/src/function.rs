@@ -22,11 +22,6 @@ impl Function {
     }
 
     #[getter]
-    fn scalable(&self) -> bool {
-        self.0.is_scalable()
-    }
-
-    #[getter]
     fn bounds(&self) -> Vec<(f64, f64)> {
         self.0.bounds.clone()
     }

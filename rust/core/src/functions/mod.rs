@@ -66,10 +66,6 @@ impl Function {
         self.entry.name
     }
 
-    pub fn is_scalable(&self) -> bool {
-        matches!(self.entry.shape, Shape::Scalable { .. })
-    }
-
     pub fn check_dim(&self, dim: usize) -> Result<(), Error> {
         let expected = self.bounds.len();
         let rule = format_args!("have {expected} coordinates for {}", self.name());
