@@ -2,11 +2,13 @@
 
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
 
+DATA = Path(__file__).parent / "data"
 BOX = [(-1, 1)] * 2
 PATIENCE = 60  # seconds; only a hang takes this long
 

@@ -3,15 +3,14 @@
 import dataclasses
 import json
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import ceraf
-from support import BOX, rugged, sphere
+from support import BOX, DATA, rugged, sphere
 
-STORED = Path(__file__).parent / "data" / "result-v1.json"
+STORED = DATA / "result-v1.json"
 
 
 @pytest.fixture
