@@ -5,7 +5,7 @@ import textwrap
 
 import pytest
 
-from ceraf._methods import METHODS
+from ceraf._problem.methods import METHODS
 
 
 @pytest.fixture(params=list(METHODS))

@@ -9,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import ceraf
-from ceraf._result import Optimum, Zone
+from ceraf import Optimum, Zone
 
 
 def bowl(x):

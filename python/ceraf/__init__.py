@@ -4,14 +4,16 @@ result = ceraf.minimize(lambda x: (x[0] - 1) ** 2 + abs(x[1]), [(-5, 5), (-5, 5)
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING
 
-from ceraf._driver import State
-from ceraf._methods import CERAF, DE, EBGA, SADE, SBGA
-from ceraf._minimize import maximize, minimize
-from ceraf._optimizer import Optimizer
-from ceraf._result import Result
-from ceraf._stop import Stop
+from ceraf._api.minimize import maximize, minimize
+from ceraf._api.optimizer import Optimizer
+from ceraf._problem.methods import CERAF, DE, EBGA, SADE, SBGA
+from ceraf._public import FORMER_MODULES as _FORMER_MODULES
+from ceraf._result.fields import History, Optimum, Stop, Zone
+from ceraf._result.result import Result
+from ceraf._run.driver import State
 
 __all__ = [
     "CERAF",
@@ -20,21 +22,27 @@ __all__ = [
     "SADE",
     "SBGA",
     "Command",
+    "CommandError",
+    "History",
     "Optimizer",
+    "Optimum",
     "Result",
     "State",
     "Stop",
+    "Zone",
     "functions",
     "maximize",
     "minimize",
     "scipy_method",
 ]
 
+sys.modules.update({f"ceraf.{name}": sys.modules[__name__] for name in _FORMER_MODULES})
+
 if TYPE_CHECKING:
     from ceraf import functions
     from ceraf import plot as plot  # not in __all__, since it needs matplotlib
-    from ceraf._command import Command
-    from ceraf._scipy import scipy_method
+    from ceraf._api.scipy import scipy_method
+    from ceraf._problem.command import Command, CommandError
 
     __version__: str
 else:
@@ -43,10 +51,10 @@ else:
         """Loads on first use what most programs never need, to keep the import quick."""
         if name in ("functions", "plot"):
             return importlib.import_module(f"ceraf.{name}")
-        if name == "Command":
-            return importlib.import_module("ceraf._command").Command
+        if name in ("Command", "CommandError"):
+            return getattr(importlib.import_module("ceraf._problem.command"), name)
         if name == "scipy_method":
-            return importlib.import_module("ceraf._scipy").scipy_method
+            return importlib.import_module("ceraf._api.scipy").scipy_method
         if name == "__version__":
             try:
                 return importlib.import_module("importlib.metadata").version("ceraf")

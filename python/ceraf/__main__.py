@@ -1,6 +1,6 @@
 import sys
 
-from ceraf._cli import main
+from ceraf._cli.main import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -5,14 +5,15 @@ They need matplotlib, which the extra `ceraf[plot]` installs.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ceraf._result import Result
+from ceraf._problem.types import Function
+from ceraf._result.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,11 +70,11 @@ def convergence(
 
 
 def landscape(
-    fun: Callable[..., Any],
+    fun: Function,
     result: Result,
     *,
     variables: Sequence[int] | None = None,
-    args: tuple[Any, ...] = (),
+    args: tuple[object, ...] = (),
     vectorized: bool = False,
     resolution: int = 60,
     colorbar: bool = True,
@@ -170,8 +171,8 @@ class _Scale:
     def value(self, share: ArrayLike) -> _Floats:
         share = np.asarray(share, dtype=float)
         if self.log:
-            return self.lower ** (1 - share) * self.upper**share
-        return self.lower * (1 - share) + self.upper * share
+            return np.asarray(self.lower ** (1 - share) * self.upper**share)
+        return np.asarray(self.lower * (1 - share) + self.upper * share)
 
     def samples(self, count: int) -> _Floats:
         """Only values that a search could have passed to the objective."""

@@ -1,0 +1,92 @@
+"""One call of `minimize`: checks every argument, then hands the run to the driver."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from ceraf import _core
+from ceraf._checks import flag, refusal
+from ceraf._evaluate.objective import Objective
+from ceraf._evaluate.workers import Workers
+from ceraf._problem.compiled import as_pointer, is_built_in
+from ceraf._problem.constraints import make_constraints
+from ceraf._problem.setup import make_setup
+from ceraf._problem.types import BoundsLike, ConstraintsLike, MethodLike, ObjectiveLike, WorkersLike
+from ceraf._result.result import Result
+from ceraf._run import checkpoint
+from ceraf._run.checkpoint import Path
+from ceraf._run.driver import Callback, drive
+from ceraf._run.limits import Limits
+
+
+@dataclass(frozen=True)
+class Call:
+    """The arguments, as `minimize` explains them."""
+
+    fun: ObjectiveLike
+    bounds: BoundsLike
+    args: object
+    method: MethodLike
+    x0: ArrayLike | None
+    max_evals: float | None
+    max_time: float | None
+    target: float | None
+    seed: int | None
+    constraints: ConstraintsLike
+    integrality: ArrayLike | None
+    log_scale: ArrayLike | None
+    vectorized: bool
+    workers: WorkersLike
+    batch_size: int | None
+    callback: Callback | None
+    progress: bool | None
+    checkpoint: Path | None
+    on_error: Literal["raise", "skip"]
+
+
+def optimize(call: Call, maximize: bool) -> Result:
+    workers = Workers(call.workers)
+    setup = make_setup(
+        call.bounds,
+        method=call.method,
+        x0=call.x0,
+        seed=call.seed,
+        integrality=call.integrality,
+        log_scale=call.log_scale,
+        batch_size=workers.batch_size if call.batch_size is None else call.batch_size,
+        maximize=maximize,
+    )
+    objective = _objective(call, len(setup["variables"]))
+    limits = Limits.checked(call.max_evals, call.max_time, call.target)
+    progress = None if call.progress is None else flag("progress", call.progress)
+    if call.callback is not None and not callable(call.callback):
+        raise TypeError(refusal("callback", "be callable", call.callback))
+
+    if call.checkpoint is None:
+        path, run = None, _core.Run(setup)
+    else:
+        path = checkpoint.resolve("checkpoint", call.checkpoint)
+        adopt = [name for name in ("seed", "batch_size") if getattr(call, name) is None]
+        run = checkpoint.resume_or_start(path, setup, len(objective.constraints), adopt)
+    return drive(run, objective, workers, limits, call.callback, progress, path)
+
+
+def _objective(call: Call, variables: int) -> Objective:
+    pointer = as_pointer(call.fun)
+    fun: Any = pointer or call.fun
+    args = call.args if isinstance(call.args, tuple) else (call.args,)  # as scipy's minimize does
+    vectorized = flag("vectorized", call.vectorized)
+    if not callable(fun):
+        raise TypeError(refusal("fun", "be callable", fun))
+    if args and (pointer or is_built_in(fun)):
+        raise ValueError(refusal("args", "be empty for a compiled fun", call.args))
+    if pointer and vectorized:
+        raise ValueError(refusal("vectorized", "be False for a compiled fun", vectorized))
+    if is_built_in(fun) and len(fun.bounds) != variables:
+        rule = f"have {len(fun.bounds)} variables for {fun.name}"
+        raise ValueError(refusal("bounds", rule, variables))
+    if call.on_error not in ("raise", "skip"):
+        raise ValueError(refusal("on_error", "be 'raise' or 'skip'", call.on_error))
+    constraints = make_constraints(call.constraints, variables)
+    return Objective(fun, args, constraints, vectorized, skip_errors=call.on_error == "skip")

@@ -1,0 +1,98 @@
+"""`minimize` and `maximize`."""
+
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+from ceraf._api.call import Call, optimize
+from ceraf._problem.types import BoundsLike, ConstraintsLike, MethodLike, ObjectiveLike, WorkersLike
+from ceraf._public import public
+from ceraf._result.result import Result
+from ceraf._run.checkpoint import Path
+from ceraf._run.driver import Callback
+
+
+@public
+def minimize(
+    fun: ObjectiveLike,
+    bounds: BoundsLike,
+    *,
+    args: object = (),
+    method: MethodLike = "auto",
+    x0: ArrayLike | None = None,
+    max_evals: float | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    seed: int | None = None,
+    constraints: ConstraintsLike = (),
+    integrality: ArrayLike | None = None,
+    log_scale: ArrayLike | None = None,
+    vectorized: bool = False,
+    workers: WorkersLike = 1,
+    batch_size: int | None = None,
+    callback: Callback | None = None,
+    progress: bool | None = None,
+    checkpoint: Path | None = None,
+    on_error: Literal["raise", "skip"] = "raise",
+) -> Result:
+    """Searches a box for the lowest value of `fun`.
+
+    Args:
+        fun: `fun(x, *args)` takes a float array of shape (n,) and returns a real number; NaN
+            ranks last. Or compiled code with the signature `double (int, double *)`: a numba
+            `cfunc`, a ctypes function or a `scipy.LowLevelCallable`.
+        bounds: A finite (lower, upper) pair for each variable, or scipy's `Bounds`. Equal bounds
+            fix a variable.
+        args: Further arguments of `fun`.
+        method: "auto", "ceraf", "sade", "de", "sbga", "ebga", or settings such as `SADE()`.
+        x0: A point to try first.
+        max_evals: The most calls of `fun`. With neither this nor `max_time`, a run makes at most
+            10,000 for each free variable, and `auto` stops by its own rule unless it has a target.
+        max_time: The most seconds.
+        target: Stop after the batch in which a feasible point is at least this good.
+        seed: Fixes the run. None draws one, which the result reports.
+        constraints: Callables with `g(x) <= 0`, or scipy's constraint objects and dicts.
+            Equalities hold within 1e-4.
+        integrality: A flag for each variable: it takes whole values only.
+        log_scale: A flag for each variable: search its logarithm.
+        vectorized: `fun` takes (m, n) points, one a row, and returns m values. scipy's
+            `differential_evolution` passes the transpose.
+        workers: A number of processes (threads for compiled code), -1 for all cores, an
+            `Executor`, a Dask client, or a map-like callable.
+        batch_size: The fewest points in a batch; by default it follows `workers`. The same seed
+            and batch size give the same result on any workers.
+        callback: Gets a `State` after each batch; a true answer or `StopIteration` ends the run.
+        progress: Show a progress bar. None shows one for long runs on a terminal or in a notebook.
+        checkpoint: A file that keeps the run. The same call again resumes it.
+        on_error: "skip" counts an exception from `fun` or a constraint as a failed point.
+
+    Any exception that ends the run, Ctrl-C included, carries the result so far as `ceraf_result`.
+    """
+    return optimize(Call(**locals()), maximize=False)
+
+
+@public
+def maximize(
+    fun: ObjectiveLike,
+    bounds: BoundsLike,
+    *,
+    args: object = (),
+    method: MethodLike = "auto",
+    x0: ArrayLike | None = None,
+    max_evals: float | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    seed: int | None = None,
+    constraints: ConstraintsLike = (),
+    integrality: ArrayLike | None = None,
+    log_scale: ArrayLike | None = None,
+    vectorized: bool = False,
+    workers: WorkersLike = 1,
+    batch_size: int | None = None,
+    callback: Callback | None = None,
+    progress: bool | None = None,
+    checkpoint: Path | None = None,
+    on_error: Literal["raise", "skip"] = "raise",
+) -> Result:
+    """Searches for the highest value, as `minimize` does. Values and `target` keep your sign."""
+    return optimize(Call(**locals()), maximize=True)

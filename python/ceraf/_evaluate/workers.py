@@ -1,0 +1,95 @@
+"""Reads the `workers` argument, and picks the evaluator for a run."""
+
+from typing import Any
+
+from ceraf import _core
+from ceraf._checks import is_real, refusal, whole
+from ceraf._evaluate.evaluators import (
+    CoreEvaluator,
+    Evaluator,
+    MapEvaluator,
+    NativeEvaluator,
+    PythonEvaluator,
+)
+from ceraf._evaluate.objective import Objective
+from ceraf._problem.compiled import Pointer, as_native
+
+MAX_WORKERS = 4096
+# All workers wait at the end of a batch. More points each shorten the wait and cost calls.
+POINTS_A_WORKER = 3
+
+
+class Workers:
+    """`pool` is the user's executor, Dask client or map, or None if `workers` is a count."""
+
+    def __init__(self, workers: Any) -> None:
+        self.pool: Any = None
+        if is_real(workers):
+            self.size = _count(workers)
+        elif workers is map or _is_pool(workers):
+            self.pool, self.size = workers, _size_of(workers)
+        else:
+            rule = "be a count, -1 for all cores, an Executor, a Dask client or a map-like callable"
+            raise TypeError(refusal("workers", rule, workers))
+
+    @property
+    def batch_size(self) -> int:
+        return 1 if self.size == 1 else POINTS_A_WORKER * self.size
+
+    def evaluator(self, run: _core.Run, objective: Objective, saving: bool) -> Evaluator:
+        """`saving` asks that the run can be saved from another thread during a Python call."""
+        if self.pool is None:
+            native = None if objective.constraints else as_native(objective.fun, self.size)
+            if native is not None:
+                return NativeEvaluator(run, native)
+            if self.size == 1:
+                plain = not (objective.constraints or objective.vectorized or objective.skip_errors)
+                return (CoreEvaluator if plain and not saving else PythonEvaluator)(run, objective)
+        elif not hasattr(self.pool, "submit"):
+            return MapEvaluator(run, objective, self.pool, self.size)
+
+        from ceraf._evaluate import executors  # slow to import
+
+        if _is_dask(self.pool):
+            return executors.DaskEvaluator(run, objective, self.size, self.pool)
+        if self.pool is not None:
+            return executors.ExecutorEvaluator(run, objective, self.size, self.pool)
+        if isinstance(objective.fun, Pointer):
+            return executors.ThreadEvaluator(run, objective, self.size)
+        return executors.ProcessEvaluator(run, objective, self.size)
+
+
+def _count(workers: object) -> int:
+    if workers == -1:
+        return _cores()
+    count = whole("workers (or -1 for all cores)", workers, least=1)
+    if count > MAX_WORKERS:
+        raise ValueError(refusal("workers", f"be at most {MAX_WORKERS}", workers))
+    return count
+
+
+def _size_of(pool: Any) -> int:
+    """No standard way asks a pool for its size, so this tries the usual ones, then guesses."""
+    if pool is map:
+        return 1
+    owner = getattr(pool, "__self__", pool)  # of a method such as Pool.map
+    if _is_dask(owner):
+        return sum(owner.nthreads().values()) or _cores()
+    for name in ("_max_workers", "_processes", "num_workers"):
+        if isinstance(size := getattr(owner, name, None), int):
+            return size
+    return _cores()
+
+
+def _is_pool(pool: object) -> bool:
+    return (hasattr(pool, "submit") or callable(pool)) and not isinstance(pool, type)
+
+
+def _is_dask(pool: object) -> bool:
+    return hasattr(pool, "get_executor") and hasattr(pool, "nthreads")
+
+
+def _cores() -> int:
+    import loky  # unlike os.cpu_count, it knows the limits of containers and batch jobs
+
+    return int(loky.cpu_count())

@@ -1,0 +1,44 @@
+"""The types of the public arguments. Other packages' objects are known by their attributes."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Protocol, SupportsFloat, TypeAlias
+
+from numpy.typing import ArrayLike
+
+from ceraf._checks import Floats
+from ceraf._problem.methods import Settings
+
+
+class LowLevelCallable(Protocol):
+    """scipy's class of that name."""
+
+    @property
+    def signature(self) -> str: ...
+
+
+class Banded(Protocol):
+    """scipy's `Bounds`, `LinearConstraint` or `NonlinearConstraint`."""
+
+    @property
+    def lb(self) -> ArrayLike: ...
+    @property
+    def ub(self) -> ArrayLike: ...
+
+
+class Executor(Protocol):
+    """A `concurrent.futures.Executor` or a Dask `Client`."""
+
+    @property
+    def submit(self) -> Callable[..., object]: ...
+
+
+# `args` leaves the parameters open. mypy infers no lambda against `Concatenate[Floats, ...]`.
+Function: TypeAlias = Callable[..., SupportsFloat | ArrayLike]
+ObjectiveLike: TypeAlias = Function | LowLevelCallable
+BoundsLike: TypeAlias = Iterable[Sequence[SupportsFloat] | Floats] | Banded
+ConstraintLike: TypeAlias = Callable[[Floats], ArrayLike] | Banded | Mapping[str, object]
+ConstraintsLike: TypeAlias = ConstraintLike | Iterable[ConstraintLike] | None
+MethodLike: TypeAlias = str | Settings
+# The items are ceraf's own business: a map only passes them on.
+MapLike: TypeAlias = Callable[[Callable[[Any], Any], list[Any]], Iterable[object]]
+WorkersLike: TypeAlias = int | Executor | MapLike

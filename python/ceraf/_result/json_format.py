@@ -1,0 +1,86 @@
+"""A result as standard JSON, and back."""
+
+import json
+import math
+from dataclasses import asdict
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ceraf._result.fields import Fields, History, Optimum, Stop, Zone
+
+_Result = TypeVar("_Result", bound=Fields)
+
+# Stored results must open in every later release: a change of format takes a new version, a
+# branch in `load`, and a file in tests/data.
+FORMAT_VERSION = 1
+
+
+def dump(result: Fields) -> str:
+    fields = asdict(result) | {"history": result.history._asdict()}
+    return json.dumps({"format_version": FORMAT_VERSION, **_plain(fields)}, allow_nan=False)
+
+
+def load(text: str | bytes, kind: type[_Result]) -> _Result:
+    try:
+        stored = json.loads(text)
+        if stored["format_version"] <= FORMAT_VERSION:
+            return _result(stored, kind)
+    except KeyError as error:
+        raise ValueError(f"text must be a result from to_json(); it lacks {error}") from None
+    except (TypeError, ValueError, OverflowError, RecursionError) as error:
+        raise ValueError(f"text must be a result from to_json(): {error}") from None
+    raise ValueError(
+        f"the result has format version {stored['format_version']}, newer than this release "
+        f"reads (up to {FORMAT_VERSION}); upgrade ceraf"
+    )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, float) and not math.isfinite(value):
+        return json.dumps(value)  # as text, which `float` and JavaScript's `Number` both read
+    if isinstance(value, np.ndarray):
+        return _plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return value
+
+
+def _result(stored: dict[str, Any], kind: type[_Result]) -> _Result:
+    n = len(stored["bounds"])
+
+    def point(values: Any, dtype: type = np.float64) -> Any:
+        return np.array(values, dtype=dtype).reshape(n)
+
+    history, failure = stored["history"], stored["first_failure"]
+    return kind(
+        x=point(stored["x"]),
+        fun=float(stored["fun"]),
+        nfev=int(stored["nfev"]),
+        nit=int(stored["nit"]),
+        success=bool(stored["success"]),
+        message=str(stored["message"]),
+        stop=Stop(stored["stop"]),
+        seed=int(stored["seed"]),
+        violation=float(stored["violation"]),
+        optima=tuple(
+            Optimum(point(o["x"]), float(o["fun"]), int(o["hits"])) for o in stored["optima"]
+        ),
+        zones=tuple(
+            Zone(point(z["center"]), float(z["radius"]), float(z["fun"])) for z in stored["zones"]
+        ),
+        history=History(
+            np.array(history["nfev"], dtype=np.int64), np.array(history["fun"], dtype=np.float64)
+        ),
+        nfail=int(stored["nfail"]),
+        first_failure=None if failure is None else str(failure),
+        episodes=int(stored["episodes"]),
+        best_hits=int(stored["best_hits"]),
+        method=str(stored["method"]),
+        bounds=np.array(stored["bounds"], dtype=np.float64).reshape(n, 2),
+        integrality=point(stored["integrality"], np.bool_),
+        log_scale=point(stored["log_scale"], np.bool_),
+        maximize=bool(stored["maximize"]),
+    )

@@ -1,0 +1,74 @@
+"""The summary that `print(result)` shows."""
+
+import textwrap
+
+import numpy as np
+
+from ceraf._checks import Floats
+from ceraf._result.fields import Fields
+
+_WIDTH = 100
+_LABEL_WIDTH = 11
+_OTHER_OPTIMA = 3
+_COORDINATES = 12
+_NEAR_BOUND = 1e-6  # as a share of the range
+
+
+def describe(result: Fields) -> str:
+    rows = [
+        ("success" if result.success else "no success", result.message),
+        ("fun", f"{result.fun:.10g}"),
+        ("x", _point(result.x)),
+    ]
+    if result.violation > 0:
+        rows.append(("violation", f"{result.violation:.6g}"))
+    rows.append(("calls", f"{result.nfev:,} (method {result.method}, seed {result.seed})"))
+    if result.nfail:
+        failure = textwrap.shorten(result.first_failure or "", 4 * _WIDTH, placeholder=" ...")
+        rows.append(("failed", f"{result.nfail:,} of the calls, first with {failure}"))
+    if result.episodes:
+        rows.append(("episodes", f"{result.best_hits:,} of {result.episodes:,} reached this value"))
+    others = result.optima[1:]
+    for index, other in enumerate(others[:_OTHER_OPTIMA]):
+        rows.append(("" if index else "next best", f"{other.fun:.10g} at {_point(other.x)}"))
+    if len(others) > _OTHER_OPTIMA:
+        rows.append(("", f"and {len(others) - _OTHER_OPTIMA:,} more in .optima"))
+    if on_bound := _on_a_bound(result):
+        advice = "wider bounds may hold a better point"
+        rows.append(("warning", f"on a bound: {_listed(on_bound)}; {advice}"))
+    return "\n".join(_row(label, text) for label, text in rows)
+
+
+def _row(label: str, text: str) -> str:
+    return textwrap.fill(
+        text,
+        _WIDTH,
+        initial_indent=label.ljust(_LABEL_WIDTH),
+        subsequent_indent=" " * _LABEL_WIDTH,
+        break_on_hyphens=False,
+    )
+
+
+def _point(x: Floats) -> str:
+    return f"[{_listed([f'{value:.8g}' for value in x])}]"
+
+
+def _listed(items: list[str]) -> str:
+    rest = len(items) - _COORDINATES
+    return ", ".join(items[:_COORDINATES]) + (f", and {rest:,} more" if rest > 0 else "")
+
+
+def _on_a_bound(result: Fields) -> list[str]:
+    """The variables that a bound may be holding back, which a fixed or yes/no one is not."""
+    found = []
+    for i, (x, (lower, upper)) in enumerate(zip(result.x, result.bounds, strict=True)):
+        if result.integrality[i]:
+            lower, upper = np.ceil(lower), np.floor(upper)
+        if upper - lower <= (1 if result.integrality[i] else 0):
+            continue
+        if result.log_scale[i]:
+            x, lower, upper = np.log([x, lower, upper])
+        near = 0.0 if result.integrality[i] else _NEAR_BOUND * float(upper - lower)
+        if min(x - lower, upper - x) <= near:
+            found.append(f"x[{i}] ({'lower' if x - lower <= near else 'upper'})")
+    return found

@@ -1,0 +1,153 @@
+"""Checkpoint files: atomic writes, resuming, and saving while a run goes on."""
+
+from __future__ import annotations
+
+import errno
+import math
+import os
+import reprlib
+import threading
+import time
+from contextlib import suppress
+
+from ceraf import _core
+from ceraf._checks import refusal
+from ceraf._notes import add_note
+from ceraf._problem.setup import as_arguments
+
+SAVE_SECONDS = 2.0
+
+Path = str | os.PathLike[str]
+
+
+def resolve(name: str, path: Path) -> str:
+    """Absolute, since objectives change directory, and past links, which a write would replace."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(refusal(name, "be a path", path))
+    return os.path.realpath(path)
+
+
+def read(path: str) -> _core.Run:
+    with open(path, "rb") as file:
+        data = file.read()
+    try:
+        return _core.Run.from_bytes(data)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def write(path: str, data: bytes) -> None:
+    """Whatever happens, `path` holds all of the old content or all of the new."""
+    temporary = f"{path}.{os.getpid()}.tmp"
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise OSError(errno.EINVAL, "not a regular file", path)
+        with open(temporary, "wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(temporary, path)
+    except OSError as error:
+        add_note(error, f"ceraf could not write the checkpoint {path}")
+        raise
+    finally:
+        with suppress(OSError):
+            os.remove(temporary)
+
+
+def get_note(run: _core.Run, key: str) -> object:
+    """A fact that only the Python side knows, kept in the checkpoint as a JSON object."""
+    import json
+
+    with suppress(ValueError, AttributeError):
+        return json.loads(run.notes).get(key)
+    return None
+
+
+def set_notes(run: _core.Run, **facts: object) -> None:
+    import json
+
+    run.notes = json.dumps(facts)
+
+
+def resume_or_start(
+    path: str, setup: _core._Setup, constraints: int, adopt: list[str]
+) -> _core.Run:
+    """The run stored at `path`, or else a new one. Arguments named in `adopt` may differ."""
+    run = _core.Run(setup)  # also when resuming, so that bad input is reported as such
+    if os.path.exists(path):
+        run = read(path)
+        stored, given = as_arguments(run.setup), as_arguments(setup)
+        if (count := get_note(run, "constraints")) is not None:
+            stored["the number of constraints"] = count
+            given["the number of constraints"] = constraints
+        differences = [
+            f"{name} is {reprlib.repr(stored[name])} there and {reprlib.repr(value)} here"
+            for name, value in given.items()
+            if stored.get(name, value) != value and name not in adopt
+        ]
+        if differences:
+            raise ValueError(
+                f"the checkpoint {path} belongs to another run: {'; '.join(differences[:5])}. "
+                "Repeat that run's arguments to resume it, or give another path."
+            )
+    set_notes(run, constraints=constraints)
+    return run
+
+
+class Autosave:
+    """Keeps the file within seconds of the run, and up to date on every way out of the block."""
+
+    def __init__(self, path: str, run: _core.Run) -> None:
+        self._path, self._run = path, run
+        self._saved_nfev, self._saved_at = run.nfev, -math.inf
+        self._writing = threading.Lock()
+        self._finished = threading.Event()
+        self._watcher = threading.Thread(target=self._watch, name="ceraf-autosave", daemon=True)
+
+    def __enter__(self) -> Autosave:
+        if self._run.stop is None:
+            self._probe()
+        self._watcher.start()
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self._finished.set()
+        try:
+            self._save()
+        except OSError as failure:
+            if error is None:
+                raise
+            add_note(error, f"The checkpoint {self._path} is out of date: {failure}")
+        finally:
+            self._watcher.join()
+
+    def save_if_due(self) -> None:
+        if time.monotonic() - self._saved_at >= SAVE_SECONDS:
+            self._save()
+
+    def _save(self) -> None:
+        with self._writing:
+            nfev = self._run.nfev
+            if nfev != self._saved_nfev:
+                write(self._path, self._run.to_bytes())
+                self._saved_nfev, self._saved_at = nfev, time.monotonic()
+
+    def _probe(self) -> None:
+        """Finds a path that cannot be written before a call is paid for."""
+        probe = f"{self._path}.{os.getpid()}.tmp"
+        try:
+            with open(probe, "wb"):
+                pass
+            os.remove(probe)
+        except OSError as error:
+            message = f"the checkpoint cannot be written ({error.strerror})"
+            raise OSError(error.errno, message, self._path) from None
+
+    def _watch(self) -> None:
+        """Saves while the driver is held up in a long call."""
+        while not self._finished.wait(SAVE_SECONDS / 2):
+            # The driver meets a failed write itself, and reports it. RuntimeError means that the
+            # core is busy with the run.
+            with suppress(OSError, RuntimeError):
+                self.save_if_due()

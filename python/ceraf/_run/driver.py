@@ -1,0 +1,115 @@
+"""The one loop that takes a run to its end, whatever evaluates the points."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from ceraf import _core
+from ceraf._checks import Floats
+from ceraf._evaluate.evaluators import Evaluator
+from ceraf._evaluate.objective import Objective
+from ceraf._evaluate.workers import Workers
+from ceraf._notes import add_note, spell
+from ceraf._public import public
+from ceraf._result.fields import Stop
+from ceraf._result.result import Result
+from ceraf._run.checkpoint import Autosave
+from ceraf._run.limits import Limits
+from ceraf._run.progress import Progress
+from ceraf._run.summary import best_of, result_of
+
+_TICK_SECONDS = 0.1  # between looks at the progress bar and the checkpoint
+
+
+@public
+@dataclass(frozen=True, eq=False)
+class State:
+    """What a callback gets after each batch: the best point so far. It never changes later."""
+
+    x: Floats
+    fun: float
+    violation: float
+    nfev: int
+    nit: int
+
+
+Callback = Callable[[State], object]
+
+
+def drive(
+    run: _core.Run,
+    objective: Objective,
+    workers: Workers,
+    limits: Limits,
+    callback: Callback | None,
+    progress: bool | None,
+    checkpoint: str | None,
+) -> Result:
+    deadline = time.monotonic() + (limits.max_time or math.inf)
+    limits.impose(run)
+    try:
+        # Closed in reverse: the evaluator hands in its last values before the last save.
+        with ExitStack() as stack:
+            bar = stack.enter_context(Progress(progress, limits.calls(run.setup), limits.max_time))
+            saver = None if checkpoint is None else stack.enter_context(Autosave(checkpoint, run))
+            evaluator = workers.evaluator(run, objective, saving=saver is not None)
+            stack.push(lambda kind, *_: evaluator.close(failed=kind is not None))
+            stop = _loop(run, evaluator, deadline, callback, bar, saver)
+    except BaseException as error:
+        stop = Stop.INTERRUPTED if isinstance(error, KeyboardInterrupt) else Stop.ERROR
+        _attach(error, result_of(run, stop, limits))
+        raise
+    return result_of(run, stop, limits)
+
+
+def _loop(
+    run: _core.Run,
+    evaluator: Evaluator,
+    deadline: float,
+    callback: Callback | None,
+    bar: Progress,
+    saver: Autosave | None,
+) -> Stop:
+    # With no clock to watch, the core does not read one.
+    tick = _TICK_SECONDS if bar.enabled or saver else math.inf
+    nit, drawn_at = run.nit, -math.inf
+    while (stop := run.stop) is None:
+        now = time.monotonic()
+        if now >= deadline:
+            return Stop.MAX_TIME
+        if bar.enabled and now - drawn_at >= _TICK_SECONDS:
+            best, drawn_at = run.best(), now
+            bar.update(run.nfev, best["fun"] if best else None, run.optima_count if best else 0)
+        evaluator.advance(min(tick, deadline - now), one_batch=callback is not None)
+        if saver:
+            saver.save_if_due()
+        if callback is not None and run.nit != nit:
+            nit = run.nit
+            if _asks_to_stop(callback, run):
+                return Stop(run.stop or Stop.CALLBACK)
+    return Stop(stop)
+
+
+def _asks_to_stop(callback: Callback, run: _core.Run) -> bool:
+    best = best_of(run)
+    state = State(np.array(best["x"]), best["fun"], best["violation"], run.nfev, run.nit)
+    try:
+        return bool(callback(state))
+    except StopIteration:
+        return True
+
+
+def _attach(error: BaseException, result: Result) -> None:
+    """Keeps what the run had found within reach of whoever catches the exception."""
+    with suppress(AttributeError):  # a frozen exception
+        error.ceraf_result = result  # type: ignore[attr-defined]
+    if result.nfev:
+        add_note(
+            error,
+            f"The best of {result.nfev} calls was {result.fun!r} at {spell(result.x)}. The result "
+            "so far is this exception's ceraf_result (at a prompt: sys.last_value.ceraf_result).",
+        )

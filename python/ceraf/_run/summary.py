@@ -1,0 +1,52 @@
+"""Makes a `Result` of what the core knows."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ceraf import _core
+from ceraf._result.fields import History, Optimum, Stop, Zone
+from ceraf._result.result import Result
+from ceraf._run.limits import Limits
+from ceraf._run.verdict import verdict
+
+
+def best_of(run: _core.Run) -> _core._Point:
+    """The best point, or NaN throughout if there is none yet."""
+    return run.best() or {
+        "x": [np.nan] * len(run.setup["variables"]),
+        "fun": np.nan,
+        "violation": np.nan,
+    }
+
+
+def result_of(run: _core.Run, stop: Stop, limits: Limits) -> Result:
+    setup, summary, best = run.setup, run.summary(), best_of(run)
+    variables = setup["variables"]
+    stop, success, message = verdict(stop, limits, summary["best"], setup["maximize"])
+    return Result(
+        x=np.array(best["x"]),
+        fun=best["fun"],
+        nfev=summary["nfev"],
+        nit=summary["nit"],
+        success=success,
+        message=message,
+        stop=stop,
+        seed=setup["seed"],
+        violation=best["violation"],
+        optima=tuple(Optimum(np.array(o["x"]), o["fun"], o["hits"]) for o in summary["optima"]),
+        zones=tuple(Zone(np.array(z["center"]), z["radius"], z["fun"]) for z in summary["zones"]),
+        history=History(
+            np.array([nfev for nfev, _ in summary["history"]], dtype=np.int64),
+            np.array([fun for _, fun in summary["history"]], dtype=np.float64),
+        ),
+        nfail=summary["nfail"],
+        first_failure=summary["first_failure"],
+        episodes=summary["episodes"],
+        best_hits=summary["best_hits"],
+        method=next(iter(setup["method"])),
+        bounds=np.array([(v["lower"], v["upper"]) for v in variables]),
+        integrality=np.array([v["integer"] for v in variables]),
+        log_scale=np.array([v["log"] for v in variables]),
+        maximize=setup["maximize"],
+    )

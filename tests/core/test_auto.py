@@ -1,0 +1,166 @@
+"""What the default method promises beyond the contract of every method."""
+
+import numpy as np
+import pytest
+
+import ceraf
+from ceraf._problem.methods import AUTO_PARTS, Auto
+
+
+def box(n):
+    return [(-5, 4)] * n
+
+
+def sphere(x):
+    return float(np.sum((x - 0.3) ** 2))
+
+
+def rastrigin(x):
+    return float(np.sum((x - 0.3) ** 2 + 10 - 10 * np.cos(2 * np.pi * (x - 0.3))))
+
+
+def points_tried(fun, n, **options):
+    seen = []
+    ceraf.minimize(lambda x: seen.append(x) or fun(x), box(n), seed=3, **options)
+    return np.array(seen)
+
+
+@pytest.mark.parametrize("name", ceraf.functions.names())
+def test_solves_the_built_in_functions_under_its_own_rule(name):
+    f = ceraf.functions.get(name)
+    result = ceraf.minimize(f, f.bounds, seed=1)
+    assert result.fun == pytest.approx(f.optimum, abs=1e-7)
+    assert result.nfev <= 10_000 * len(f.bounds)
+
+
+@pytest.mark.parametrize("n", [1, 2, 10, 200])
+def test_stops_early_on_an_easy_problem_with_one_optimum(n):
+    result = ceraf.minimize(sphere, box(n), seed=0)
+    assert result.stop is ceraf.Stop.CONVERGED
+    assert result.nfev < 1500 * n
+    assert len(result.optima) == 1
+    assert 10 < result.best_hits <= result.episodes
+
+
+def test_a_thousand_variables():
+    assert ceraf.minimize(sphere, box(1000), max_evals=8000, seed=0).fun < 1e-10
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_lists_all_global_minima_of_shubert(seed):
+    f = ceraf.functions.get("Shubert")
+    optima = ceraf.minimize(f, f.bounds, max_evals=200_000, seed=seed).optima
+    assert sum(o.fun < f.optimum + 1e-6 for o in optima) == 18
+
+
+@pytest.mark.parametrize("name", ["F3", "Camelback", "Goldprice", "Shubert", "Shekel3"])
+@pytest.mark.parametrize("batch_size", [1, 16])
+def test_listed_optima_are_distinct_local_minima_best_first(name, batch_size):
+    f = ceraf.functions.get(name)
+    lower, upper = np.array(f.bounds).T
+    steps = 1e-4 * np.vstack([np.diag(upper - lower), np.diag(lower - upper)])
+    for seed in range(5):
+        result = ceraf.minimize(f, f.bounds, max_evals=20_000, seed=seed, batch_size=batch_size)
+        values = [o.fun for o in result.optima]
+        assert len(values) > 2
+        assert values == sorted(values)
+        for i, optimum in enumerate(result.optima):
+            assert optimum.fun == f(optimum.x)
+            assert f(np.clip(optimum.x + steps, lower, upper)).min() >= optimum.fun - 1e-9
+            assert all(np.abs(other.x - optimum.x).max() > 0.01 for other in result.optima[:i])
+
+
+def test_a_variable_without_effect_does_not_multiply_the_optima():
+    result = ceraf.minimize(lambda x: (x[0] ** 2 - 4) ** 2 + x[0], box(2), max_evals=20_000, seed=0)
+    assert len(result.optima) == 2
+
+
+@pytest.mark.parametrize("log_scale", [False, True])
+def test_an_integer_optimum_is_listed_once(log_scale):
+    def fun(x):
+        return np.sum(np.abs(x % 7 - 3) + 0.01 * x)
+
+    options = {"integrality": True, "log_scale": log_scale, "max_evals": 5000, "seed": 0}
+    optima = ceraf.minimize(fun, [(1, 20)] * 3, **options).optima
+    points = [tuple(optimum.x) for optimum in optima]
+    assert 10 < len(points) == len(set(points))
+    assert set(np.ravel(points)) == {3, 10, 17}
+
+
+def test_a_tiny_integer_space_is_tried_in_full():
+    result = ceraf.minimize(sphere, box(2), integrality=True, seed=0)
+    assert (result.stop, result.nfev) == (ceraf.Stop.EXHAUSTED, 100)
+
+
+@pytest.mark.parametrize("scale", [2.0**-200, 2.0**200])
+def test_the_scale_of_the_objective_changes_no_decision(scale):
+    # Powers of two scale without rounding, so the runs can be compared bit for bit.
+    plain = points_tried(rastrigin, 3, max_evals=6000)
+    scaled = points_tried(lambda x: scale * rastrigin(x), 3, max_evals=6000)
+    np.testing.assert_array_equal(plain, scaled)
+
+
+@pytest.mark.parametrize(
+    ("fun", "reach"),
+    [
+        pytest.param(lambda x: np.abs(x - 0.3).max(), 1e-8, id="kink"),
+        pytest.param(lambda x: np.float32(sphere(x) + 1), 1e-3, id="single precision"),
+        pytest.param(lambda x: round(sphere(x), 3), 0.03, id="three decimals"),
+        pytest.param(lambda x: np.floor(4 * np.abs(x - 0.3)).sum(), 0.25, id="plateaus"),
+        pytest.param(lambda x: np.nan if x[0] > 0.3 else sphere(x), 1e-4, id="beside NaN"),
+    ],
+)
+def test_awkward_ground(fun, reach):
+    result = ceraf.minimize(fun, box(4), max_evals=20_000, seed=0)
+    assert np.abs(result.x - 0.3).max() <= reach
+    assert len(result.optima) == 1
+
+
+def test_noise_neither_stalls_it_nor_passes_for_optima():
+    noise = np.random.default_rng(0)
+    result = ceraf.minimize(
+        lambda x: sphere(x) + 0.1 * noise.normal(), box(4), max_evals=20_000, seed=0
+    )
+    assert sphere(result.x) < 0.15
+    assert len(result.optima) <= 2
+
+
+def test_a_rotated_narrow_valley_takes_few_calls():
+    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(10, 10)))[0]
+    weights = np.logspace(0, 6, 10)
+    result = ceraf.minimize(
+        lambda x: weights @ (rotation @ (x - 0.3)) ** 2, box(10), target=1e-8, seed=0
+    )
+    assert result.stop is ceraf.Stop.TARGET
+    assert result.nfev < 1500
+
+
+@pytest.mark.parametrize("batch_size", [2, 7, 64])
+def test_batches_are_whole_multiples_of_the_batch_size(batch_size):
+    optimizer = ceraf.Optimizer(box(3), seed=0, batch_size=batch_size)
+    while optimizer.result.nfev < 5000:
+        points = optimizer.ask()
+        assert len(points) > 0
+        assert len(points) % batch_size == 0
+        optimizer.tell([rastrigin(x) for x in points])
+
+
+def test_zones_save_calls():
+    f = ceraf.functions.get("Shekel1")
+
+    def calls(method):
+        options = {"method": method, "target": 0.99 * f.optimum}
+        return sum(ceraf.minimize(f, f.bounds, seed=s, **options).nfev for s in range(300))
+
+    assert calls(Auto()) < 0.9 * calls(Auto(without=("zones",)))
+
+
+@pytest.mark.parametrize("part", AUTO_PARTS)
+def test_each_part_can_be_switched_off_for_the_ablation(part):
+    def fun(x):
+        return rastrigin(x) + np.abs(x - 0.3).sum()
+
+    whole = points_tried(fun, 2, max_evals=10_000)
+    assert not np.array_equal(
+        whole, points_tried(fun, 2, max_evals=10_000, method=Auto(without=(part,)))
+    )
