@@ -15,7 +15,7 @@ from benches.markdown import DOCS, table
 from benches.runner import Runner, Score
 from benches.solvers import Solver
 
-PEERS = ("bipop", "lshade", "arrde", "biteopt")
+PEERS = ("bipop", "lshade", "arrde", "biteopt", "lbfgsb", "bobyqa")
 FUNCTIONS = range(1, 25)
 DIMENSIONS = (2, 5, 10, 20)
 TARGETS = np.logspace(2, -8, 51)  # above the optimum

@@ -3,13 +3,13 @@
 import warnings
 from argparse import ArgumentParser, Namespace
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from statistics import median
 from typing import Any, ClassVar
 
 import numpy as np
 from pymoo.problems import get_problem
-from scipy.optimize import NonlinearConstraint, differential_evolution
+from scipy.optimize import NonlinearConstraint, differential_evolution, minimize
 
 import ceraf
 from benches import options
@@ -18,10 +18,11 @@ from benches.markdown import table
 from benches.runner import NamedCase, Runner, Score
 from benches.solvers import Solver
 
-PEERS = ("scipy-de", "scipy-de-tight")
+PEERS = ("slsqp", "scipy-de", "scipy-de-tight")
 NAMES = [f"G{number}" for number in range(1, 12)]
 BUDGET = 200_000
 EQUALITY_TOLERANCE = 1e-4  # as in the CEC 2006 competition
+SLSQP_MARGIN = 1e-6
 
 
 class Model:
@@ -102,8 +103,30 @@ def _scipy_de(model: Model, bounds: Floats, calls: int, seed: int, **settings: A
         )
 
 
+def _slsqp(model: Model, bounds: Floats, calls: int, seed: int) -> None:
+    # SLSQP asks for the objective and the constraints apart, and again for their slopes. A user
+    # with a costly model would remember each point, so a point counts once.
+    @cache
+    def at(point: bytes) -> tuple[float, Floats]:
+        row = np.clip(np.frombuffer(point), *bounds.T)[None]
+        return model.objective(row)[0], model.constraints(row)[0]
+
+    # It ends within its tolerance of a constraint, on either side, so it aims a little inside.
+    inside = {"type": "ineq", "fun": lambda x: -at(x.tobytes())[1] - SLSQP_MARGIN}
+    with warnings.catch_warnings(action="ignore"):
+        minimize(
+            lambda x: at(x.tobytes())[0],
+            np.random.default_rng(seed).uniform(*bounds.T),
+            method="SLSQP",
+            bounds=bounds,
+            constraints=inside,
+            options={"maxiter": 500, "ftol": 1e-9},
+        )
+
+
 SOLVERS = {
     "auto": Solver("auto", "ceraf", _auto),
+    "slsqp": Solver("slsqp", "scipy", _slsqp),
     "scipy-de": Solver("scipy-de", "scipy", _scipy_de),
     "scipy-de-tight": Solver("scipy-de-tight", "scipy", partial(_scipy_de, tol=1e-12)),
 }

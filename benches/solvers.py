@@ -5,6 +5,7 @@ Packages are imported on use, so that kept results need none of them loaded.
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -55,6 +56,28 @@ def _scipy_de(fun: Objective, bounds: Floats, calls: int, seed: int, **options: 
     from scipy.optimize import differential_evolution
 
     differential_evolution(fun, bounds, rng=seed, **options)
+
+
+def _lbfgsb(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
+    from scipy.optimize import minimize
+
+    start = np.random.default_rng(seed).uniform(*bounds.T)
+    # The default tolerances end it long before it has many digits.
+    options = {"maxfun": calls, "ftol": 1e-15, "gtol": 1e-10}
+    minimize(fun, start, method="L-BFGS-B", bounds=bounds, options=options)
+
+
+def _bobyqa(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
+    import nlopt
+
+    search = nlopt.opt(nlopt.LN_BOBYQA, len(bounds))
+    search.set_lower_bounds(bounds[:, 0])
+    search.set_upper_bounds(bounds[:, 1])
+    search.set_min_objective(lambda x, _: float(fun(x)))
+    search.set_xtol_abs(1e-11 * np.ptp(bounds, axis=1))
+    search.set_maxeval(calls)
+    with suppress(nlopt.RoundoffLimited):
+        search.optimize(np.random.default_rng(seed).uniform(*bounds.T))
 
 
 def _biteopt(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
@@ -116,6 +139,8 @@ SOLVERS = {
         Solver("scipy-de", "scipy", _scipy_de),
         # The default tolerance restarts it long before it has many digits.
         Solver("scipy-de-tight", "scipy", partial(_scipy_de, tol=1e-12)),
+        Solver("lbfgsb", "scipy", _lbfgsb),
+        Solver("bobyqa", "nlopt", _bobyqa),
         Solver("biteopt", "fcmaes", _biteopt),
         Solver("bipop", "cma", _bipop),
         Solver("arrde", "minionpy", partial(_minion, "ARRDE")),
