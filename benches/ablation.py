@@ -8,7 +8,7 @@ from benches import bbob, engineering, fixed_budget, niching, options, paper
 from benches.markdown import table
 from benches.runner import Runner
 from benches.solvers import ceraf_solver
-from ceraf._methods import AUTO_PARTS, Auto
+from ceraf._problem.methods import AUTO_PARTS, Auto
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 _Floats = NDArray[np.float64]
 _Stop = Literal["target", "max_evals", "converged", "exhausted", "unbounded"]
+# What came of a call: its value, or that with the constraints' (<= 0) and the reason for a failure.
+_Reply = float | tuple[float, _Floats, str | None]
 
 MAX_VARIABLES: int
 
@@ -85,35 +87,42 @@ class Run:
     def summary(self) -> _Summary:
         """Everything known so far, the values of an unfinished batch included."""
     def ask(self) -> tuple[list[int], _Floats]:
-        """Slots and (m, n) points of the batch that lack a value and fit the budget.
+        """The tickets and (m, n) points of the batch that are pending and fit the budget.
 
-        Asking again gives the same, less what was told. m is 0 only once `stop` is set.
+        Asking again gives the same, less what was given. m is 0 only once `stop` is set.
         """
-    def tell(
-        self, slots: Sequence[int], values: _Floats, constraints: _Floats | None = None
-    ) -> None:
-        """Values for any open slots, in any order; constraints are (len(slots), k), g <= 0.
+    def give(self, ids: Sequence[int], replies: Sequence[_Reply]) -> None:
+        """Replies for any pending tickets, in any order.
 
-        k is fixed by the first call. A refused call changes nothing.
-        """
-    def tell_failure(self, slot: int, reason: str) -> None:
-        """Count a call that raised; it ranks last."""
-    def drive(
-        self,
-        fun: Callable[..., object],
-        args: tuple[object, ...],
-        to_float: Callable[[object], float],
-        seconds: float,
-        one_batch: bool,
-    ) -> None:
-        """Call `fun(x, *args)` point by point until `stop`, `seconds` or the end of one batch.
-
-        `to_float` gets what is not a float. After an exception, all earlier values are kept and
-        the first slot of `ask()` is the point that raised. The clock is read after every call,
-        unless `seconds` is inf.
+        The first call that is done fixes the number of constraint values.
         """
     def drive_native(self, objective: Native, seconds: float, one_batch: bool) -> None:
         """`drive` for a compiled objective, with the GIL released and signals not checked."""
+
+@final
+class Caller:
+    """Calls `fun(x, *args)` and the constraints. `to_float` gets a value that is not a float.
+
+    `on_error(error, x, skippable)` gives the reason for a failure, or None to raise the error.
+    """
+
+    def __new__(
+        cls,
+        fun: Callable[..., object] | Native,
+        args: tuple[object, ...],
+        constraints: Sequence[object],
+        to_float: Callable[[object], float],
+        on_error: Callable[[BaseException, _Floats, bool], str | None],
+    ) -> Self: ...
+    def evaluate(self, points: _Floats, replies: Sequence[_Reply] | None = None) -> list[_Reply]:
+        """A reply for each row. Given the objective's `replies`, it only adds the constraints."""
+
+def drive(run: Run, caller: Caller, seconds: float, one_batch: bool, saving: bool) -> None:
+    """Evaluates point by point until `stop`, `seconds` or the end of one batch.
+
+    With `saving`, the run gets each value at once, for another thread to save. After an exception,
+    all earlier values are kept. The clock is read after every call, unless `seconds` is inf.
+    """
 
 @final
 class Native:

@@ -30,7 +30,24 @@ def test_solves_the_built_in_functions_under_its_own_rule(name):
     f = ceraf.functions.get(name)
     result = ceraf.minimize(f, f.bounds, seed=1)
     assert result.fun == pytest.approx(f.optimum, abs=1e-7)
-    assert result.nfev <= 10_000 * len(f.bounds)
+    # These keep turning up new optima until the default budget is spent.
+    assert result.stop is ceraf.Stop.CONVERGED or name in (
+        "PShubert1",
+        "PShubert2",
+        "Shubert",
+        "Brown1",
+    )
+
+
+def test_its_own_rule_waits_for_the_evidence_that_the_manual_names():
+    two_optima = ceraf.minimize(lambda x: (x[0] ** 2 - 4) ** 2 + x[0], box(1), seed=0)
+    assert (two_optima.stop, len(two_optima.optima)) == (ceraf.Stop.CONVERGED, 2)
+    assert sum(optimum.hits for optimum in two_optima.optima) >= 15 + 5 * 2
+    assert two_optima.nfev < 3000
+
+    too_many_to_count = ceraf.minimize(lambda x: rastrigin(x) + 10 * sphere(x), box(3), seed=0)
+    assert too_many_to_count.stop is ceraf.Stop.CONVERGED
+    assert 3 * 3000 <= too_many_to_count.nfev < 3 * 10_000
 
 
 @pytest.mark.parametrize("n", [1, 2, 10, 200])
@@ -155,12 +172,36 @@ def test_zones_save_calls():
     assert calls(Auto()) < 0.9 * calls(Auto(without=("zones",)))
 
 
-@pytest.mark.parametrize("part", AUTO_PARTS)
-def test_each_part_can_be_switched_off_for_the_ablation(part):
-    def fun(x):
-        return rastrigin(x) + np.abs(x - 0.3).sum()
+def only(*parts):
+    return Auto(without=tuple(part for part in AUTO_PARTS if part not in parts))
 
-    whole = points_tried(fun, 2, max_evals=10_000)
-    assert not np.array_equal(
-        whole, points_tried(fun, 2, max_evals=10_000, method=Auto(without=(part,)))
-    )
+
+def batches_tried(method, n=6):
+    optimizer, batches = ceraf.Optimizer(box(n), method=method, seed=0), []
+    while sum(map(len, batches)) < 1000 * n:
+        batches.append(optimizer.ask())
+        optimizer.tell([rastrigin(x) for x in batches[-1]])
+    return batches
+
+
+# Each searcher leaves a mark of its own on the batches of a run in 6 variables.
+MARKS = {
+    "descent": lambda points: len(points) == 6 + 4,
+    "cma": lambda points: len(points) == 5 * 9,
+    "shade": lambda points: len(points) == 28,
+    "scan": lambda points: len(points) > 2 and np.count_nonzero(np.ptp(points, axis=0)) == 1,
+}
+
+
+@pytest.mark.parametrize("part", MARKS)
+def test_a_searcher_that_is_switched_off_never_runs(part):
+    others = ("cma",) if part == "descent" else ("descent",)
+    assert any(map(MARKS[part], batches_tried(only(part, *others))))
+    assert not any(map(MARKS[part], batches_tried(only(*others))))
+
+
+def test_hops_lead_from_optimum_to_optimum_unless_they_are_switched_off():
+    def best(*parts):
+        return ceraf.minimize(rastrigin, box(6), method=only(*parts), max_evals=20_000, seed=0).fun
+
+    assert best("descent", "hop") < 1.5 < 2.5 < best("descent")

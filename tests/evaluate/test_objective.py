@@ -12,7 +12,7 @@ import ceraf
 from support import BOX, Spy, assert_same, failing_on, rugged, sphere
 
 
-@pytest.fixture(params=[{}, {"constraints": lambda x: -1.0}], ids=["core loop", "python loop"])
+@pytest.fixture(params=[{}, {"constraints": lambda x: -1.0}], ids=["plain", "constrained"])
 def options(request, method):
     return {"method": method, "seed": 0, **request.param}
 

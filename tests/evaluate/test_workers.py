@@ -83,8 +83,8 @@ def test_quick_calls_travel_in_even_shares(seconds_a_call, sizes):
     run = ceraf.Optimizer(BOX, method="de")._run
     objective = Objective(rugged, (), (), vectorized=False, skip_errors=False)
     tasks = objective.tasks(run, 2, seconds_a_call)
-    assert [len(slots) for slots, _ in tasks] == sizes
-    values = [scores.values[0] for _, x in tasks for scores in objective(x)]
+    assert [len(ids) for ids, _ in tasks] == sizes
+    values = [value for _, x in tasks for value in objective(x)]
     assert values == rugged(run.ask()[1]).tolist()
 
 

@@ -77,7 +77,7 @@ def _objective(call: Call, variables: int) -> Objective:
     fun: Any = pointer or call.fun
     args = call.args if isinstance(call.args, tuple) else (call.args,)  # as scipy's minimize does
     vectorized = flag("vectorized", call.vectorized)
-    if not callable(fun):
+    if not (pointer or callable(fun)):
         raise TypeError(refusal("fun", "be callable", fun))
     if args and (pointer or is_built_in(fun)):
         raise ValueError(refusal("args", "be empty for a compiled fun", call.args))

@@ -1,5 +1,7 @@
 """`Optimizer`: the search as ask and tell, for people who own the loop."""
 
+from collections.abc import Sequence
+from itertools import repeat
 from typing import Self
 
 from numpy.typing import ArrayLike
@@ -52,7 +54,7 @@ class Optimizer:
             maximize=maximize,
         )
         self._run = _core.Run(setup)
-        self._asked: list[int] | None = None  # the slots that await values
+        self._asked: list[int] | None = None  # the tickets that await values
 
     def ask(self) -> Floats:
         """The next points, one a row; the same again until they are told.
@@ -77,8 +79,10 @@ class Optimizer:
                 f"values must have one number for each of the {count} points asked; "
                 f"got shape {numbers.shape}"
             )
-        rows = None if constraints is None else _rows(constraints, count)
-        self._run.tell(self._asked, numbers.ravel(), rows)
+        replies: Sequence[_core._Reply] = numbers.ravel().tolist()
+        if constraints is not None:
+            replies = list(zip(replies, _rows(constraints, count), repeat(None)))
+        self._run.give(self._asked, replies)
         self._asked = None
 
     @property

@@ -17,7 +17,7 @@ from ceraf import _core
 from ceraf._checks import Floats
 from ceraf._evaluate import worker_process
 from ceraf._evaluate.evaluators import SLICE_SECONDS, Evaluator
-from ceraf._evaluate.objective import Objective, Outcome, Scores, Task, record
+from ceraf._evaluate.objective import Objective, Replies, Task, has_failed
 from ceraf._notes import add_note
 
 # At max_time, calls about to finish are worth this short wait.
@@ -25,22 +25,22 @@ _GRACE_SECONDS = 0.1
 
 
 class ExecutorEvaluator(Evaluator):
-    """Submits a whole batch, and tells the run each outcome as it arrives.
+    """Submits a whole batch, and tells the run each reply as it arrives.
 
     The executor is the user's, so it is left running.
     """
 
     def __init__(self, run: _core.Run, objective: Objective, size: int, executor: Any) -> None:
         self._run, self._objective, self._size, self._executor = run, objective, size, executor
-        self._open: dict[Future[Outcome], list[int]] = {}
-        self._arrived: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
+        self._open: dict[Future[Replies], list[int]] = {}
+        self._arrived: queue.SimpleQueue[Future[Replies]] = queue.SimpleQueue()
 
     def advance(self, seconds: float, one_batch: bool) -> None:
         with _ctrl_c_held_back() as pressed:
             if not self._open:
-                for slots, x in self._tasks():
+                for ids, x in self._tasks():
                     future = self._submit(x)
-                    self._open[future] = slots
+                    self._open[future] = ids
                     future.add_done_callback(self._arrived.put)
                     if pressed:
                         return
@@ -49,7 +49,7 @@ class ExecutorEvaluator(Evaluator):
             except queue.Empty:
                 return
             if not pressed:
-                record(self._run, self._open.pop(future), future.result())
+                self._run.give(self._open.pop(future), future.result())
 
     def close(self, failed: bool) -> None:
         running = self._collect([future for future in self._open if not future.cancel()], failed)
@@ -62,14 +62,13 @@ class ExecutorEvaluator(Evaluator):
     def _submit(self, x: Floats) -> Any:
         return self._executor.submit(self._objective, x)
 
-    def _collect(self, futures: list[Future[Outcome]], failed: bool) -> bool:
+    def _collect(self, futures: list[Future[Replies]], failed: bool) -> bool:
         """Takes the last values of a run that is cut short, and says if calls are still going."""
         done, running = wait(futures, timeout=0 if failed else _GRACE_SECONDS)
         for future in done:
-            outcome = [] if future.exception() else future.result()
             # A failure may be the doing of Ctrl-C, so it is left for a resumed run to try again.
-            if all(isinstance(part, Scores) for part in outcome):
-                record(self._run, self._open[future], outcome)
+            if not future.exception() and not any(map(has_failed, future.result())):
+                self._run.give(self._open[future], future.result())
         return bool(running)
 
 

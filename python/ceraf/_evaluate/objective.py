@@ -1,32 +1,27 @@
 """One task: the user's functions called at a point, here or in a worker, and what comes back."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import cached_property, partial
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ceraf import _core
 from ceraf._checks import Floats, real_array, wrong_type
 from ceraf._notes import note_point, spell
+from ceraf._problem.compiled import as_native
 from ceraf._problem.constraints import Constraint
 
 _TASK_SECONDS = 0.05  # long beside the millisecond that it takes to send a task to a process
 _FAILURE_CHARACTERS = 4000  # the text is kept in every checkpoint
 
-
-class Scores(NamedTuple):
-    """The values of consecutive points, and their constraint values, one row a point."""
-
-    values: Floats
-    constraints: Floats | None
-
-
-# Covers a task's points in order. Text stands for one point whose call failed.
-Outcome = list[Scores | str]
-# Slots of the batch, and their point or rows of points.
+# Tickets, and a row for each one's point.
 Task = tuple[list[int], Floats]
+Replies = list["_core._Reply"]
 
 
 class Objective:
@@ -34,9 +29,9 @@ class Objective:
 
     def __init__(
         self,
-        fun: Callable[..., object],
+        fun: Any,
         args: tuple[object, ...],
-        constraints: tuple[Constraint, ...],
+        constraints: Sequence[Constraint],
         vectorized: bool,
         skip_errors: bool,
     ) -> None:
@@ -46,77 +41,71 @@ class Objective:
         self.vectorized = vectorized
         self.skip_errors = skip_errors
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return Objective, (self.fun, self.args, self.constraints, self.vectorized, self.skip_errors)
+
+    @cached_property
+    def caller(self) -> _core.Caller:
+        fun = as_native(self.fun, threads=1) or self.fun
+        on_error = partial(_on_error, self.skip_errors)
+        return _core.Caller(fun, self.args, self.constraints, to_float, on_error)
+
     def tasks(self, run: _core.Run, workers: int, seconds_a_call: float = math.inf) -> list[Task]:
-        """Splits what is open of the batch into points, or even shares if calls are quick."""
-        slots, points = run.ask()
+        """Splits what is pending of the batch into points, or even shares if calls are quick."""
+        ids, points = run.ask()
         if self.vectorized:
-            count = min(workers, len(slots))
+            count = min(workers, len(ids))
         elif seconds_a_call > _TASK_SECONDS / 2:
-            return [([slot], point) for slot, point in zip(slots, points, strict=True)]
+            count = len(ids)
         else:
-            rounds = 1 + int(len(slots) * seconds_a_call / (workers * _TASK_SECONDS))
-            count = min(workers * rounds, len(slots))
+            rounds = 1 + int(len(ids) * seconds_a_call / (workers * _TASK_SECONDS))
+            count = min(workers * rounds, len(ids))
         # The larger shares come first, so that they go to different workers.
-        size, larger = divmod(len(slots), count)
+        size, larger = divmod(len(ids), count)
         edges = [i * size + min(i, larger) for i in range(count + 1)]
-        return [(slots[start:end], points[start:end]) for start, end in pairwise(edges)]
+        return [(ids[start:end], points[start:end]) for start, end in pairwise(edges)]
 
-    def __call__(self, x: Floats) -> Outcome:
-        if x.ndim == 2 and not self.vectorized:
-            return [part for point in x for part in self(point)]
-        try:
-            return self._score_rows(x) if self.vectorized else [self._score_point(x)]
-        except BaseException as error:
-            note_point(error, x)
-            raise
+    def __call__(self, points: Floats) -> Replies:
+        if not self.vectorized:
+            return self.caller.evaluate(points)
+        replies = self._call_with_rows(points)
+        return self.caller.evaluate(points, replies) if self.constraints else replies
 
-    def _score_point(self, x: Floats) -> Scores | str:
-        try:
-            value = self.fun(x.copy(), *self.args)
-        except Exception as error:
-            return self._failure(error, x)
-        return self._with_constraints(np.array([to_float(value)]), x)
-
-    def _score_rows(self, points: Floats) -> Outcome:
+    def _call_with_rows(self, points: Floats) -> Replies:
+        skippable = True
         try:
             returned = self.fun(points.copy(), *self.args)
-        except Exception as error:
-            if len(points) == 1 or not self.skip_errors:
-                return [self._failure(error, points[0])]
-            # One bad point must not cost the others their values.
-            return [part for row in points for part in self._score_rows(row[np.newaxis])]
-        values = _one_value_a_row(returned, points.shape)
-        if not self.constraints:
-            return [Scores(values, None)]
-        return [self._with_constraints(values[i : i + 1], x) for i, x in enumerate(points)]
-
-    def _with_constraints(self, value: Floats, x: Floats) -> Scores | str:
-        if not self.constraints:
-            return Scores(value, None)
-        try:
-            rows = [constraint(x) for constraint in self.constraints]
-        except Exception as error:
-            return self._failure(error, x)
-        return Scores(value, np.concatenate(rows)[np.newaxis])
-
-    def _failure(self, error: Exception, x: Floats) -> str:
-        if not self.skip_errors:
-            raise error
-        text = f"{type(error).__name__}: {error}"[:_FAILURE_CHARACTERS]
-        # The core takes valid UTF-8 only, and file names in messages need not be.
-        return f"{text.encode(errors='backslashreplace').decode()} (at x = {spell(x)})"
+            skippable = False
+            return _one_value_a_row(returned, points.shape).tolist()  # type: ignore[no-any-return]
+        except BaseException as error:
+            if not (self.skip_errors and skippable and isinstance(error, Exception)):
+                note_point(error, points)
+                raise
+            if len(points) == 1:
+                return [failure(error, points[0])]
+        # One bad point must not cost the others their values.
+        return [reply for row in points for reply in self._call_with_rows(row[np.newaxis])]
 
 
-def record(run: _core.Run, slots: Sequence[int], outcome: Outcome) -> None:
-    """Tells the run what came back from a task."""
-    start = 0
-    for part in outcome:
-        if isinstance(part, str):
-            run.tell_failure(slots[start], part)
-            start += 1
-        else:
-            run.tell(slots[start : start + len(part.values)], *part)
-            start += len(part.values)
+def failure(error: BaseException, x: Floats) -> _core._Reply:
+    return math.nan, np.empty(0), _reason(error, x)
+
+
+def has_failed(reply: _core._Reply) -> bool:
+    return not isinstance(reply, float) and reply[2] is not None
+
+
+def _reason(error: BaseException, x: Floats) -> str:
+    text = f"{type(error).__name__}: {error}"[:_FAILURE_CHARACTERS]
+    # The core takes valid UTF-8 only, and file names in messages need not be.
+    return f"{text.encode(errors='backslashreplace').decode()} (at x = {spell(x)})"
+
+
+def _on_error(skip: bool, error: BaseException, x: Floats, skippable: bool) -> str | None:
+    if skip and skippable and isinstance(error, Exception):
+        return _reason(error, x)
+    note_point(error, x)
+    return None
 
 
 def to_float(value: Any) -> float:
@@ -130,7 +119,7 @@ def to_float(value: Any) -> float:
 
 
 def _one_value_a_row(values: object, shape: tuple[int, ...]) -> Floats:
-    """A copy of `values`, which must match points of this shape."""
+    """`values`, which must match points of this shape."""
     name, rule = "a vectorized fun", "return one real value for each row of its (m, n) argument"
     array = real_array(name, rule, values)
     if array.size != shape[0] or array.shape[1:] not in ((), (1,)):
@@ -138,4 +127,4 @@ def _one_value_a_row(values: object, shape: tuple[int, ...]) -> Floats:
             f"{name} must {rule}; got shape {array.shape} for points of shape {shape}. "
             "Each point is a row, the transpose of what scipy's differential_evolution passes."
         )
-    return array.flatten()
+    return array.ravel()

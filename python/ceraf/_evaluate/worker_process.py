@@ -9,7 +9,7 @@ import time
 from contextlib import suppress
 
 from ceraf._checks import Floats
-from ceraf._evaluate.objective import Objective, Outcome
+from ceraf._evaluate.objective import Objective, Replies
 
 _PARENT_POLL_SECONDS = 0.2
 
@@ -24,7 +24,7 @@ def start(pickled: bytes, parent: int) -> None:
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
 
 
-def evaluate(x: Floats) -> Outcome:
+def evaluate(x: Floats) -> Replies:
     global _objective
     if isinstance(_objective, bytes):
         # Here and not in `start`, from where an exception would not reach the user.

@@ -5,11 +5,10 @@ from typing import Any
 from ceraf import _core
 from ceraf._checks import is_real, refusal, whole
 from ceraf._evaluate.evaluators import (
-    CoreEvaluator,
     Evaluator,
     MapEvaluator,
     NativeEvaluator,
-    PythonEvaluator,
+    SerialEvaluator,
 )
 from ceraf._evaluate.objective import Objective
 from ceraf._problem.compiled import Pointer, as_native
@@ -42,9 +41,10 @@ class Workers:
             native = None if objective.constraints else as_native(objective.fun, self.size)
             if native is not None:
                 return NativeEvaluator(run, native)
+            if self.size == 1 and objective.vectorized:
+                return MapEvaluator(run, objective, map, 1)
             if self.size == 1:
-                plain = not (objective.constraints or objective.vectorized or objective.skip_errors)
-                return (CoreEvaluator if plain and not saving else PythonEvaluator)(run, objective)
+                return SerialEvaluator(run, objective, saving)
         elif not hasattr(self.pool, "submit"):
             return MapEvaluator(run, objective, self.pool, self.size)
 

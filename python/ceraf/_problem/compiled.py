@@ -5,7 +5,6 @@ import sys
 from typing import Any
 
 from ceraf import _core
-from ceraf._checks import Floats
 
 _DOUBLES = ctypes.POINTER(ctypes.c_double)
 # The forms that scipy.integrate.quad takes, by scipy's spelling.
@@ -29,12 +28,6 @@ class Pointer:
         self._owner = owner
         self.address = address
         self.user_data = data if signature == _WITH_DATA else None
-        self._function = ctypes.CFUNCTYPE(ctypes.c_double, *_ARGUMENTS[signature])(address)
-
-    def __call__(self, x: Floats) -> Any:
-        """For runs that need Python at each point anyway. ctypes releases the GIL."""
-        data = () if self.user_data is None else (self.user_data,)
-        return self._function(len(x), x.ctypes.data_as(_DOUBLES), *data)
 
     def __reduce__(self) -> Any:
         raise TypeError("a compiled fun cannot be sent to another process; use workers=N threads")

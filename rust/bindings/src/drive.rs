@@ -1,81 +1,71 @@
-//! The hot loop, which evaluates batch after batch without returning to Python.
+//! The serial loop, which evaluates batch after batch without returning to Python.
 
-use std::time::{Duration, Instant};
-
-use ceraf_core::Run;
 use numpy::PyArray1;
 use pyo3::prelude::*;
-use pyo3::types::PyFloat;
 
-use crate::arguments::Arguments;
-use crate::convert::value_error;
+use crate::caller::{Caller, Calls};
+use crate::convert::{guard, value_error};
+use crate::deadline::Deadline;
+use crate::reply::Reply;
+use crate::run::Run;
 
-#[derive(Clone, Copy)]
-pub struct Deadline(Option<Instant>);
+/// Points are copied out of the run this many coordinates at a time, which fit in the cache.
+const COORDINATES_AT_ONCE: usize = 2048;
 
-impl Deadline {
-    /// Infinite `seconds` save reading the clock.
-    pub fn after(seconds: f64) -> Self {
-        let duration = Duration::try_from_secs_f64(seconds.max(0.0)).ok();
-        Self(duration.and_then(|duration| Instant::now().checked_add(duration)))
-    }
-
-    #[inline]
-    pub fn has_passed(self) -> bool {
-        self.0.is_some_and(|end| Instant::now() >= end)
-    }
-}
-
-/// `evaluate` appends the values of the first points; of all, unless it fails or time is up.
+#[pyfunction]
 pub fn drive(
-    run: &mut Run,
-    deadline: Deadline,
+    run: &Bound<Run>,
+    caller: &Caller,
+    seconds: f64,
     one_batch: bool,
-    mut evaluate: impl FnMut(&[f64], &mut Vec<f64>) -> PyResult<()>,
+    saving: bool,
 ) -> PyResult<()> {
-    let first_batch = run.nit();
-    let mut values = Vec::new();
-    while let Some(span) = run.open_span() {
-        values.clear();
-        let outcome = evaluate(run.points(span), &mut values);
-        run.tell_span(&values).map_err(value_error)?;
-        outcome?;
-        if (one_batch && run.nit() != first_batch) || deadline.has_passed() {
-            break;
-        }
-    }
-    Ok(())
-}
-
-pub struct PythonObjective<'a, 'py> {
-    pub fun: &'a Bound<'py, PyAny>,
-    pub arguments: Arguments<'py>,
-    pub to_float: &'a Bound<'py, PyAny>,
-    pub dim: usize,
-}
-
-impl PythonObjective<'_, '_> {
-    pub fn evaluate(
-        &mut self,
-        points: &[f64],
-        end: Deadline,
-        values: &mut Vec<f64>,
-    ) -> PyResult<()> {
-        for point in points.chunks_exact(self.dim) {
-            // An objective written in C never looks for Ctrl-C itself.
-            self.fun.py().check_signals()?;
-            self.arguments.set_point(point)?;
-            let value = self.fun.call1(&self.arguments.tuple)?;
-            values.push(match value.cast::<PyFloat>() {
-                Ok(float) => float.value(),
-                Err(_) => self.to_float.call1((value,))?.extract()?,
-            });
-            if end.has_passed() {
+    let (dim, first_batch) = {
+        let run = &run.try_borrow()?.0;
+        (run.setup().variables.len(), run.nit())
+    };
+    let most = if saving || caller.has_constraints() {
+        1
+    } else {
+        COORDINATES_AT_ONCE.div_ceil(dim) as u64
+    };
+    let (deadline, mut calls) = (Deadline::after(seconds), Calls::new(run.py(), caller, dim)?);
+    // Plain values gather, and go to the run together.
+    let (mut points, mut values, mut reply) = (Vec::new(), Vec::new(), Reply::default());
+    guard(|| {
+        let mut held = run.try_borrow_mut()?;
+        while let Some(ids) = held.0.offer_span() {
+            points.clear();
+            points.extend_from_slice(held.0.points(ids.start..ids.end.min(ids.start + most)));
+            // Another thread may save the run during the user's calls.
+            drop(held);
+            let (mut outcome, mut late) = (Ok(()), false);
+            values.clear();
+            for point in points.chunks_exact(dim) {
+                outcome = calls.evaluate(point, &mut reply);
+                late = deadline.has_passed();
+                if outcome.is_err() || !reply.is_plain() {
+                    break;
+                }
+                values.push(reply.value);
+                if late {
+                    break;
+                }
+            }
+            held = run.try_borrow_mut()?;
+            if !values.is_empty() {
+                held.0.give_span(&values).map_err(value_error)?;
+            }
+            outcome?;
+            if !reply.is_plain() {
+                reply.give(&mut held.0, ids.start + values.len() as u64)?;
+            }
+            if late || (one_batch && held.0.nit() != first_batch) {
                 break;
             }
         }
         Ok(())
-    }
+    })
 }
 
 /// A bare loop for the benchmarks: a fresh array and a call.

@@ -3,18 +3,23 @@
 //! `python/ceraf/_core.pyi` documents every name.
 
 mod arguments;
+mod caller;
+mod constraint;
 mod convert;
+mod deadline;
 mod drive;
 mod function;
 mod hooks;
 mod native;
+mod reply;
 mod run;
 
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
     use super::{
-        drive::call_floor,
+        caller::Caller,
+        drive::{call_floor, drive},
         function::{Function, function_names},
         hooks::{
             Rng, Zones, differential, local_mutation, mutation, simplified_differential, tournament,

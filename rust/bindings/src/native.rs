@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::convert::value_error;
-use crate::drive::{Deadline, drive};
+use crate::deadline::Deadline;
 use crate::function::Function;
 
 type Plain = unsafe extern "C" fn(c_int, *mut f64) -> f64;
@@ -94,22 +94,38 @@ impl Native {
         Ok(Self { code, pool })
     }
 
+    pub fn call(&self, point: &[f64]) -> f64 {
+        let mut value = [f64::NAN];
+        (self.code).evaluate(
+            point,
+            &mut value,
+            &mut point.to_vec(),
+            Deadline::after(f64::INFINITY),
+        );
+        value[0]
+    }
+
     pub fn drive(&self, run: &mut Run, end: Deadline, one_batch: bool) -> PyResult<()> {
         let dim = run.setup().variables.len();
         if let Code::BuiltIn(function) = &self.code {
             function.check_dim(dim).map_err(value_error)?;
         }
         let mut copy = vec![0.0; dim];
+        let (first_batch, mut values) = (run.nit(), Vec::new());
         let mut work = || {
-            drive(run, end, one_batch, |points, values| {
+            while let Some(ids) = run.offer_span() {
+                let points = run.points(ids);
                 values.resize(points.len() / dim, f64::NAN);
                 let done = match &self.pool {
-                    None => self.code.evaluate(points, values, &mut copy, end),
-                    Some(pool) => self.evaluate_on(pool, points, values, end),
+                    None => self.code.evaluate(points, &mut values, &mut copy, end),
+                    Some(pool) => self.evaluate_on(pool, points, &mut values, end),
                 };
-                values.truncate(done);
-                Ok(())
-            })
+                run.give_span(&values[..done]).map_err(value_error)?;
+                if (one_batch && run.nit() != first_batch) || end.has_passed() {
+                    break;
+                }
+            }
+            Ok(())
         };
         match &self.pool {
             None => work(),

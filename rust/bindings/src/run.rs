@@ -1,18 +1,17 @@
 //! The core's run as a Python class.
 
 use ceraf_core::{Limits, Settings};
-use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{PyArray1, PyArray2, PyArrayMethods};
 use pyo3::prelude::*;
-use pyo3::types::PyTuple;
 use pythonize::{depythonize, pythonize};
 
-use crate::arguments::Arguments;
-use crate::convert::{flatten, guard, value_error};
-use crate::drive::{Deadline, PythonObjective, drive};
+use crate::convert::{guard, value_error};
+use crate::deadline::Deadline;
 use crate::native::Native;
+use crate::reply::Reply;
 
 #[pyclass(module = "ceraf._core")]
-pub struct Run(ceraf_core::Run);
+pub struct Run(pub ceraf_core::Run);
 
 #[pymethods]
 impl Run {
@@ -24,11 +23,11 @@ impl Run {
 
     #[staticmethod]
     fn from_bytes(data: &[u8]) -> PyResult<Self> {
-        guard(|| (ceraf_core::Run::from_bytes(data).map(Self)).map_err(value_error))
+        guard(|| (ceraf_core::load(data).map(Self)).map_err(value_error))
     }
 
     fn to_bytes(&self) -> Vec<u8> {
-        self.0.to_bytes()
+        ceraf_core::save(&self.0)
     }
 
     #[getter]
@@ -38,20 +37,20 @@ impl Run {
 
     #[getter]
     fn notes(&self) -> &str {
-        self.0.notes()
+        &self.0.notes
     }
 
     #[setter]
     fn set_notes(&mut self, notes: String) {
-        self.0.set_notes(notes);
+        self.0.notes = notes;
     }
 
     fn set_limits(&mut self, max_evals: Option<u64>, target: Option<f64>, converge: bool) {
-        self.0.set_limits(Limits {
+        self.0.limits = Limits {
             max_evals,
             target,
             converge,
-        });
+        };
     }
 
     #[getter]
@@ -82,50 +81,18 @@ impl Run {
         guard(|| Ok(pythonize(py, &self.0.summary())?))
     }
 
-    fn ask<'py>(&self, py: Python<'py>) -> PyResult<(Vec<usize>, Bound<'py, PyArray2<f64>>)> {
-        let slots: Vec<usize> = self.0.open_slots().collect();
-        let rows: Vec<&[f64]> = slots.iter().map(|&s| self.0.points(s..s + 1)).collect();
-        let shape = [slots.len(), self.0.setup().variables.len()];
-        Ok((slots, PyArray1::from_vec(py, rows.concat()).reshape(shape)?))
+    fn ask<'py>(&self, py: Python<'py>) -> PyResult<(Vec<u64>, Bound<'py, PyArray2<f64>>)> {
+        let (ids, rows): (Vec<u64>, Vec<&[f64]>) = self.0.offer().unzip();
+        let shape = [ids.len(), self.0.setup().variables.len()];
+        Ok((ids, PyArray1::from_vec(py, rows.concat()).reshape(shape)?))
     }
 
-    #[pyo3(signature = (slots, values, constraints=None))]
     #[expect(clippy::needless_pass_by_value, reason = "PyO3 extracts owned values")]
-    fn tell(
-        &mut self,
-        slots: Vec<usize>,
-        values: PyReadonlyArray1<f64>,
-        constraints: Option<PyReadonlyArray2<f64>>,
-    ) -> PyResult<()> {
-        let values = flatten(&values)?;
-        let constraints = constraints.as_ref().map(flatten).transpose()?;
-        let constraints = constraints.unwrap_or_default();
-        guard(|| (self.0.tell(&slots, &values, &constraints)).map_err(value_error))
-    }
-
-    fn tell_failure(&mut self, slot: usize, reason: String) -> PyResult<()> {
-        guard(|| self.0.tell_failure(slot, reason).map_err(value_error))
-    }
-
-    fn drive<'py>(
-        &mut self,
-        fun: &Bound<'py, PyAny>,
-        args: &Bound<'py, PyTuple>,
-        to_float: &Bound<'py, PyAny>,
-        seconds: f64,
-        one_batch: bool,
-    ) -> PyResult<()> {
-        let (deadline, dim) = (Deadline::after(seconds), self.0.setup().variables.len());
-        let mut objective = PythonObjective {
-            fun,
-            arguments: Arguments::new(dim, args)?,
-            to_float,
-            dim,
-        };
+    fn give(&mut self, ids: Vec<u64>, replies: Vec<Bound<PyAny>>) -> PyResult<()> {
+        self.0.check_out(&ids).map_err(value_error)?;
+        let mut pairs = ids.iter().zip(&replies);
         guard(|| {
-            drive(&mut self.0, deadline, one_batch, |points, values| {
-                objective.evaluate(points, deadline, values)
-            })
+            pairs.try_for_each(|(&id, reply)| Reply::from_python(reply)?.give(&mut self.0, id))
         })
     }
 

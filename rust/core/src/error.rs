@@ -22,6 +22,10 @@ pub enum Error {
 }
 
 impl Error {
+    pub(crate) fn damaged(reason: impl Display) -> Self {
+        Self::DamagedCheckpoint(reason.to_string())
+    }
+
     pub fn invalid(argument: impl Display, rule: impl Display, value: impl Debug) -> Self {
         Self::Invalid {
             argument: argument.to_string(),

@@ -1,32 +1,38 @@
 //! The search itself: no Python, no I/O, no globals.
 //!
-//! A method proposes points in the unit cube, the space maps them to the user's units, the caller
-//! scores them, and the [`Run`] counts and ranks them before it tells the method.
+//! A method proposes points, the [`Run`] hands them out as numbered tickets, and it counts, ranks
+//! and archives their evaluations before it tells the method.
 
 #![forbid(unsafe_code)]
 
-mod checkpoint;
+// Each module may use only those in the groups above its own. `tests/layers.rs` checks that.
 mod error;
-mod functions;
-mod methods;
-pub mod operators;
-mod points;
-mod population;
-mod rng;
-mod run;
-mod score;
-mod selection;
-mod setup;
+mod numerics;
+
+mod sizes;
 mod space;
-mod vector;
+
+mod eval;
+mod functions;
+
+mod context;
 mod zones;
 
+mod paper;
+mod search;
+
+mod auto;
+
+mod run;
+
+mod store;
+
 pub use error::Error;
+pub use eval::{Evaluation, Score, Status};
 pub use functions::Function;
-pub use methods::Settings;
-pub use rng::Rng;
-pub use run::{Limits, Run, Stop};
-pub use score::Score;
-pub use selection::tournament;
-pub use setup::{MAX_VARIABLES, Setup};
+pub use numerics::Rng;
+pub use paper::{operators, tournament};
+pub use run::{Limits, Run, Settings, Setup, Stop};
+pub use sizes::MAX_VARIABLES;
+pub use store::{load, save};
 pub use zones::Zones;

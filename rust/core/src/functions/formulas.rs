@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use multiversion::multiversion;
 
-use crate::vector::{squared_distance, sum_pairs};
+use crate::numerics::vector::{squared_distance, sum_pairs};
 
 fn square(x: f64) -> f64 {
     x * x

@@ -4,7 +4,7 @@ mod catalog;
 mod formulas;
 
 use crate::error::{Error, require};
-use crate::setup::MAX_VARIABLES;
+use crate::sizes::MAX_VARIABLES;
 use catalog::{CATALOG, Entry, Shape};
 
 #[derive(Clone)]

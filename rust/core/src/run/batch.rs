@@ -1,182 +1,139 @@
-//! The points that are out for evaluation, and the values that have come back.
+//! The batch policy, which makes a run independent of the order in which evaluations arrive.
+//!
+//! A batch is a range of tickets. The run offers no others, and nothing learns of their
+//! evaluations until all are in. They then count in the order of the tickets.
 
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
+use super::Run;
+use crate::eval::Status;
 
-use crate::error::{Error, require};
-use crate::methods::Feedback;
-use crate::points::Points;
-use crate::score::Score;
-
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Slot {
-    Open,
-    Told,
-    Failed,
-    /// Evaluated before, so it costs no call.
-    Known,
-}
-
-#[derive(Serialize, Deserialize)]
+#[derive(Default)]
 pub struct Batch {
-    pub unit: Points,
-    pub user: Points,
-    pub scores: Vec<Score>,
-    pub slots: Vec<Slot>,
-    /// The reason for the failure in the lowest slot.
-    pub failure: Option<(usize, String)>,
-    constraints: Vec<f64>,
-    /// Set by the first value of the run.
-    constraint_count: Option<usize>,
-    from_method: bool,
-    first_open: usize,
-    calls: usize,
+    pub ids: Range<u64>,
+    /// No ticket before this one is pending.
+    pub first_pending: u64,
+    /// The calls that have come back.
+    pub calls: u64,
+    /// The reason for the failure with the lowest ticket.
+    pub failure: Option<(u64, String)>,
 }
 
 impl Batch {
-    pub fn new(dim: usize, variables: usize) -> Self {
-        Self {
-            unit: Points::new(dim),
-            user: Points::new(variables),
-            scores: Vec::new(),
-            slots: Vec::new(),
-            failure: None,
-            constraints: Vec::new(),
-            constraint_count: None,
-            from_method: false,
-            first_open: 0,
-            calls: 0,
-        }
-    }
-
-    /// Opens a slot for each of the points just written.
-    pub fn open(&mut self, from_method: bool) {
-        let len = self.unit.len();
-        self.scores.clear();
-        self.scores.resize(len, Score::UNKNOWN);
-        self.slots.clear();
-        self.slots.resize(len, Slot::Open);
-        self.constraints.clear();
-        (self.constraints).resize(len * self.constraint_count.unwrap_or(0), f64::NAN);
-        (self.from_method, self.first_open, self.calls) = (from_method, 0, 0);
-        self.failure = None;
-    }
-
-    pub fn clear(&mut self) {
-        self.unit.clear();
-        self.user.clear();
-        self.open(false);
-    }
-
-    /// How many points the method is waiting for.
-    pub fn asked(&self) -> usize {
-        usize::from(self.from_method) * self.slots.len()
-    }
-
-    pub fn calls(&self) -> usize {
-        self.calls
-    }
-
-    pub fn is_unconstrained(&self) -> bool {
-        self.constraint_count == Some(0)
-    }
-
-    pub fn is_complete(&self) -> bool {
-        self.first_open == self.slots.len()
-    }
-
-    pub fn open_slots(&self) -> impl Iterator<Item = usize> {
-        (self.first_open..self.slots.len()).filter(|&slot| self.slots[slot] == Slot::Open)
-    }
-
-    pub fn open_span(&self, most: usize) -> Range<usize> {
-        let rest = self.slots[self.first_open..].iter().take(most);
-        self.first_open..self.first_open + rest.take_while(|&&slot| slot == Slot::Open).count()
-    }
-
-    /// The slots that have cost a call.
-    pub fn called_slots(&self) -> impl Iterator<Item = usize> {
-        (0..self.slots.len()).filter(|&slot| matches!(self.slots[slot], Slot::Told | Slot::Failed))
-    }
-
-    pub fn best(&self) -> Option<Score> {
-        let scores = self.called_slots().map(|slot| self.scores[slot]);
-        scores.min_by(|a, b| a.rank(*b))
-    }
-
-    pub fn check_open(&self, slots: &[usize]) -> Result<(), Error> {
-        let mut sorted = slots.to_vec();
-        sorted.sort_unstable();
-        let distinct = sorted.windows(2).all(|pair| pair[0] != pair[1]);
-        let open = (slots.iter()).all(|&slot| self.slots.get(slot) == Some(&Slot::Open));
-        require(distinct && open, "slots", "be distinct and open", slots)
-    }
-
     #[inline]
-    pub fn fix_constraint_count(&mut self, count: usize) -> Result<(), Error> {
-        match self.constraint_count {
-            Some(fixed) if fixed == count => {}
-            Some(fixed) => {
-                let rule = format!("give {fixed} values for each point, as they did at first");
-                return Err(Error::invalid("constraints", rule, count));
+    pub fn is_complete(&self) -> bool {
+        self.first_pending == self.ids.end
+    }
+}
+
+impl Run {
+    /// Moves on if the batch is complete. Batches whose points are all known pass without a call.
+    #[inline]
+    pub(crate) fn advance(&mut self) {
+        loop {
+            let batch = &mut self.batch;
+            while !batch.is_complete() && !self.tickets.is_pending(batch.first_pending) {
+                batch.first_pending += 1;
             }
-            None => {
-                self.constraint_count = Some(count);
-                self.constraints.resize(self.slots.len() * count, f64::NAN);
+            if !batch.is_complete() || !self.next_batch() {
+                return;
             }
         }
-        Ok(())
     }
 
-    pub fn receive(&mut self, slot: usize, value: f64, constraints: &[f64]) {
-        let width = constraints.len();
-        self.constraints[slot * width..][..width].copy_from_slice(constraints);
-        self.scores[slot] = Score::new(value, constraints);
-        self.calls += 1;
-        self.close(slot..slot + 1, Slot::Told);
-    }
-
-    pub fn receive_span(&mut self, values: impl ExactSizeIterator<Item = f64>) {
-        let span = self.first_open..self.first_open + values.len();
-        for (score, value) in self.scores[span.clone()].iter_mut().zip(values) {
-            *score = Score::new(value, &[]);
+    /// False if no point is left to try.
+    fn next_batch(&mut self) -> bool {
+        self.settle();
+        let start = self.batch.ids.end;
+        let exhausted = self.archive.known.is_exhausted();
+        let end = if exhausted { start } else { self.fill(start) };
+        self.batch = Batch {
+            ids: start..end,
+            first_pending: start,
+            ..Batch::default()
+        };
+        if self.archive.known.is_in_use() {
+            self.skip_known_points();
         }
-        self.calls += span.len();
-        self.close(span, Slot::Told);
+        !exhausted
     }
 
-    pub fn receive_failure(&mut self, slot: usize, reason: String) {
-        if self.failure.as_ref().is_none_or(|(first, _)| slot < *first) {
-            self.failure = Some((slot, reason));
+    /// Enters the batch in the record and the archive, and answers the requests that it completes.
+    fn settle(&mut self) {
+        let ids = &self.batch.ids;
+        self.record.absorb(&self.tickets, &self.batch);
+        let known = &mut self.archive.known;
+        for request in &mut self.tickets.requests {
+            let (rows, table) = (request.rows(ids), &mut request.table);
+            if self.method.auto().is_some() {
+                self.archive.calls.extend(table, rows.clone());
+            }
+            let remembers = known.cells.is_some() || request.owner.is_none();
+            if !remembers && !known.is_in_use() {
+                continue;
+            }
+            for row in rows {
+                if table.statuses[row] == Status::Known {
+                    table.scores[row] = known.recall(&self.space, &table.points[row]);
+                } else if remembers {
+                    known.remember(&self.space, &table.points[row], table.scores[row]);
+                }
+            }
         }
-        self.calls += 1;
-        self.close(slot..slot + 1, Slot::Failed);
+        let context = self
+            .setup
+            .context(&self.space, &self.archive, self.tickets.width);
+        self.tickets.retire(ids.end, |request| {
+            (self.method).tell(context, &mut self.rng, request.owner, &request.table);
+        });
     }
 
-    pub fn close(&mut self, span: Range<usize>, state: Slot) {
-        self.slots[span].fill(state);
-        let rest = &self.slots[self.first_open..];
-        self.first_open += rest.iter().take_while(|&&slot| slot != Slot::Open).count();
-    }
-
-    pub fn feedback(&self) -> Feedback<'_> {
-        Feedback {
-            points: &self.unit,
-            scores: &self.scores,
-            constraints: &self.constraints,
+    /// Issues the tickets for a batch from `start` on, and returns its end.
+    fn fill(&mut self, start: u64) -> u64 {
+        let size = self.setup.batch_size as u64;
+        if self.sweep.is_due(&self.archive.known) {
+            self.tickets.issue(|points| {
+                let known = &self.archive.known;
+                (self.sweep).choose(&self.space, known, self.setup.batch_size, points);
+                None
+            });
+            return self.tickets.next;
+        }
+        let context = self
+            .setup
+            .context(&self.space, &self.archive, self.tickets.width);
+        while self.tickets.next - start < size {
+            let is_first = self.tickets.next == 0;
+            self.tickets.issue(|points| {
+                let owner = self.method.ask(context, &mut self.rng, points);
+                if let Some(x0) = context.x0.filter(|_| is_first) {
+                    // The trip through the unit cube may have rounded it.
+                    points[0].copy_from_slice(x0);
+                }
+                Some(owner)
+            });
+            if self.method.auto().is_none() {
+                return self.tickets.next;
+            }
+        }
+        // Whole multiples leave no worker idle. The tickets that are over lead the next batch.
+        match size {
+            1 => self.tickets.next,
+            _ => self.tickets.next - (self.tickets.next - start) % size,
         }
     }
 
-    pub fn is_sound(&self, dim: usize, variables: usize) -> bool {
-        let len = self.slots.len();
-        let first_open = self.slots.iter().position(|&slot| slot == Slot::Open);
-        self.unit.has_shape(len, dim)
-            && self.user.has_shape(len, variables)
-            && self.scores.len() == len
-            && Some(self.constraints.len()) == len.checked_mul(self.constraint_count.unwrap_or(0))
-            && self.first_open == first_open.unwrap_or(0)
-            && self.calls == self.called_slots().count()
+    /// Closes the tickets whose points are known, or stand earlier in the batch.
+    fn skip_known_points(&mut self) {
+        let known = &mut self.archive.known;
+        known.make_room();
+        for request in &mut self.tickets.requests {
+            for row in request.rows(&self.batch.ids) {
+                let is_new = known.claim(&self.space, &request.table.points[row]);
+                if !self.sweep.lets_pass(is_new, known) {
+                    request.table.statuses[row] = Status::Known;
+                }
+            }
+        }
     }
 }

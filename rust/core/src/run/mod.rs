@@ -1,24 +1,33 @@
-//! The one loop: hands out points, counts and ranks their values, and decides when to stop.
+//! A run: hands out tickets, counts and ranks their evaluations, and decides when to stop.
 
-mod batch;
-mod lattice;
-mod record;
+pub mod batch;
+pub mod method;
+pub mod record;
+mod setup;
 mod summary;
+pub mod sweep;
+pub mod tickets;
 
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::checkpoint;
+use crate::auto::Auto;
 use crate::error::{Error, require};
-use crate::methods::{AnyMethod, Problem};
-use crate::rng::Rng;
-use crate::score::Score;
-use crate::setup::Setup;
+use crate::eval::archive::{Calls, Known};
+use crate::eval::{Archive, Evaluation, Score, Status};
+use crate::numerics::Rng;
 use crate::space::Space;
 use batch::Batch;
-use lattice::Lattice;
+use method::Method;
+pub use method::Settings;
 use record::Record;
+pub use setup::Setup;
+use sweep::Sweep;
+use tickets::Tickets;
+
+/// Trying every point of a space this small costs little more than a search, and leaves no doubt.
+const TINY_SPACE: u64 = 1000;
 
 /// Limits cut a run short and never steer it, so they may change at any time.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -40,120 +49,89 @@ pub enum Stop {
 }
 
 pub struct Run {
-    space: Space,
-    problem: Problem,
-    state: State,
-}
-
-/// What a checkpoint holds.
-#[derive(Serialize, Deserialize)]
-struct State {
-    setup: Setup,
-    limits: Limits,
-    notes: String,
-    rng: Rng,
-    method: AnyMethod,
-    /// Has an open slot unless the space is exhausted.
-    batch: Batch,
-    /// Covers finished batches only, so the order in which values arrive cannot matter.
-    record: Record,
-    lattice: Option<Lattice>,
+    pub(crate) setup: Setup,
+    pub(crate) space: Space,
+    pub limits: Limits,
+    /// Free text that the caller keeps in the checkpoint.
+    pub notes: String,
+    pub(crate) rng: Rng,
+    pub(crate) method: Method,
+    pub(crate) tickets: Tickets,
+    /// Has a pending ticket unless the space is exhausted.
+    pub(crate) batch: Batch,
+    /// These two cover finished batches only.
+    pub(crate) record: Record,
+    pub(crate) archive: Archive,
+    pub(crate) sweep: Sweep,
 }
 
 impl Run {
     pub fn new(setup: Setup) -> Result<Self, Error> {
-        let (space, problem) = setup.resolve()?;
-        let state = State {
-            limits: Limits::default(),
-            notes: String::new(),
-            rng: Rng::new(setup.seed),
-            method: AnyMethod::new(&setup.method, &problem),
-            batch: Batch::new(problem.dim(), space.variable_count()),
-            record: Record::default(),
-            lattice: space.cell_count().map(Lattice::new),
-            setup,
-        };
-        let mut run = Self {
-            space,
-            problem,
-            state,
-        };
-        run.propose();
+        let mut run = Self::without_tickets(setup)?;
+        run.advance();
         Ok(run)
     }
 
-    pub fn to_bytes(&self) -> Vec<u8> {
-        checkpoint::encode(&self.state)
-    }
-
-    pub fn from_bytes(bytes: &[u8]) -> Result<Self, Error> {
-        let state: State = checkpoint::decode(bytes)?;
-        let resolved = state.setup.resolve();
-        let (space, problem) = resolved.map_err(|e| Error::DamagedCheckpoint(e.to_string()))?;
-        let (dim, variables) = (problem.dim(), space.variable_count());
-        let lattice = state.lattice.as_ref();
-        let sound = state.batch.is_sound(dim, variables)
-            && state.record.is_sound(dim, variables)
-            && lattice.is_none_or(|lattice| lattice.is_sound(&space))
-            && state.batch.user.rows().all(|point| space.holds(point))
-            && state.method.get().is_sound(&problem, state.batch.asked());
-        if !sound {
-            return Err(Error::DamagedCheckpoint("its parts do not fit".to_owned()));
-        }
+    pub(crate) fn without_tickets(setup: Setup) -> Result<Self, Error> {
+        let space = setup.resolve()?;
         Ok(Self {
+            limits: Limits::default(),
+            notes: String::new(),
+            rng: Rng::new(setup.seed),
+            method: Method::new(&setup.method, space.dim(), setup.batch_size),
+            tickets: Tickets::new(space.variable_count()),
+            batch: Batch::default(),
+            record: Record::default(),
+            archive: Archive {
+                calls: Calls::new(space.variable_count()),
+                known: Known::new(&space),
+            },
+            sweep: Sweep::default(),
             space,
-            problem,
-            state,
+            setup,
         })
     }
 
     pub fn setup(&self) -> &Setup {
-        &self.state.setup
+        &self.setup
     }
 
-    pub fn set_limits(&mut self, limits: Limits) {
-        self.state.limits = limits;
-    }
-
-    /// Free text that the caller keeps in the checkpoint.
-    pub fn notes(&self) -> &str {
-        &self.state.notes
-    }
-
-    pub fn set_notes(&mut self, notes: String) {
-        self.state.notes = notes;
-    }
-
+    #[inline]
     pub fn nfev(&self) -> u64 {
-        self.state.record.nfev + self.state.batch.calls() as u64
+        self.record.nfev + self.batch.calls
     }
 
     /// Finished batches.
+    #[inline]
     pub fn nit(&self) -> u64 {
-        self.state.record.nit
+        self.record.nit
     }
 
     /// Why no more points are offered.
     ///
     /// Only the budget ends a run inside a batch, so that serial and parallel runs agree.
+    #[inline]
     pub fn stop(&self) -> Option<Stop> {
-        let state = &self.state;
         let out_of_budget = self.budget_left() == 0;
-        let finished = state.record.best.as_ref().map(|best| best.score);
-        let unfinished = out_of_budget.then(|| state.batch.best()).flatten();
-        let reached = |goal: f64| {
-            let mut scores = finished.iter().chain(&unfinished);
-            scores.any(|score| score.is_feasible() && score.value <= goal)
+        let best = if out_of_budget {
+            self.best_so_far().map(|best| best.score)
+        } else {
+            self.record.best.as_ref().map(|best| best.score)
         };
+        let reached = |goal: f64| best.is_some_and(|best| best.is_feasible() && best.value <= goal);
         if reached(f64::NEG_INFINITY) {
             Some(Stop::Unbounded)
-        } else if (state.limits.target).is_some_and(|target| reached(state.setup.signed(target))) {
+        } else if (self.limits.target).is_some_and(|target| reached(self.setup.signed(target))) {
             Some(Stop::Target)
-        } else if state.batch.is_complete() {
+        } else if self.batch.is_complete() {
             Some(Stop::Exhausted)
-        } else if state.limits.converge
-            && state.method.get().has_converged()
-            && !state.lattice.as_ref().is_some_and(Lattice::is_tiny)
+        } else if self.limits.converge
+            && self.method.auto().is_some_and(Auto::has_converged)
+            && self
+                .archive
+                .known
+                .cells
+                .is_none_or(|cells| cells > TINY_SPACE)
         {
             Some(Stop::Converged)
         } else {
@@ -161,113 +139,102 @@ impl Run {
         }
     }
 
+    #[inline]
     fn budget_left(&self) -> usize {
-        let max_evals = self.state.limits.max_evals.unwrap_or(u64::MAX);
+        let max_evals = self.limits.max_evals.unwrap_or(u64::MAX);
         usize::try_from(max_evals.saturating_sub(self.nfev())).unwrap_or(usize::MAX)
     }
 
-    /// The slots of the batch that lack a value and fit the budget.
-    pub fn open_slots(&self) -> impl Iterator<Item = usize> {
+    /// The pending tickets of the batch that fit the budget, with their points.
+    pub fn offer(&self) -> impl Iterator<Item = (u64, &[f64])> {
         let room = self.stop().map_or(self.budget_left(), |_| 0);
-        self.state.batch.open_slots().take(room)
+        let pending = self.tickets.requests.iter().flat_map(|request| {
+            let (table, rows) = (&request.table, request.rows(&self.batch.ids));
+            let rows = rows.filter(|&row| table.statuses[row] == Status::Pending);
+            rows.map(|row| (request.first + row as u64, &table.points[row]))
+        });
+        pending.take(room)
     }
 
-    /// The first unbroken stretch of [`Self::open_slots`].
-    pub fn open_span(&self) -> Option<Range<usize>> {
-        let room = self.budget_left();
-        (self.stop().is_none()).then(|| self.state.batch.open_span(room))
-    }
-
-    /// Points of the batch in the user's units, row after row.
-    pub fn points(&self, slots: Range<usize>) -> &[f64] {
-        self.state.batch.user.span(slots)
-    }
-
-    /// Takes values for open slots in any order, with the same number of constraint values for
-    /// each. A refused call changes nothing.
-    pub fn tell(
-        &mut self,
-        slots: &[usize],
-        values: &[f64],
-        constraints: &[f64],
-    ) -> Result<(), Error> {
-        let rule = format!("have one value for each of the {} points", slots.len());
-        require(values.len() == slots.len(), "values", rule, values.len())?;
-        if slots.is_empty() {
-            return Ok(());
+    /// The first tickets of [`Self::offer`] whose points lie side by side.
+    #[inline]
+    pub fn offer_span(&self) -> Option<Range<u64>> {
+        if self.stop().is_some() {
+            return None;
         }
-        let State { batch, setup, .. } = &mut self.state;
-        batch.check_open(slots)?;
-        let width = constraints.len() / slots.len();
-        batch.fix_constraint_count(width)?;
-        for (row, (&slot, &value)) in slots.iter().zip(values).enumerate() {
-            let constraints = &constraints[row * width..][..width];
-            batch.receive(slot, setup.signed(value), constraints);
-        }
+        let first = self.batch.first_pending;
+        let (place, row) = self.tickets.locate(first)?;
+        let most = self
+            .budget_left()
+            .min((self.batch.ids.end - first) as usize);
+        let statuses = self.tickets.requests[place].table.statuses[row..]
+            .iter()
+            .take(most);
+        Some(first..first + statuses.take_while(|&&s| s == Status::Pending).count() as u64)
+    }
+
+    /// The points, row after row, of tickets from [`Self::offer_span`].
+    #[inline]
+    pub fn points(&self, ids: Range<u64>) -> &[f64] {
+        let (place, row) = self.tickets.locate(ids.start).expect("the ticket is out");
+        let rows = row..row + (ids.end - ids.start) as usize;
+        self.tickets.requests[place].table.points.span(rows)
+    }
+
+    /// Refuses tickets that are not out, or that stand twice.
+    pub fn check_out(&self, ids: &[u64]) -> Result<(), Error> {
+        let mut sorted = ids.to_vec();
+        sorted.sort_unstable();
+        let distinct = sorted.windows(2).all(|pair| pair[0] != pair[1]);
+        let out = |id: &u64| self.batch.ids.contains(id) && self.tickets.is_pending(*id);
+        require(
+            distinct && ids.iter().all(out),
+            "ids",
+            "be distinct and pending",
+            ids,
+        )
+    }
+
+    /// Takes the evaluation of any ticket that is out, in the user's sign. A refused call changes
+    /// nothing.
+    #[inline]
+    pub fn give(&mut self, id: u64, mut evaluation: Evaluation) -> Result<(), Error> {
+        self.tickets.fit_width(evaluation)?;
+        evaluation.value = self.setup.signed(evaluation.value);
+        let (place, row) = self.tickets.locate(id).expect("the ticket is out");
+        let table = &mut self.tickets.requests[place].table;
+        debug_assert_eq!(table.statuses[row], Status::Pending);
+        table.set(row, evaluation);
+        self.batch.calls += u64::from(evaluation.status.is_a_call());
+        self.batch.first_pending += u64::from(id == self.batch.first_pending);
         self.advance();
         Ok(())
     }
 
-    /// The fast form of [`Self::tell`]: values, without constraints, for the start of
-    /// [`Self::open_span`].
-    pub fn tell_span(&mut self, values: &[f64]) -> Result<(), Error> {
-        if !values.is_empty() {
-            let State { batch, setup, .. } = &mut self.state;
-            batch.fix_constraint_count(0)?;
-            batch.receive_span(values.iter().map(|&value| setup.signed(value)));
-            self.advance();
+    /// [`Self::give`] for many at once: values, without constraints, for the start of
+    /// [`Self::offer_span`].
+    #[inline]
+    pub fn give_span(&mut self, values: &[f64]) -> Result<(), Error> {
+        self.tickets.fit_width(Evaluation::done(0.0, &[]))?;
+        let (place, row) = self
+            .tickets
+            .locate(self.batch.first_pending)
+            .expect("it is out");
+        let table = &mut self.tickets.requests[place].table;
+        table.statuses[row..][..values.len()].fill(Status::Done);
+        for (score, &value) in table.scores[row..].iter_mut().zip(values) {
+            *score = Score::new(self.setup.signed(value), &[]);
         }
-        Ok(())
-    }
-
-    /// Counts a call that failed. It ranks last.
-    pub fn tell_failure(&mut self, slot: usize, reason: String) -> Result<(), Error> {
-        self.state.batch.check_open(&[slot])?;
-        self.state.batch.receive_failure(slot, reason);
+        self.batch.calls += values.len() as u64;
+        self.batch.first_pending += values.len() as u64;
         self.advance();
         Ok(())
     }
 
-    /// Moves on once every slot has a value.
-    fn advance(&mut self) {
-        // Batches of points that are all known pass without a call.
-        while self.state.batch.is_complete() {
-            let state = &mut self.state;
-            state.record.absorb(&state.batch);
-            if let Some(lattice) = &mut state.lattice {
-                lattice.settle(&self.space, &mut state.batch);
-            }
-            if state.batch.asked() > 0 {
-                let feedback = state.batch.feedback();
-                (state.method.get_mut()).tell(&self.problem, &mut state.rng, feedback);
-            }
-            if state.lattice.as_ref().is_some_and(Lattice::is_exhausted) {
-                return state.batch.clear();
-            }
-            self.propose();
+    /// Says why a call failed, before its evaluation is given.
+    pub fn explain_failure(&mut self, id: u64, reason: String) {
+        if (self.batch.failure.as_ref()).is_none_or(|(first, _)| id < *first) {
+            self.batch.failure = Some((id, reason));
         }
-    }
-
-    fn propose(&mut self) {
-        let state = &mut self.state;
-        let batch = &mut state.batch;
-        if let Some(lattice) = state.lattice.as_mut().filter(|l| l.is_starved()) {
-            lattice.sweep(&self.space, self.problem.batch_size, batch);
-        } else {
-            (state.method.get_mut()).ask(&self.problem, &mut state.rng, &mut batch.unit);
-            self.space.decode_all(&batch.unit, &mut batch.user);
-            batch.open(true);
-        }
-        if let (0, Some(x0)) = (state.record.nfev, &state.setup.x0) {
-            // The trip through the unit cube may have rounded it.
-            batch.user[0].copy_from_slice(x0);
-        }
-        if let Some(lattice) = &mut state.lattice {
-            lattice.screen(&self.space, batch);
-        }
-    }
-
-    fn user_value(&self, score: Score) -> f64 {
-        self.state.setup.signed(score.value)
     }
 }

@@ -1,59 +1,52 @@
 //! The counts, the best point and the history of a run.
 
-use serde::{Deserialize, Serialize};
-
-use super::batch::{Batch, Slot};
-use crate::score::Score;
+use super::batch::Batch;
+use super::tickets::Tickets;
+use crate::eval::{Member, Score, Status};
 
 const MAX_HISTORY: usize = 4096;
+/// A full history keeps one entry for each 1% of calls, which is as much as a plot can show.
+const BINS_PER_E_FOLD: f64 = 100.0;
 
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Best {
-    pub unit: Vec<f64>,
-    pub user: Vec<f64>,
-    pub score: Score,
-}
-
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default)]
 pub struct Record {
     pub nfev: u64,
     pub nit: u64,
     pub nfail: u64,
     pub first_failure: Option<String>,
-    pub best: Option<Best>,
+    /// In the user's units.
+    pub best: Option<Member>,
     /// The call count and value at each feasible improvement.
     pub history: Vec<(u64, f64)>,
 }
 
 impl Record {
-    /// Takes in the calls of a batch, in the order of its slots.
-    pub fn absorb(&mut self, batch: &Batch) {
-        let mut leader = self.best.as_ref().map(|best| best.score);
+    /// Takes in the calls of a batch, in the order of their tickets.
+    #[inline]
+    pub fn absorb(&mut self, tickets: &Tickets, batch: &Batch) {
+        let mut best = self.best.as_ref().map(|best| best.score);
         let mut winner = None;
-        for slot in batch.called_slots() {
-            self.nfev += 1;
-            let score = batch.scores[slot];
-            if leader.is_none_or(|leader| score.beats(leader)) {
-                (leader, winner) = (Some(score), Some(slot));
-                self.extend_history(score);
+        for request in &tickets.requests {
+            let (table, rows) = (&request.table, request.rows(&batch.ids));
+            let calls = table.statuses[rows.clone()]
+                .iter()
+                .zip(&table.scores[rows.clone()]);
+            for (row, (&status, &score)) in rows.zip(calls).filter(|(_, c)| c.0.is_a_call()) {
+                self.nfev += 1;
+                self.nfail += u64::from(status != Status::Done);
+                if best.is_none_or(|best| score.beats(best)) {
+                    (best, winner) = (Some(score), Some((table, row)));
+                    self.extend_history(score);
+                }
             }
         }
-        if let Some(slot) = winner {
-            let (mut unit, mut user) = self
-                .best
-                .take()
-                .map(|b| (b.unit, b.user))
-                .unwrap_or_default();
-            batch.unit[slot].clone_into(&mut unit);
-            batch.user[slot].clone_into(&mut user);
-            let score = batch.scores[slot];
-            self.best = Some(Best { unit, user, score });
+        if let Some((table, row)) = winner {
+            Member::replace(&mut self.best, &table.points[row], table.scores[row]);
         }
         if let Some((_, reason)) = &batch.failure {
-            self.nfail += batch.slots.iter().filter(|&&s| s == Slot::Failed).count() as u64;
             self.first_failure.get_or_insert_with(|| reason.clone());
         }
-        self.nit += u64::from(batch.is_complete() && batch.calls() > 0);
+        self.nit += u64::from(batch.is_complete() && batch.calls > 0);
     }
 
     fn extend_history(&mut self, score: Score) {
@@ -61,17 +54,11 @@ impl Record {
             return;
         }
         if self.history.len() >= MAX_HISTORY {
-            // One entry for each 1% of calls is as much as a plot can show.
-            let bin = |nfev: u64| (100.0 * (nfev as f64).ln()) as u64;
+            let bin = |nfev: u64| (BINS_PER_E_FOLD * (nfev as f64).ln()) as u64;
             self.history.reverse();
             self.history.dedup_by_key(|&mut (nfev, _)| bin(nfev));
             self.history.reverse();
         }
         self.history.push((self.nfev, score.value));
-    }
-
-    pub fn is_sound(&self, dim: usize, variables: usize) -> bool {
-        let fits = |best: &Best| best.unit.len() == dim && best.user.len() == variables;
-        self.best.as_ref().is_none_or(fits) && self.nfev.max(self.nit).max(self.nfail) < 1 << 62
     }
 }

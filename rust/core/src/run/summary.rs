@@ -3,9 +3,9 @@
 use serde::Serialize;
 
 use super::Run;
-use super::record::{Best, Record};
-use crate::methods::Findings;
-use crate::population::Member;
+use super::method::Method;
+use super::record::Record;
+use crate::eval::{Member, Score};
 
 #[derive(Serialize)]
 pub struct Summary {
@@ -44,68 +44,84 @@ struct Zone {
 
 impl Run {
     /// The best point so far, the values of an unfinished batch included.
-    pub fn best(&self) -> Option<Point> {
+    #[cold]
+    pub(super) fn best_so_far(&self) -> Option<Member> {
         let mut record = Record {
-            best: self.state.record.best.clone(),
+            best: self.record.best.clone(),
             ..Record::default()
         };
-        record.absorb(&self.state.batch);
-        record.best.map(|best| self.point(best))
+        record.absorb(&self.tickets, &self.batch);
+        record.best
+    }
+
+    pub fn best(&self) -> Option<Point> {
+        self.best_so_far().map(|best| self.point(best))
     }
 
     pub fn optima_count(&self) -> usize {
-        self.state.method.get().optima_count().max(1)
+        (self.method.auto()).map_or(1, |auto| auto.optima.len().max(1))
     }
 
     pub fn summary(&self) -> Summary {
-        let method = self.state.method.get();
-        let mut record = self.state.record.clone();
-        record.absorb(&self.state.batch);
-
-        let mut findings = Findings::default();
-        let mut optima = Vec::new();
-        if let Some(best) = record.best.as_ref().filter(|b| !b.score.value.is_nan()) {
-            let mut leader = Member::new(&best.unit, best.score);
-            self.space.snap(&mut leader.point);
-            findings = method.findings(&leader);
-            optima.push(Optimum {
-                x: best.user.clone(),
-                fun: self.user_value(best.score),
-                hits: findings.hits,
-            });
-        }
-        optima.extend(findings.others.iter().map(|(member, hits)| Optimum {
-            x: self.space.decode(&member.point),
-            fun: self.user_value(member.score),
-            hits: *hits,
-        }));
-        let zones = method.zones().iter().map(|zone| Zone {
-            center: self.space.decode(&zone.center),
-            radius: zone.radius,
-            fun: self.user_value(zone.score),
-        });
+        let mut record = self.record.clone();
+        record.absorb(&self.tickets, &self.batch);
         for (_, value) in &mut record.history {
-            *value = self.state.setup.signed(*value);
+            *value = self.setup.signed(*value);
         }
+        let best = record.best.as_ref().filter(|b| !b.score.value.is_nan());
+        let counts = best
+            .zip(self.method.auto())
+            .map(|(best, auto)| (auto.hits.episodes, auto.hits.of(best.score)));
+        let (episodes, best_hits) = counts.unwrap_or_default();
         Summary {
+            optima: best.map(|best| self.optima(best)).unwrap_or_default(),
+            zones: self.zones(),
             best: record.best.map(|best| self.point(best)),
             nfev: record.nfev,
             nit: record.nit,
             nfail: record.nfail,
             first_failure: record.first_failure,
-            episodes: findings.episodes,
-            best_hits: findings.best_value_hits,
-            optima,
-            zones: zones.collect(),
+            episodes,
+            best_hits,
             history: record.history,
         }
     }
 
-    fn point(&self, best: Best) -> Point {
+    fn optima(&self, best: &Member) -> Vec<Optimum> {
+        let listed = self
+            .method
+            .auto()
+            .map(|auto| auto.optima.list(&self.space, best));
+        let optimum = |(member, hits): (Member, u64)| Optimum {
+            x: member.point,
+            fun: self.user_value(member.score),
+            hits,
+        };
+        let listed = listed.unwrap_or_else(|| vec![(best.clone(), 0)]);
+        listed.into_iter().map(optimum).collect()
+    }
+
+    fn zones(&self) -> Vec<Zone> {
+        let report = |center, zone: &crate::zones::Zone| Zone {
+            center,
+            radius: zone.radius,
+            fun: self.user_value(zone.score),
+        };
+        match &self.method {
+            Method::Auto(auto) => (auto.optima.iter())
+                .map(|(optimum, zone)| report(optimum.x.clone(), zone))
+                .collect(),
+            Method::Paper(paper) => (paper.zones().iter())
+                .map(|zone| report(self.space.decode(&zone.center), zone))
+                .collect(),
+        }
+    }
+
+    fn point(&self, best: Member) -> Point {
         // A failed call has no constraint values, which is no violation where there are none.
-        let unconstrained = self.state.batch.is_unconstrained();
+        let unconstrained = self.tickets.width == 0;
         Point {
-            x: best.user,
+            x: best.point,
             fun: self.user_value(best.score),
             violation: if unconstrained {
                 0.0
@@ -113,5 +129,9 @@ impl Run {
                 best.score.violation
             },
         }
+    }
+
+    fn user_value(&self, score: Score) -> f64 {
+        self.setup.signed(score.value)
     }
 }

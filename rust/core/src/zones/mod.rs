@@ -4,8 +4,8 @@ mod tree;
 
 use serde::{Deserialize, Serialize};
 
-use crate::score::Score;
-use crate::vector::squared_distance;
+use crate::eval::Score;
+use crate::numerics::vector::squared_distance;
 use tree::Node;
 
 /// A zone never vanishes, so the point it marks cannot be found again.

@@ -1,0 +1,77 @@
+//! One of the user's constraints, `lower <= fun(x) <= upper`, as values that must be at most 0.
+
+use ceraf_core::Error;
+use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
+use pyo3::prelude::*;
+use pyo3::types::{PyFloat, PyList, PyTuple};
+
+use crate::arguments::Arguments;
+use crate::convert::{flatten, value_error};
+
+/// The fields of the Python class of this name.
+#[derive(FromPyObject)]
+pub struct Constraint {
+    name: String,
+    fun: Py<PyAny>,
+    pub args: Py<PyTuple>,
+    /// A single limit serves for all values.
+    lower: Vec<f64>,
+    upper: Vec<f64>,
+    to_values: Py<PyAny>,
+}
+
+impl Constraint {
+    /// Appends a value for each finite limit. `raw` is room for what the function returns.
+    #[inline]
+    pub fn evaluate(
+        &self,
+        arguments: &Arguments,
+        raw: &mut Vec<f64>,
+        values: &mut Vec<f64>,
+    ) -> PyResult<()> {
+        let py = arguments.tuple.py();
+        let returned = self.fun.bind(py).call1(&arguments.tuple)?;
+        raw.clear();
+        if !read_floats(&returned, raw) {
+            let array: PyReadonlyArray1<f64> =
+                self.to_values.bind(py).call1((returned,))?.extract()?;
+            *raw = flatten(&array)?;
+        }
+        if ![1, raw.len()].contains(&self.lower.len()) {
+            let rule = format!("give {} values, as lb and ub have", self.lower.len());
+            return Err(value_error(Error::invalid(&self.name, rule, raw.len())));
+        }
+        for (limits, sign) in [(&self.lower, -1.0), (&self.upper, 1.0)] {
+            let bounded = raw
+                .iter()
+                .zip(limits.iter().cycle())
+                .filter(|(_, limit)| limit.is_finite());
+            values.extend(bounded.map(|(value, limit)| sign * (value - limit)));
+        }
+        Ok(())
+    }
+}
+
+/// Reads the usual kinds of value without a call into Python. False for any other kind.
+#[inline]
+fn read_floats(value: &Bound<PyAny>, floats: &mut Vec<f64>) -> bool {
+    let mut read = |item: &Bound<PyAny>| {
+        item.cast::<PyFloat>()
+            .map(|x| floats.push(x.value()))
+            .is_ok()
+    };
+    if read(value) {
+        true
+    } else if let Ok(list) = value.cast_exact::<PyList>() {
+        list.iter().all(|item| read(&item))
+    } else if let Ok(tuple) = value.cast_exact::<PyTuple>() {
+        tuple.iter().all(|item| read(&item))
+    } else if let Ok(array) = value.cast_exact::<PyArray1<f64>>() {
+        // SAFETY: the GIL is held, and the numbers are copied at once.
+        unsafe { array.as_slice() }
+            .map(|slice| floats.extend_from_slice(slice))
+            .is_ok()
+    } else {
+        false
+    }
+}

@@ -1,0 +1,60 @@
+//! What came of one call, on its way from the caller to the run.
+
+use ceraf_core::{Evaluation, Run, Status};
+use numpy::{PyArray1, PyReadonlyArray1};
+use pyo3::prelude::*;
+use pyo3::types::PyFloat;
+
+use crate::convert::{flatten, value_error};
+
+#[derive(Default)]
+pub struct Reply {
+    pub value: f64,
+    pub constraints: Vec<f64>,
+    /// Why the call failed, if it did.
+    pub failure: Option<String>,
+}
+
+impl Reply {
+    /// Whether the value says it all.
+    #[inline]
+    pub fn is_plain(&self) -> bool {
+        self.constraints.is_empty() && self.failure.is_none()
+    }
+
+    #[inline]
+    pub fn give(&mut self, run: &mut Run, id: u64) -> PyResult<()> {
+        let mut evaluation = Evaluation::done(self.value, &self.constraints);
+        if let Some(reason) = self.failure.take() {
+            run.explain_failure(id, reason);
+            evaluation.status = Status::Failed;
+        }
+        run.give(id, evaluation).map_err(value_error)
+    }
+
+    /// As `_Reply` in the stubs, which can go to another process.
+    pub fn to_python<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        if self.is_plain() {
+            return Ok(PyFloat::new(py, self.value).into_any());
+        }
+        let constraints = PyArray1::from_slice(py, &self.constraints);
+        Ok((self.value, constraints, &self.failure)
+            .into_pyobject(py)?
+            .into_any())
+    }
+
+    pub fn from_python(reply: &Bound<PyAny>) -> PyResult<Self> {
+        if let Ok(value) = reply.cast::<PyFloat>() {
+            return Ok(Self {
+                value: value.value(),
+                ..Self::default()
+            });
+        }
+        let (value, constraints, failure): (_, PyReadonlyArray1<f64>, _) = reply.extract()?;
+        Ok(Self {
+            value,
+            constraints: flatten(&constraints)?,
+            failure,
+        })
+    }
+}

@@ -1,0 +1,71 @@
+//! The episodes under way, each in a numbered slot. A large batch holds thousands of them.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::ops::{Index, IndexMut};
+
+use serde::{Deserialize, Serialize};
+
+use super::episode::Episode;
+use super::part::Part;
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Episodes {
+    /// Each with its place in the order in which they began.
+    slots: Vec<Option<(u64, Episode)>>,
+    free: Vec<usize>,
+    /// For each part, the places and slots of the episodes that wait for a turn.
+    idle: [BinaryHeap<Reverse<(u64, usize)>>; Part::COUNT],
+    counts: [usize; Part::COUNT],
+    pub begun: u64,
+}
+
+impl Episodes {
+    pub fn insert(&mut self, episode: Episode) -> usize {
+        let slot = self.free.pop().unwrap_or_else(|| {
+            self.slots.push(None);
+            self.slots.len() - 1
+        });
+        self.counts[episode.part as usize] += 1;
+        self.slots[slot] = Some((self.begun, episode));
+        self.begun += 1;
+        slot
+    }
+
+    pub fn remove(&mut self, slot: usize) -> Episode {
+        let (_, episode) = self.slots[slot].take().expect("the slot is in use");
+        self.counts[episode.part as usize] -= 1;
+        self.free.push(slot);
+        episode
+    }
+
+    pub fn set_idle(&mut self, slot: usize) {
+        let (place, episode) = self.slots[slot].as_ref().expect("the slot is in use");
+        self.idle[episode.part as usize].push(Reverse((*place, slot)));
+    }
+
+    /// The oldest comes first, since it is nearest to its end.
+    pub fn take_idle(&mut self, part: Part) -> Option<usize> {
+        self.idle[part as usize]
+            .pop()
+            .map(|Reverse((_, slot))| slot)
+    }
+
+    pub fn has_points_out(&self, part: Part) -> bool {
+        self.counts[part as usize] > self.idle[part as usize].len()
+    }
+}
+
+impl Index<usize> for Episodes {
+    type Output = Episode;
+
+    fn index(&self, slot: usize) -> &Episode {
+        &self.slots[slot].as_ref().expect("the slot is in use").1
+    }
+}
+
+impl IndexMut<usize> for Episodes {
+    fn index_mut(&mut self, slot: usize) -> &mut Episode {
+        &mut self.slots[slot].as_mut().expect("the slot is in use").1
+    }
+}

@@ -1,0 +1,218 @@
+//! The distinct optima found so far, each with a zone around it.
+
+use crate::eval::{Member, Score};
+use crate::numerics::vector::{distance, squared_distance};
+use crate::space::Space;
+use crate::zones::{Zone, Zones};
+
+/// The list keeps the best optima only, so that time and memory stay flat in a long run.
+const KEPT: usize = 500;
+/// Optima closer than this in the unit cube are one.
+const SAME_PLACE: f64 = 1e-5;
+/// A zone's radius, as a share of the basin's width as far as it has been seen.
+const ZONE_SHARE: f64 = 0.4;
+const MAX_RADIUS: f64 = 0.25;
+/// A zone shrinks by this share for each catch, so what it hides by mistake comes out in time.
+const DECAY: f64 = 0.03;
+
+/// A local search that began beside the optimum has seen too little of the basin to go by, which
+/// is then taken to be this wide.
+const MIN_WIDTH: f64 = 0.02;
+
+pub struct Optimum {
+    /// In the user's units.
+    pub x: Vec<f64>,
+    pub hits: u64,
+    /// Values closer than this to the optimum's are the same.
+    pub precision: f64,
+}
+
+pub struct Optima {
+    zones: Zones,
+    /// One for each zone.
+    details: Vec<Optimum>,
+    /// Their indices, best first.
+    pub ranking: Vec<usize>,
+    /// Whether zones end episodes.
+    fenced: bool,
+}
+
+impl Optima {
+    pub fn new(fenced: bool) -> Self {
+        Self {
+            zones: Zones::default(),
+            details: Vec::new(),
+            ranking: Vec::new(),
+            fenced,
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.details.len()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (&Optimum, &Zone)> {
+        self.details.iter().zip(self.zones())
+    }
+
+    /// Appends an optimum, and leaves the ranking to the caller.
+    pub fn push(&mut self, space: &Space, optimum: Optimum, radius: f64, score: Score) {
+        self.zones.mark(&space.encode(&optimum.x), radius, score);
+        self.details.push(optimum);
+    }
+
+    fn zones(&self) -> &[Zone] {
+        self.zones.as_slice()
+    }
+
+    pub fn member(&self, index: usize) -> Member {
+        Member::new(&self.zones()[index].center, self.zones()[index].score)
+    }
+
+    /// The basin that a search is falling into: it predicts a point in the zone, the optimum is
+    /// within `error` of that point, and the search has found nothing better than the optimum.
+    pub fn catch(&mut self, point: &[f64], error: f64, score: Score) -> Option<usize> {
+        if !self.fenced {
+            return None;
+        }
+        let mut caught: Option<usize> = None;
+        self.zones.visit(point, |index, zone| {
+            if distance(point, &zone.center) < error && !score.beats(zone.score) {
+                zone.shrink(DECAY);
+                caught = Some(caught.map_or(index, |other| other.min(index)));
+            }
+        });
+        caught
+    }
+
+    pub fn count_hit(&mut self, index: usize) {
+        self.details[index].hits += 1;
+    }
+
+    pub fn precision(&self, index: usize) -> f64 {
+        self.details[index].precision
+    }
+
+    /// Whether this optimum has the same value as `score`.
+    pub fn equals(&self, index: usize, score: Score) -> bool {
+        self.zones()[index].score.gap_to(score).abs() <= self.precision(index)
+    }
+
+    pub fn count_equal_to(&self, best: Score) -> usize {
+        (self
+            .ranking
+            .iter()
+            .take_while(|&&index| self.equals(index, best)))
+        .count()
+    }
+
+    pub fn is_at(&self, index: usize, point: &[f64]) -> bool {
+        distance(&self.zones()[index].center, point) < SAME_PLACE
+    }
+
+    pub fn lists(&self, point: &[f64]) -> bool {
+        (0..self.len()).any(|index| self.is_at(index, point))
+    }
+
+    /// The score of the optimum in this place of the ranking, counted from 1.
+    pub fn score_at(&self, place: usize) -> Option<Score> {
+        (self.ranking.get(place - 1)).map(|&index| self.zones()[index].score)
+    }
+
+    pub fn has_room_for(&self, score: Score) -> bool {
+        self.score_at(KEPT).is_none_or(|last| score.beats(last))
+    }
+
+    /// `best`, then the other optima in order, up to `count` points in all.
+    pub fn elite<'a>(&'a self, best: &'a Member, count: usize) -> Vec<&'a [f64]> {
+        let others = (self.ranking.iter()).filter(|&&index| !self.is_at(index, &best.point));
+        let others = others.map(|&index| &self.zones()[index].center[..]);
+        std::iter::once(&best.point[..])
+            .chain(others)
+            .take(count)
+            .collect()
+    }
+
+    /// The known optimum most likely to share a basin with `end`: the nearest, unless one at
+    /// another place has the same value, as along a flat valley.
+    pub fn neighbour(&self, end: &Member) -> Option<usize> {
+        let nearest = self.nearest(&end.point, |_| true)?;
+        if self.is_at(nearest, &end.point) {
+            return Some(nearest);
+        }
+        (self.nearest(&end.point, |index| self.equals(index, end.score))).or(Some(nearest))
+    }
+
+    fn nearest(&self, point: &[f64], wanted: impl Fn(usize) -> bool) -> Option<usize> {
+        let zones = self.zones().iter().enumerate().filter(|(i, _)| wanted(*i));
+        let distances = zones.map(|(i, zone)| (i, squared_distance(&zone.center, point)));
+        distances.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(i, _)| i)
+    }
+
+    /// Moves a known optimum to `end`, a point of its basin in the user's units, if that is better.
+    pub fn refine(&mut self, space: &Space, index: usize, end: Member) {
+        let &Zone { radius, score, .. } = &self.zones()[index];
+        if end.score.beats(score) {
+            self.zones
+                .replace(index, &space.encode(&end.point), radius, end.score);
+            self.details[index].x = end.point;
+            self.rank(index);
+        }
+    }
+
+    /// Adds an optimum, in the user's units, that a local search reached from `travelled` away. It
+    /// takes the place of the worst if the list is full.
+    pub fn add(&mut self, space: &Space, end: Member, precision: f64, travelled: f64) {
+        let (center, mut width) = (space.encode(&end.point), travelled.max(MIN_WIDTH));
+        if let Some(nearest) = self.nearest(&center, |_| true) {
+            // Somewhere between two optima lies the edge of both basins.
+            let apart = distance(&self.zones()[nearest].center, &center);
+            width = width.min(apart);
+            self.zones.limit(nearest, ZONE_SHARE * apart);
+        }
+        let radius = (ZONE_SHARE * width).clamp(SAME_PLACE, MAX_RADIUS);
+        let optimum = Optimum {
+            x: end.point,
+            hits: 1,
+            precision,
+        };
+        let index = self.ranking.get(KEPT - 1).copied().unwrap_or(self.len());
+        if index == self.len() {
+            self.push(space, optimum, radius, end.score);
+        } else {
+            self.zones.replace(index, &center, radius, end.score);
+            self.details[index] = optimum;
+        }
+        self.rank(index);
+    }
+
+    fn rank(&mut self, index: usize) {
+        self.ranking.retain(|&other| other != index);
+        let zones = self.zones.as_slice();
+        let place = (self.ranking).partition_point(|&i| !zones[index].score.beats(zones[i].score));
+        self.ranking.insert(place, index);
+    }
+
+    /// `best` and then the other optima in order, in the user's units, each with its hits.
+    pub fn list(&self, space: &Space, best: &Member) -> Vec<(Member, u64)> {
+        let end = best.encoded(space);
+        let own = self.neighbour(&end).filter(|&index| {
+            self.is_at(index, &end.point)
+                || self.zones()[index].holds(&end.point)
+                || self.equals(index, end.score)
+        });
+        let others = self
+            .ranking
+            .iter()
+            .filter(|&&index| Some(index) != own)
+            .map(|&index| {
+                let Optimum { x, hits, .. } = &self.details[index];
+                (Member::new(x, self.zones()[index].score), *hits)
+            });
+        let first = (
+            best.clone(),
+            own.map_or(0, |index| self.details[index].hits),
+        );
+        std::iter::once(first).chain(others).collect()
+    }
+}

@@ -1,0 +1,72 @@
+//! Where a hop lands. Good optima tend to lie near each other and to share coordinates.
+
+use super::optima::Optima;
+use crate::eval::Member;
+use crate::numerics::Rng;
+use crate::numerics::vector::{add_scaled, clip};
+use crate::space::Space;
+
+/// Hops draw on a pool of the best optima, whose size is log-uniform up to the first number. The
+/// moves that combine optima need the second.
+const MAX_POOL: usize = 30;
+const MIN_POOL: usize = 3;
+/// The share of hops that set out from any of the pool, and not from the best.
+const ANY_BASE: f64 = 0.15;
+/// The cumulative shares of the moves. The rest are Gaussian mutations.
+const AVERAGE: f64 = 0.15;
+const DIFFERENCE: f64 = 0.45;
+const CROSSOVER: f64 = 0.55;
+/// The range of a mutation's standard deviation, from a neighbouring basin to a far one.
+const MUTATION_LENGTH: (f64, f64) = (0.03, 0.3);
+
+pub fn perturb(best: &Member, optima: &Optima, space: &Space, rng: &mut Rng) -> Vec<f64> {
+    // Optima of the best value are all equally good to start from, however many there are.
+    let equals = optima.count_equal_to(best.score).max(1);
+    let elite = optima.elite(best, MAX_POOL.max(equals));
+    let pool = (elite.len() as f64).powf(rng.uniform()).round() as usize;
+    let pool = pool.max(MIN_POOL).max(equals).min(elite.len());
+    let starts = if rng.chance(ANY_BASE) {
+        pool
+    } else {
+        equals.min(pool)
+    };
+    let base = rng.below(starts);
+    let mut point = elite[base].to_vec();
+    match if pool >= MIN_POOL { rng.uniform() } else { 1.0 } {
+        // The middle of several, where their separate errors cancel.
+        ..AVERAGE => {
+            let count = 2 + rng.below(pool);
+            point.fill(0.0);
+            for _ in 0..count {
+                add_scaled(&mut point, 1.0 / count as f64, elite[rng.below(pool)]);
+            }
+        }
+        // The way from one optimum to another, which often leads to a third.
+        ..DIFFERENCE => {
+            let (a, b) = rng.pair(pool);
+            add_scaled(&mut point, 1.0, elite[a]);
+            add_scaled(&mut point, -1.0, elite[b]);
+        }
+        // Half of the coordinates from another.
+        ..CROSSOVER => {
+            for (x, &other) in point.iter_mut().zip(elite[rng.below_except(pool, base)]) {
+                *x = if rng.chance(0.5) { other } else { *x };
+            }
+        }
+        _ => mutate(&mut point, space, rng),
+    }
+    point.into_iter().map(clip).collect()
+}
+
+/// Moves from one to all of the coordinates by a random length.
+fn mutate(point: &mut [f64], space: &Space, rng: &mut Rng) {
+    let dim = space.dim();
+    let length = rng.log_uniform(MUTATION_LENGTH.0, MUTATION_LENGTH.1);
+    let (share, sure) = (rng.log_uniform(1.0 / dim as f64, 1.0), rng.below(dim));
+    for (axis, x) in point.iter_mut().enumerate() {
+        if axis == sure || rng.chance(share) {
+            let step = length * rng.normal();
+            *x += step.abs().max(space.cell_width(axis)).copysign(step);
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! What the finished episodes say about the best value, and the rule for stopping.
+
+use serde::{Deserialize, Serialize};
+
+use super::part::Part;
+use super::report::{Outcome, Report};
+use crate::eval::Score;
+
+/// All optima count as found after the first number of independent episodes in a row, plus the
+/// second for each optimum, led to known ones. Not before the other searchers have had a turn.
+const REPEATS: (u64, u64) = (15, 5);
+const MIN_CALLS_PER_VARIABLE: f64 = 200.0;
+/// Among more optima than can be counted, the best value stands once this many runs of CMA-ES have
+/// reached it, in a run this long, and this many times as long as it took to find the value.
+const CONFIRMATIONS: u64 = 3;
+const CONFIRMATION_CALLS_PER_VARIABLE: f64 = 3000.0;
+const STAGNATION_FACTOR: f64 = 3.0;
+
+/// The user's evidence that the best value is the global one.
+#[derive(Default)]
+pub struct Hits {
+    /// One that sets out from the incumbent and finds nothing new says little, and is left out.
+    pub episodes: u64,
+    /// Those that reached the best value, since it last improved.
+    pub count: u64,
+    /// That value, and how far below it a value is still the same.
+    pub value: Option<(Score, f64)>,
+}
+
+impl Hits {
+    pub fn note(&mut self, report: &Report) {
+        if report.improved {
+            self.count = 0;
+        }
+        if report.at_best_value {
+            self.value = Some((report.score, report.precision));
+        }
+        if report.independent || report.improved || report.outcome == Outcome::New {
+            self.episodes += 1;
+            self.count += u64::from(report.at_best_value);
+        }
+    }
+
+    /// None have reached a `best` value that an episode still under way has found.
+    pub fn of(&self, best: Score) -> u64 {
+        let reached = (self.value).filter(|(score, precision)| score.gap_to(best) <= *precision);
+        reached.map_or(0, |_| self.count)
+    }
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct StoppingRule {
+    /// The verdict when an episode last ended.
+    pub converged: bool,
+    /// Runs of CMA-ES that reached the best value, since it last improved.
+    confirmations: u64,
+    /// Independent episodes that led to a known optimum, since an optimum was last added.
+    repeats: u64,
+    /// The calls for each variable when the best value last improved.
+    improved_at: f64,
+}
+
+impl StoppingRule {
+    pub fn note(&mut self, report: &Report, calls_per_variable: f64, optima: usize) {
+        if report.improved {
+            (self.improved_at, self.confirmations) = (calls_per_variable, 0);
+        }
+        self.confirmations += u64::from(report.at_best_value && report.part == Part::Cma);
+        if report.improved || report.outcome == Outcome::New {
+            self.repeats = 0;
+        } else if report.independent && report.outcome != Outcome::Nothing {
+            self.repeats += 1;
+        }
+        let all_found = calls_per_variable >= MIN_CALLS_PER_VARIABLE
+            && self.repeats >= REPEATS.0 + REPEATS.1 * optima as u64;
+        let wait = (STAGNATION_FACTOR * self.improved_at).max(CONFIRMATION_CALLS_PER_VARIABLE);
+        let best_stands = self.confirmations >= CONFIRMATIONS && calls_per_variable >= wait;
+        self.converged = all_found || best_stands;
+    }
+}

@@ -1,0 +1,169 @@
+//! All that one call told us, and a table of many.
+
+use serde::{Deserialize, Serialize};
+
+use super::score::{Score, best_index};
+use crate::numerics::Points;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Status {
+    Pending,
+    Done,
+    /// The objective or a constraint raised an error.
+    Failed,
+    /// Evaluated before, so it costs no call.
+    Known,
+}
+
+impl Status {
+    pub fn is_a_call(self) -> bool {
+        matches!(self, Self::Done | Self::Failed)
+    }
+}
+
+/// A missing value is NaN, and does not erase the rest.
+#[derive(Clone, Copy)]
+pub struct Evaluation<'a> {
+    pub status: Status,
+    pub value: f64,
+    /// Each holds where it is at most 0. A call that was not done may give only the first ones.
+    pub constraints: &'a [f64],
+}
+
+impl<'a> Evaluation<'a> {
+    pub fn done(value: f64, constraints: &'a [f64]) -> Self {
+        Self {
+            status: Status::Done,
+            value,
+            constraints,
+        }
+    }
+
+    #[inline]
+    pub fn score(&self) -> Score {
+        if self.status != Status::Done && self.constraints.is_empty() {
+            Score::UNKNOWN
+        } else {
+            Score::new(self.value, self.constraints)
+        }
+    }
+}
+
+/// Points in the user's units with their evaluations, column by column.
+#[derive(Clone)]
+pub struct Table {
+    pub points: Points,
+    pub statuses: Vec<Status>,
+    pub scores: Vec<Score>,
+    /// `width` values for each point, row after row.
+    pub constraints: Vec<f64>,
+    pub width: usize,
+}
+
+impl Table {
+    pub fn new(variables: usize) -> Self {
+        Self {
+            points: Points::new(variables),
+            statuses: Vec::new(),
+            scores: Vec::new(),
+            constraints: Vec::new(),
+            width: 0,
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.statuses.len()
+    }
+
+    /// Makes each of the points pending, with room for `width` constraints.
+    #[inline]
+    pub fn reset(&mut self, width: usize) {
+        let len = self.points.len();
+        self.statuses.clear();
+        self.statuses.resize(len, Status::Pending);
+        self.scores.clear();
+        self.scores.resize(len, Score::UNKNOWN);
+        self.constraints.clear();
+        self.constraints.resize(len * width, f64::NAN);
+        self.width = width;
+    }
+
+    pub fn set_width(&mut self, width: usize) {
+        let (mut constraints, kept) = (vec![f64::NAN; self.len() * width], width.min(self.width));
+        for row in 0..self.len() {
+            constraints[row * width..][..kept].copy_from_slice(&self.constraints_of(row)[..kept]);
+        }
+        (self.constraints, self.width) = (constraints, width);
+    }
+
+    pub fn constraints_of(&self, row: usize) -> &[f64] {
+        &self.constraints[row * self.width..][..self.width]
+    }
+
+    #[inline]
+    pub fn set(&mut self, row: usize, evaluation: Evaluation) {
+        (self.statuses[row], self.scores[row]) = (evaluation.status, evaluation.score());
+        if self.width > 0 {
+            let kept = evaluation.constraints.len().min(self.width);
+            self.constraints[row * self.width..][..kept]
+                .copy_from_slice(&evaluation.constraints[..kept]);
+        }
+    }
+
+    /// Copies a row of a table of the same width to `place`, which may be one past the end.
+    #[inline]
+    pub fn copy_row(&mut self, place: usize, other: &Self, row: usize) {
+        if place == self.len() {
+            self.points.push(&other.points[row]);
+            self.statuses.push(other.statuses[row]);
+            self.scores.push(other.scores[row]);
+            return (self.constraints).extend_from_slice(other.constraints_of(row));
+        }
+        self.points[place].copy_from_slice(&other.points[row]);
+        (self.statuses[place], self.scores[place]) = (other.statuses[row], other.scores[row]);
+        if self.width > 0 {
+            self.constraints[place * self.width..][..self.width]
+                .copy_from_slice(other.constraints_of(row));
+        }
+    }
+
+    pub fn subset(&self, rows: impl IntoIterator<Item = usize>) -> Self {
+        let mut subset = Self::new(self.points.dim());
+        subset.width = self.width;
+        for (place, row) in rows.into_iter().enumerate() {
+            subset.copy_row(place, self, row);
+        }
+        subset
+    }
+
+    /// The evaluations beside the same points in a searcher's own coordinates.
+    pub fn feedback<'a>(&'a self, points: &'a Points) -> Feedback<'a> {
+        Feedback {
+            points,
+            scores: &self.scores,
+            constraints: &self.constraints,
+        }
+    }
+}
+
+/// The points that a searcher asked for, in the unit cube, with what became of them.
+#[derive(Clone, Copy)]
+pub struct Feedback<'a> {
+    pub points: &'a Points,
+    pub scores: &'a [Score],
+    /// The same number of constraint values for each point, row after row.
+    pub constraints: &'a [f64],
+}
+
+impl<'a> Feedback<'a> {
+    pub fn best(&self) -> (&'a [f64], Score) {
+        let row = best_index(self.scores);
+        (&self.points[row], self.scores[row])
+    }
+
+    pub fn constraints_of(&self, row: usize) -> &'a [f64] {
+        let width = self.constraints.len() / self.scores.len();
+        &self.constraints[row * width..][..width]
+    }
+}

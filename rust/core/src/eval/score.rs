@@ -1,0 +1,133 @@
+//! The one place that ranks results.
+
+use std::cmp::Ordering;
+
+use serde::{Deserialize, Deserializer, Serialize};
+
+/// The relative error of a value that a few operations have rounded.
+const ROUNDING: f64 = 4.0 * f64::EPSILON;
+
+/// What is known of a point. Less violation wins, then a lower value; a NaN value ranks last.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Score {
+    pub value: f64,
+    #[serde(deserialize_with = "read_violation")]
+    pub violation: f64,
+}
+
+/// No run stores a NaN here, and one from a forged file would break the order of scores.
+fn read_violation<'de, D: Deserializer<'de>>(file: D) -> Result<f64, D::Error> {
+    f64::deserialize(file).map(|violation| violation.min(f64::INFINITY))
+}
+
+impl Score {
+    /// Not evaluated, or failed.
+    pub const UNKNOWN: Self = Self {
+        value: f64::NAN,
+        violation: f64::INFINITY,
+    };
+
+    /// `constraints` hold where they are at most 0.
+    #[inline]
+    pub fn new(value: f64, constraints: &[f64]) -> Self {
+        let excess = |g: f64| {
+            if g.is_nan() {
+                f64::INFINITY
+            } else {
+                g.max(0.0)
+            }
+        };
+        let violation = constraints.iter().fold(0.0, |sum, &g| sum + excess(g));
+        Self { value, violation }
+    }
+
+    #[inline]
+    #[expect(
+        clippy::needless_bitwise_bool,
+        reason = "the outcome is a coin toss, so branches would be mispredicted"
+    )]
+    pub fn beats(self, other: Self) -> bool {
+        let ahead = (self.violation < other.violation)
+            | ((self.violation == other.violation) & (self.value < other.value));
+        !self.value.is_nan() & (ahead | other.value.is_nan())
+    }
+
+    /// Best first.
+    #[inline]
+    pub fn rank(self, other: Self) -> Ordering {
+        other.beats(self).cmp(&self.beats(other))
+    }
+
+    pub fn is_feasible(self) -> bool {
+        self.violation == 0.0
+    }
+
+    pub fn is_finite(self) -> bool {
+        self.value.is_finite() && self.violation.is_finite()
+    }
+
+    /// The number that a search lowers next: the violation until it is gone, then the value.
+    pub fn level(self) -> f64 {
+        if self.is_feasible() {
+            self.value
+        } else {
+            self.violation
+        }
+    }
+
+    /// The smallest difference from this level that is more than rounding.
+    pub fn resolution(self) -> f64 {
+        ROUNDING * self.level().abs()
+    }
+
+    /// How far this is behind `leader`; infinite where the two are not on one scale.
+    pub fn gap_to(self, leader: Self) -> f64 {
+        if self.is_finite() && leader.is_finite() && self.is_feasible() == leader.is_feasible() {
+            self.level() - leader.level()
+        } else if self.beats(leader) {
+            f64::NEG_INFINITY
+        } else {
+            f64::INFINITY
+        }
+    }
+}
+
+/// The index of the first of the best.
+pub fn best_index(scores: &[Score]) -> usize {
+    let mut best = 0;
+    for (index, score) in scores.iter().enumerate() {
+        if score.beats(scores[best]) {
+            best = index;
+        }
+    }
+    best
+}
+
+/// Sets `order` to the indices of `scores`, best first.
+pub fn sort_indices(scores: &[Score], order: &mut Vec<usize>) {
+    order.clear();
+    order.extend(0..scores.len());
+    order.sort_by(|&a, &b| scores[a].rank(scores[b]));
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn feasible_beats_infeasible_and_nan_ranks_last() {
+        let ranked = [
+            Score::new(1.0, &[-1.0]),
+            Score::new(f64::INFINITY, &[0.0]),
+            Score::new(-5.0, &[0.1]),
+            Score::new(-9.0, &[0.2]),
+            Score::new(-9.0, &[f64::NAN]),
+            Score::new(f64::NAN, &[-1.0]),
+        ];
+        for (i, a) in ranked.iter().enumerate() {
+            for (j, b) in ranked.iter().enumerate() {
+                assert_eq!(a.rank(*b), i.cmp(&j));
+            }
+        }
+    }
+}

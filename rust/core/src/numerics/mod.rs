@@ -1,0 +1,13 @@
+//! Numerical building blocks that know nothing of runs.
+
+pub mod floats;
+pub mod fold;
+pub mod lbfgs;
+pub mod line_search;
+mod points;
+pub mod qp;
+mod rng;
+pub mod vector;
+
+pub use points::Points;
+pub use rng::Rng;

@@ -1,0 +1,124 @@
+//! The choice of method: its settings, and its state.
+
+use serde::{Deserialize, Serialize};
+
+use crate::auto::{Auto, Part};
+use crate::context::Context;
+use crate::error::{Error, require};
+use crate::eval::Table;
+use crate::numerics::{Points, Rng};
+use crate::paper::settings::{CerafSettings, DeSettings, EbgaSettings, SadeSettings, SbgaSettings};
+use crate::paper::{Algorithm, Paper, binary::BinaryGa, ceraf::Ceraf, de::De, sade::Sade};
+
+/// The paper's populations.
+const MEMBERS_PER_VARIABLE: usize = 10;
+const BINARY_MEMBERS: usize = 200;
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Settings {
+    Auto(AutoSettings),
+    De(DeSettings),
+    Sade(SadeSettings),
+    Ceraf(CerafSettings),
+    Sbga(SbgaSettings),
+    Ebga(EbgaSettings),
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct AutoSettings {
+    /// Parts switched off, to measure what each is worth.
+    pub without: Vec<Part>,
+}
+
+impl Settings {
+    pub fn check(&self) -> Result<(), Error> {
+        match self {
+            Self::Auto(s) => {
+                let searches = Part::leave_a_search(&s.without);
+                require(searches, "without", "leave a global searcher", &s.without)
+            }
+            Self::De(s) => s.check(),
+            Self::Sade(s) => s.check(),
+            Self::Ceraf(s) => s.base.check().and(s.zoning.check()),
+            Self::Sbga(s) => s.check(),
+            Self::Ebga(s) => s.base.check().and(s.extension.check()),
+        }
+    }
+
+    /// The size of a generation, for the methods that have one.
+    pub(crate) fn population(&self, dim: usize, batch_size: usize) -> Option<usize> {
+        let (given, default) = match self {
+            Self::Auto(_) => return None,
+            Self::De(s) => (s.population, MEMBERS_PER_VARIABLE * dim),
+            Self::Sade(s) | Self::Ceraf(CerafSettings { base: s, .. }) => {
+                (s.population, MEMBERS_PER_VARIABLE * dim)
+            }
+            Self::Sbga(s) | Self::Ebga(EbgaSettings { base: s, .. }) => {
+                (s.population, BINARY_MEMBERS)
+            }
+        };
+        // Whole multiples leave no worker idle at the end of a generation.
+        Some(given.unwrap_or(default.next_multiple_of(batch_size)))
+    }
+}
+
+/// An ask/tell state machine that never calls the objective.
+pub enum Method {
+    Auto(Box<Auto>),
+    Paper(Box<Paper>),
+}
+
+impl Method {
+    pub fn new(settings: &Settings, dim: usize, batch_size: usize) -> Self {
+        let size = settings.population(dim, batch_size).unwrap_or(0);
+        let algorithm = match settings {
+            Settings::Auto(s) => return Self::Auto(Box::new(Auto::new(&s.without, dim))),
+            Settings::De(s) => Algorithm::De(De::new(*s, size, dim)),
+            Settings::Sade(s) => Algorithm::Sade(Sade::new(*s, size, dim)),
+            Settings::Ceraf(s) => Algorithm::Ceraf(Box::new(Ceraf::new(*s, size, dim))),
+            Settings::Sbga(s) => Algorithm::Binary(BinaryGa::new(*s, None, size, dim)),
+            Settings::Ebga(s) => {
+                Algorithm::Binary(BinaryGa::new(s.base, Some(s.extension), size, dim))
+            }
+        };
+        let generation = Points::new(dim);
+        Self::Paper(Box::new(Paper {
+            algorithm,
+            generation,
+        }))
+    }
+
+    /// `auto` alone reads the archive, and can be asked again while it waits for values.
+    #[inline]
+    pub fn auto(&self) -> Option<&Auto> {
+        match self {
+            Self::Auto(auto) => Some(auto),
+            Self::Paper(_) => None,
+        }
+    }
+
+    /// Replaces `points` with a request, which is never empty. Returns the number by which the
+    /// method will know it.
+    #[inline]
+    pub fn ask(&mut self, context: Context, rng: &mut Rng, points: &mut Points) -> usize {
+        match self {
+            Self::Auto(auto) => auto.ask(context, rng, points),
+            Self::Paper(paper) => {
+                paper.ask(context, rng, points);
+                0
+            }
+        }
+    }
+
+    /// Takes a whole request. One without an owner holds points that the method did not ask for.
+    #[inline]
+    pub fn tell(&mut self, context: Context, rng: &mut Rng, owner: Option<usize>, table: &Table) {
+        match (self, owner) {
+            (Self::Auto(auto), Some(owner)) => auto.tell(context, rng, owner, table),
+            (Self::Auto(auto), None) => auto.notice(table),
+            (Self::Paper(paper), Some(_)) => paper.tell(rng, table),
+            (Self::Paper(_), None) => {}
+        }
+    }
+}

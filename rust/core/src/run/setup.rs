@@ -1,0 +1,61 @@
+//! All that steers a run.
+
+use serde::{Deserialize, Serialize};
+
+use super::method::Settings;
+use crate::context::Context;
+use crate::error::{Error, require};
+use crate::eval::Archive;
+use crate::sizes::{MAX_VARIABLES, check_size};
+use crate::space::{Space, Variable};
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Setup {
+    pub variables: Vec<Variable>,
+    pub method: Settings,
+    pub x0: Option<Vec<f64>>,
+    pub seed: u64,
+    pub batch_size: usize,
+    pub maximize: bool,
+}
+
+impl Setup {
+    /// Checks everything, and gives the space.
+    pub(crate) fn resolve(&self) -> Result<Space, Error> {
+        let count = self.variables.len();
+        let rule = format!("have from 1 to {MAX_VARIABLES} variables");
+        require((1..=MAX_VARIABLES).contains(&count), "bounds", rule, count)?;
+        let space = Space::new(&self.variables)?;
+        if let Some(x0) = &self.x0 {
+            space.check_start(x0)?;
+        }
+        check_size("batch_size", self.batch_size, 1, count)?;
+        self.method.check()?;
+        if let Some(population) = self.method.population(space.dim(), self.batch_size) {
+            check_size("population", population, 2, count)?;
+        }
+        Ok(space)
+    }
+
+    #[inline]
+    pub(crate) fn context<'a>(
+        &'a self,
+        space: &'a Space,
+        archive: &'a Archive,
+        constraints: usize,
+    ) -> Context<'a> {
+        Context {
+            space,
+            archive,
+            x0: self.x0.as_deref(),
+            batch_size: self.batch_size,
+            constraints,
+        }
+    }
+
+    /// Turns the user's value into one to minimise, and back.
+    #[inline]
+    pub(crate) fn signed(&self, value: f64) -> f64 {
+        if self.maximize { -value } else { value }
+    }
+}

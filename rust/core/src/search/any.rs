@@ -1,0 +1,45 @@
+//! Any of the searchers, in a form that can be stored.
+
+use serde::{Deserialize, Serialize};
+
+use super::Search;
+use super::cma::Cma;
+use super::descent::Descent;
+use super::hill_valley::HillValley;
+use super::integer::IntegerSearch;
+use super::sample::Sample;
+use super::scan::Scan;
+use super::shade::Shade;
+use super::sqp::Sqp;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub enum AnySearch {
+    Sample(Sample),
+    Scan(Scan),
+    Cma(Box<Cma>),
+    Shade(Box<Shade>),
+    Descent(Box<Descent>),
+    Sqp(Box<Sqp>),
+    Integer(IntegerSearch),
+    HillValley(HillValley),
+}
+
+impl AnySearch {
+    pub fn get(&mut self) -> &mut dyn Search {
+        match self {
+            Self::Sample(search) => search,
+            Self::Scan(search) => search,
+            Self::Cma(search) => search.as_mut(),
+            Self::Shade(search) => search.as_mut(),
+            Self::Descent(search) => search.as_mut(),
+            Self::Sqp(search) => search.as_mut(),
+            Self::Integer(search) => search,
+            Self::HillValley(search) => search,
+        }
+    }
+
+    /// Whether it follows one path downhill over the continuous variables.
+    pub fn is_local(&self) -> bool {
+        matches!(self, Self::Descent(_) | Self::Sqp(_))
+    }
+}

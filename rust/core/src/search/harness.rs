@@ -1,0 +1,119 @@
+//! Runs one searcher alone, for the tests.
+
+use super::{Ending, Progress, Search};
+use crate::context::Context;
+use crate::eval::archive::{Calls, Known};
+use crate::eval::{Archive, Evaluation, Member, Score, Table};
+use crate::numerics::{Points, Rng};
+use crate::space::{Space, Variable};
+
+type Function = Box<dyn Fn(&[f64]) -> Vec<f64>>;
+
+/// A problem on the unit cube.
+pub struct Harness {
+    space: Space,
+    archive: Archive,
+    /// Gives the value, then each constraint.
+    function: Function,
+    constraints: usize,
+    pub rng: Rng,
+    pub calls: usize,
+    pub best: Member,
+}
+
+impl Harness {
+    pub fn new(dim: usize, function: impl Fn(&[f64]) -> Vec<f64> + 'static) -> Self {
+        let unit = Variable {
+            lower: 0.0,
+            upper: 1.0,
+            integer: false,
+            log: false,
+        };
+        let space = Space::new(&vec![unit; dim]).unwrap();
+        Self {
+            archive: Archive {
+                calls: Calls::new(dim),
+                known: Known::new(&space),
+            },
+            space,
+            constraints: function(&vec![0.5; dim]).len() - 1,
+            function: Box::new(function),
+            rng: Rng::new(1),
+            calls: 0,
+            best: Member::new(&vec![0.0; dim], Score::UNKNOWN),
+        }
+    }
+
+    pub fn context(&self) -> Context<'_> {
+        Context {
+            space: &self.space,
+            archive: &self.archive,
+            x0: None,
+            batch_size: 1,
+            constraints: self.constraints,
+        }
+    }
+
+    fn evaluate(&mut self, points: &Points) -> Table {
+        let mut table = Table::new(points.dim());
+        table.points.clone_from(points);
+        table.reset(self.constraints);
+        for (row, point) in points.rows().enumerate() {
+            assert!(self.space.holds(point));
+            let values = (self.function)(point);
+            table.set(row, Evaluation::done(values[0], &values[1..]));
+            self.best.improve(point, table.scores[row]);
+        }
+        self.calls += points.len();
+        self.archive.calls.extend(&table, 0..points.len());
+        table
+    }
+
+    pub fn start(&mut self, point: &[f64]) -> Member {
+        let mut points = Points::new(point.len());
+        points.push(point);
+        Member::new(point, self.evaluate(&points).scores[0])
+    }
+
+    /// Answers one request, and gives the ending if that was the last.
+    pub fn step(&mut self, search: &mut dyn Search) -> Option<Ending> {
+        let (mut points, mut rng) = (Points::new(self.space.dim()), self.rng.clone());
+        search.ask(self.context(), &mut rng, &mut points);
+        let table = self.evaluate(&points);
+        let progress = search.tell(self.context(), &mut rng, table.feedback(&points));
+        self.rng = rng;
+        match progress {
+            Progress::Ended(ending) => Some(ending),
+            _ => None,
+        }
+    }
+
+    pub fn finish(&mut self, search: &mut dyn Search) -> Ending {
+        std::iter::repeat_with(|| self.step(search))
+            .flatten()
+            .next()
+            .unwrap()
+    }
+
+    /// The calls after which the best value is below `goal`, unless the search ends first.
+    pub fn calls_to(&mut self, search: &mut dyn Search, goal: f64) -> usize {
+        while !self.best.score.beats(Score::new(goal, &[])) {
+            assert!(
+                self.step(search).is_none(),
+                "it ended at {:?}",
+                self.best.score
+            );
+        }
+        self.calls
+    }
+}
+
+/// Has its minimum of 0 at 0.3 in every variable, a condition number of 1e6, and tilted axes.
+pub fn tilted_ellipsoid(x: &[f64]) -> Vec<f64> {
+    let n = x.len() as f64;
+    // A Householder reflection along the diagonal.
+    let shift = 2.0 * x.iter().map(|x| x - 0.3).sum::<f64>() / n;
+    let term =
+        |(i, x): (usize, &f64)| 1e6f64.powf(i as f64 / (n - 1.0)) * (x - 0.3 - shift).powi(2);
+    vec![x.iter().enumerate().map(term).sum()]
+}

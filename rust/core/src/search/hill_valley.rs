@@ -1,0 +1,60 @@
+//! Ursem's hill-valley test: two optima are distinct if a point between them is worse than both.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Ending, Progress, Search};
+use crate::context::Context;
+use crate::eval::{Feedback, Member};
+use crate::numerics::vector::lerp;
+use crate::numerics::{Points, Rng};
+
+/// Shares of the way from the worse optimum to the better. They are uneven, so that they miss
+/// the valleys of a periodic function, and get short because a shallow basin is often small.
+const STOPS: [f64; 5] = [0.382, 0.13, 0.71, 0.02, 0.002];
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct HillValley {
+    worse: Member,
+    better: Vec<f64>,
+    precision: f64,
+    passed: usize,
+}
+
+impl HillValley {
+    pub fn new(end: &Member, other: Member, precision: f64) -> Self {
+        let (worse, better) = if end.score.beats(other.score) {
+            (other, end.point.clone())
+        } else {
+            (end.clone(), other.point)
+        };
+        Self {
+            worse,
+            better,
+            precision,
+            passed: 0,
+        }
+    }
+
+    /// The verdict, once the test is done.
+    pub fn found_a_hill(&self) -> bool {
+        self.passed < STOPS.len()
+    }
+}
+
+impl Search for HillValley {
+    fn ask(&mut self, _: Context, _: &mut Rng, points: &mut Points) {
+        for (x, &better) in points.push(&self.worse.point).iter_mut().zip(&self.better) {
+            *x = lerp(*x, better, STOPS[self.passed]);
+        }
+    }
+
+    fn tell(&mut self, _: Context, _: &mut Rng, feedback: Feedback) -> Progress<'_> {
+        if feedback.scores[0].gap_to(self.worse.score) <= self.precision {
+            self.passed += 1;
+            if self.passed < STOPS.len() {
+                return Progress::Working;
+            }
+        }
+        Progress::Ended(Ending::Stalled)
+    }
+}

@@ -1,0 +1,79 @@
+//! The local search for integer variables: a coordinate search with an adaptive stride.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Ending, Progress, Search};
+use crate::context::Context;
+use crate::eval::{Feedback, Member};
+use crate::numerics::{Points, Rng};
+
+/// The stride grows while it pays, so wide ranges are crossed quickly. It shrinks faster than it
+/// grows, so that it cannot swing between two lengths.
+const EXPANSION: f64 = 2.0;
+const CONTRACTION: f64 = 0.25;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct IntegerSearch {
+    current: Member,
+    /// Which integer axis is being tried, counted round and round.
+    turn: usize,
+    /// In whole numbers.
+    stride: f64,
+    /// Axes in a row on which both neighbours were no better.
+    failures: usize,
+    /// No neighbour among those was as good either, so this is no plateau.
+    strict: bool,
+    moved: bool,
+}
+
+impl IntegerSearch {
+    pub fn new(start: &Member) -> Self {
+        Self {
+            current: start.clone(),
+            turn: 0,
+            stride: 1.0,
+            failures: 0,
+            strict: true,
+            moved: false,
+        }
+    }
+
+    pub fn has_moved(&self) -> bool {
+        self.moved
+    }
+}
+
+impl Search for IntegerSearch {
+    fn ask(&mut self, context: Context, _: &mut Rng, points: &mut Points) {
+        let axis = context.space.integer_axes()[self.turn];
+        for steps in [-self.stride, self.stride] {
+            if let Some(x) = context.space.step(axis, self.current.point[axis], steps) {
+                points.push(&self.current.point)[axis] = x;
+            }
+        }
+        if points.is_empty() {
+            points.push(&self.current.point);
+        }
+    }
+
+    fn tell(&mut self, context: Context, _: &mut Rng, feedback: Feedback) -> Progress<'_> {
+        let (point, score) = feedback.best();
+        if self.current.improve(point, score) {
+            (self.moved, self.failures, self.strict) = (true, 0, true);
+            self.stride *= EXPANSION;
+        } else if self.stride > 1.0 {
+            self.stride = (CONTRACTION * self.stride).max(1.0);
+        } else {
+            let axes = context.space.integer_axes().len();
+            self.strict &= self.current.score.beats(score);
+            self.failures += 1;
+            self.turn = (self.turn + 1) % axes;
+            if self.failures >= axes {
+                // With continuous variables, it is for their descent to say what was reached.
+                let converged = self.strict && axes == context.space.dim();
+                return Progress::Ended(Ending::converged_if(converged, 0.0));
+            }
+        }
+        Progress::Working
+    }
+}

@@ -1,0 +1,86 @@
+//! The searchers, one a file. Each works in the unit cube, and none knows of zones or of another.
+//!
+//! They use values only through comparisons and ratios of differences, so neither the offset nor
+//! the scale of the objective changes a decision.
+
+mod any;
+mod cma;
+mod descent;
+mod differences;
+#[cfg(test)]
+mod harness;
+mod hill_valley;
+mod integer;
+mod local;
+mod sample;
+mod scan;
+mod shade;
+mod sqp;
+
+use crate::context::Context;
+use crate::eval::{Feedback, Score};
+use crate::numerics::{Points, Rng};
+pub use {
+    any::AnySearch, cma::Cma, descent::Mode, hill_valley::HillValley, integer::IntegerSearch,
+    local::local_search, sample::Sample, scan::Scan, shade::Shade,
+};
+
+/// A population has at most this many coordinates, which keeps memory flat at any dimension, but
+/// its size stays in this range.
+const POPULATION_COORDINATES: usize = 200_000;
+const POPULATION_CAP: (usize, usize) = (50, 4000);
+/// A local searcher that needs more iterations than the first number, plus the second for each
+/// variable, is creeping along a kink.
+const ITERATIONS: (usize, usize) = (100, 10);
+/// A step longer than this, as a share of the box, is progress and not polish. Its gain sets the
+/// scale on which the final value is judged.
+const COARSE_STEP: f64 = 1e-4;
+
+pub trait Search {
+    /// Puts at least one point into `points`, which is empty.
+    fn ask(&mut self, context: Context, rng: &mut Rng, points: &mut Points);
+
+    fn tell(&mut self, context: Context, rng: &mut Rng, feedback: Feedback) -> Progress<'_>;
+}
+
+pub enum Progress<'a> {
+    Working,
+    Forecast(Forecast<'a>),
+    Ended(Ending),
+}
+
+/// Where a search stands, for its episode to decide whether it is worth going on.
+pub struct Forecast<'a> {
+    /// Where it expects to end, if it can tell, and how far off that may be.
+    pub predicted_optimum: Option<(&'a [f64], f64)>,
+    pub score: Score,
+    /// A generous estimate of how much more it can gain.
+    pub gain_bound: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Ending {
+    /// At a local optimum, whose value is known to about `precision`.
+    Converged {
+        precision: f64,
+    },
+    Stalled,
+}
+
+impl Ending {
+    fn converged_if(converged: bool, precision: f64) -> Self {
+        if converged {
+            Self::Converged { precision }
+        } else {
+            Self::Stalled
+        }
+    }
+}
+
+fn max_population(dim: usize) -> usize {
+    (POPULATION_COORDINATES / dim).clamp(POPULATION_CAP.0, POPULATION_CAP.1)
+}
+
+fn max_iterations(dim: usize) -> usize {
+    ITERATIONS.0 + ITERATIONS.1 * dim
+}

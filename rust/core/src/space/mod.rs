@@ -1,0 +1,173 @@
+//! The map from the unit cube to the user's units.
+//!
+//! Only the space knows the kinds of variable. Searchers ask it which axes are discrete.
+
+mod variable;
+
+use multiversion::multiversion;
+
+use crate::error::{Error, require};
+use crate::numerics::Points;
+use crate::numerics::vector::lerp;
+pub use variable::Variable;
+
+#[derive(Clone)]
+pub struct Space {
+    variables: Vec<Variable>,
+    /// The variable behind each axis of the unit cube.
+    axes: Vec<usize>,
+    continuous_axes: Vec<usize>,
+    integer_axes: Vec<usize>,
+    lower: Vec<f64>,
+    upper: Vec<f64>,
+    /// Every variable is free, continuous and linear.
+    plain: bool,
+}
+
+impl Space {
+    pub fn new(variables: &[Variable]) -> Result<Self, Error> {
+        let checked = variables.iter().enumerate().map(|(i, v)| v.tightened(i));
+        let variables = checked.collect::<Result<Vec<_>, _>>()?;
+        let is_free = |&i: &usize| variables[i].lower < variables[i].upper;
+        let mut axes: Vec<usize> = (0..variables.len()).filter(is_free).collect();
+        if axes.is_empty() {
+            // Methods need an axis. This one has a single level, so one call exhausts it.
+            axes.push(0);
+        }
+        let (continuous_axes, integer_axes) =
+            (0..axes.len()).partition(|&axis| variables[axes[axis]].levels().is_none());
+        Ok(Self {
+            axes,
+            continuous_axes,
+            integer_axes,
+            lower: variables.iter().map(|v| v.lower).collect(),
+            upper: variables.iter().map(|v| v.upper).collect(),
+            plain: variables.iter().all(|v| v.levels().is_none() && !v.log),
+            variables,
+        })
+    }
+
+    pub fn variable_count(&self) -> usize {
+        self.variables.len()
+    }
+
+    /// The number of axes of the unit cube.
+    pub fn dim(&self) -> usize {
+        self.axes.len()
+    }
+
+    pub fn continuous_axes(&self) -> &[usize] {
+        &self.continuous_axes
+    }
+
+    pub fn integer_axes(&self) -> &[usize] {
+        &self.integer_axes
+    }
+
+    pub fn is_discrete(&self) -> bool {
+        self.continuous_axes.is_empty()
+    }
+
+    /// The width of one integer's cell on an axis, or 0 if the axis is continuous.
+    pub fn cell_width(&self, axis: usize) -> f64 {
+        let levels = self.variables[self.axes[axis]].levels();
+        levels.map_or(0.0, |count| 1.0 / count as f64)
+    }
+
+    pub fn decode_all(&self, unit: &Points, user: &mut Points) {
+        user.resize(unit.len());
+        if self.plain {
+            return decode_plain(&self.lower, &self.upper, unit, user);
+        }
+        for (unit, user) in unit.rows().zip(user.rows_mut()) {
+            self.decode_into(unit, user);
+        }
+    }
+
+    pub fn decode(&self, unit: &[f64]) -> Vec<f64> {
+        let mut user = vec![0.0; self.variables.len()];
+        self.decode_into(unit, &mut user);
+        user
+    }
+
+    fn decode_into(&self, unit: &[f64], user: &mut [f64]) {
+        user.copy_from_slice(&self.lower);
+        for (&index, &unit) in self.axes.iter().zip(unit) {
+            user[index] = self.variables[index].decode(unit);
+        }
+    }
+
+    /// An integer goes to the middle of its cell, so equal points look equal.
+    pub fn encode(&self, user: &[f64]) -> Vec<f64> {
+        let encode = |&i: &usize| self.variables[i].encode(user[i]);
+        self.axes.iter().map(encode).collect()
+    }
+
+    /// The coordinate `steps` whole numbers along an integer axis, unless a bound is in the way
+    /// of the first.
+    pub fn step(&self, axis: usize, unit: f64, steps: f64) -> Option<f64> {
+        let variable = self.variables[self.axes[axis]];
+        let from = variable.decode(unit);
+        let to = (from + steps).max(variable.lower).min(variable.upper);
+        (to != from).then(|| variable.encode(to))
+    }
+
+    pub fn holds(&self, user: &[f64]) -> bool {
+        (self.variables.iter().zip(user)).all(|(v, x)| (v.lower..=v.upper).contains(x))
+    }
+
+    pub fn check_start(&self, x0: &[f64]) -> Result<(), Error> {
+        let count = self.variables.len();
+        let rule = format!("have one value for each of the {count} variables");
+        require(x0.len() == count, "x0", rule, x0.len())?;
+        for (index, (&x, variable)) in x0.iter().zip(&self.variables).enumerate() {
+            let (name, bounds) = (format!("x0[{index}]"), (variable.lower, variable.upper));
+            let whole = !variable.integer || x.fract() == 0.0;
+            require(whole, &name, "be an integer, as integrality asks", x)?;
+            let inside = (bounds.0..=bounds.1).contains(&x);
+            require(
+                inside,
+                &name,
+                format!("lie within its bounds {bounds:?}"),
+                x,
+            )?;
+        }
+        Ok(())
+    }
+
+    /// How many points there are, if every variable is discrete and the count fits.
+    pub fn cell_count(&self) -> Option<u64> {
+        (self.variables.iter()).try_fold(1u64, |count, v| count.checked_mul(v.levels()?))
+    }
+
+    /// The number, below [`Self::cell_count`], of a point in the user's units.
+    pub fn cell_of(&self, user: &[f64]) -> u64 {
+        let digits = self.variables.iter().zip(user).rev();
+        digits.fold(0, |cell, (v, x)| {
+            cell * v.levels().unwrap_or(1) + (x - v.lower) as u64
+        })
+    }
+
+    /// The inverse of [`Self::cell_of`].
+    pub fn point_of(&self, mut cell: u64) -> Vec<f64> {
+        let digit = |v: &Variable| {
+            let levels = v.levels().unwrap_or(1);
+            let level = cell % levels;
+            cell /= levels;
+            v.lower + level as f64
+        };
+        self.variables.iter().map(digit).collect()
+    }
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn decode_plain(lower: &[f64], upper: &[f64], unit: &Points, user: &mut Points) {
+    for (unit, user) in unit.rows().zip(user.rows_mut()) {
+        for ((x, &unit), (&low, &high)) in user.iter_mut().zip(unit).zip(lower.iter().zip(upper)) {
+            // Rounding can overshoot a bound. These comparisons also catch NaN.
+            let raw = lerp(low, high, unit);
+            let raw = if raw > low { raw } else { low };
+            *x = if raw < high { raw } else { high };
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! One variable: its kind, its bounds, and its map from [0, 1].
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, require};
+use crate::numerics::vector::{clip, lerp};
+
+/// Beyond this, a float cannot tell neighbouring integers apart.
+const MAX_INTEGER: f64 = (1u64 << 53) as f64;
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Variable {
+    pub lower: f64,
+    pub upper: f64,
+    pub integer: bool,
+    pub log: bool,
+}
+
+impl Variable {
+    /// Checks the bounds, and pulls those of an integer in to whole numbers.
+    pub(super) fn tightened(mut self, index: usize) -> Result<Self, Error> {
+        let given = (self.lower, self.upper);
+        let name = format!("bounds[{index}] (variable {index})");
+        let check = |holds, rule| require(holds, &name, rule, given);
+        check(given.0.is_finite() && given.1.is_finite(), "be finite")?;
+        check(self.lower <= self.upper, "have lower <= upper")?;
+        let width = self.upper - self.lower;
+        check(width.is_finite(), "have a width that a float can hold")?;
+        if self.integer {
+            // Adding 0 turns -0.0 into 0.0.
+            (self.lower, self.upper) = (self.lower.ceil() + 0.0, self.upper.floor() + 0.0);
+            let holds_one = self.lower <= self.upper;
+            check(holds_one, "hold an integer, as integrality asks")?;
+            let exact = self.lower.abs().max(self.upper.abs()) <= MAX_INTEGER;
+            check(exact, "lie within ±2**53 for an integer variable")?;
+        }
+        check(!self.log || self.lower > 0.0, "be positive for log_scale")?;
+        Ok(self)
+    }
+
+    /// The interval that [0, 1] stretches over. Each integer gets a cell of equal width in it.
+    fn stretch(self) -> (f64, f64) {
+        let end = self.upper + f64::from(self.integer);
+        if self.log {
+            (self.lower.ln(), end.ln())
+        } else {
+            (self.lower, end)
+        }
+    }
+
+    pub(super) fn decode(self, unit: f64) -> f64 {
+        let (from, to) = self.stretch();
+        let x = match (unit, self.log) {
+            (1.0, _) => self.upper,
+            (0.0, _) => self.lower,
+            (_, true) => lerp(from, to, unit).exp(),
+            (_, false) => lerp(from, to, unit),
+        };
+        let x = if self.integer { x.floor() } else { x };
+        x.max(self.lower).min(self.upper)
+    }
+
+    pub(super) fn encode(self, x: f64) -> f64 {
+        let (from, to) = self.stretch();
+        let x = if self.integer { x + 0.5 } else { x };
+        clip((if self.log { x.ln() } else { x } - from) / (to - from))
+    }
+
+    /// How many values the variable takes, unless it is continuous.
+    pub(super) fn levels(self) -> Option<u64> {
+        (self.integer || self.lower == self.upper).then_some((self.upper - self.lower) as u64 + 1)
+    }
+}

@@ -1,0 +1,101 @@
+//! From a run to its durable part.
+
+use std::borrow::Cow;
+
+use super::schema::{
+    Archive, Best, Calls, Counts, Durable, Findings, Method, Optimum, Request, Table, Tickets,
+};
+use crate::auto::Auto;
+use crate::eval;
+use crate::run::{Run, method};
+
+pub fn durable(run: &Run) -> Durable<'_> {
+    let record = &run.record;
+    Durable {
+        setup: run.setup.clone(),
+        limits: run.limits,
+        notes: run.notes.clone(),
+        rng: run.rng.clone(),
+        counts: Counts {
+            nfev: record.nfev,
+            nit: record.nit,
+            nfail: record.nfail,
+            first_failure: record.first_failure.clone(),
+        },
+        best: (record.best.clone()).map(|best| Best {
+            x: best.point,
+            score: best.score,
+        }),
+        history: record.history.clone(),
+        tickets: tickets(run),
+        archive: archive(run),
+        method: match &run.method {
+            method::Method::Auto(auto) => Method::Auto(findings(auto)),
+            method::Method::Paper(paper) => Method::Paper(Box::new(Cow::Borrowed(paper))),
+        },
+    }
+}
+
+fn table(table: &eval::Table) -> Table<'_> {
+    Table {
+        points: Cow::Borrowed(&table.points),
+        statuses: table.statuses.clone(),
+        values: table.scores.iter().map(|score| score.value).collect(),
+        violations: table.scores.iter().map(|score| score.violation).collect(),
+        constraints: table.constraints.clone(),
+        width: table.width,
+    }
+}
+
+fn tickets(run: &Run) -> Tickets<'_> {
+    let requests = run.tickets.requests.iter().map(|request| Request {
+        owner: request.owner,
+        first: request.first,
+        table: table(&request.table),
+    });
+    Tickets {
+        requests: requests.collect(),
+        batch: (run.batch.ids.start, run.batch.ids.end),
+        failure: run.batch.failure.clone(),
+        width: run.tickets.width,
+        width_is_fixed: run.tickets.width_is_fixed,
+    }
+}
+
+fn archive(run: &Run) -> Archive<'_> {
+    let calls = run.method.auto().map(|_| {
+        let calls = &run.archive.calls;
+        let recent = calls.recent.subset(calls.recent_rows());
+        Calls {
+            recent: table(&recent).into_owned(),
+            earlier: table(&calls.earlier),
+            stretch: calls.stretch,
+            filled: calls.filled,
+        }
+    });
+    let known = run.archive.known.scores.iter();
+    Archive {
+        calls,
+        known: (known.map(|(&key, score)| (key, score.value, score.violation))).collect(),
+        repeats: run.sweep.repeats,
+        cursor: run.sweep.cursor,
+    }
+}
+
+fn findings(auto: &Auto) -> Findings {
+    let optima = auto.optima.iter().map(|(optimum, zone)| Optimum {
+        x: optimum.x.clone(),
+        score: zone.score,
+        hits: optimum.hits,
+        precision: optimum.precision,
+        radius: zone.radius,
+    });
+    Findings {
+        optima: optima.collect(),
+        ranking: auto.optima.ranking.clone(),
+        episodes: auto.hits.episodes,
+        best_hits: auto.hits.count,
+        best_value: auto.hits.value,
+        converged: auto.has_converged(),
+    }
+}

@@ -1,0 +1,234 @@
+//! From a durable part to a run. A checksum proves little, so every size and range is checked.
+
+use super::schema::{Archive, Durable, Findings, Method, Table, Tickets};
+use crate::auto::{Auto, Hits, Optimum, Working};
+use crate::error::Error;
+use crate::eval::archive::Calls;
+use crate::eval::{self, Member, Score, Status};
+use crate::run::record::Record;
+use crate::run::sweep::Sweep;
+use crate::run::tickets::Request;
+use crate::run::{Run, method};
+use crate::sizes::MAX_COORDINATES;
+use crate::space::Space;
+
+/// No run counts this far, and adding to such a count cannot overflow.
+const MAX_COUNT: u64 = 1 << 62;
+
+fn fits(holds: bool, part: &str) -> Result<(), Error> {
+    (holds.then_some(())).ok_or_else(|| Error::damaged(format!("its {part} cannot be right")))
+}
+
+fn is_inside(space: &Space, x: &[f64]) -> bool {
+    x.len() == space.variable_count() && space.holds(x)
+}
+
+/// Without its `working` state, `auto` drops the episodes under way and goes on from the rest.
+pub fn run(stored: Durable, working: Option<Working>) -> Result<Run, Error> {
+    let mut run = Run::without_tickets(stored.setup).map_err(Error::damaged)?;
+    fits(stored.rng.is_sound(), "random generator")?;
+    (run.limits, run.notes, run.rng) = (stored.limits, stored.notes, stored.rng);
+
+    let counts = stored.counts;
+    fits(
+        counts.nfev.max(counts.nit).max(counts.nfail) < MAX_COUNT,
+        "counts",
+    )?;
+    fits(
+        stored.history.iter().all(|(nfev, _)| *nfev <= counts.nfev),
+        "history",
+    )?;
+    fits(
+        (stored.best.iter()).all(|best| is_inside(&run.space, &best.x)),
+        "best point",
+    )?;
+    run.record = Record {
+        nfev: counts.nfev,
+        nit: counts.nit,
+        nfail: counts.nfail,
+        first_failure: counts.first_failure,
+        best: (stored.best).map(|best| Member {
+            point: best.x,
+            score: best.score,
+        }),
+        history: stored.history,
+    };
+    tickets(&mut run, stored.tickets)?;
+    archive(&mut run, stored.archive)?;
+
+    match (&mut run.method, stored.method) {
+        (method::Method::Paper(paper), Method::Paper(stored)) => {
+            let requests = &run.tickets.requests;
+            let owned = requests.iter().filter(|request| request.owner.is_some());
+            let asked = owned.map(|request| request.table.len()).sum();
+            **paper = stored.into_owned();
+            let whole = requests.len() <= 1 && run.tickets.next == run.batch.ids.end;
+            fits(whole && paper.is_sound(run.space.dim(), asked), "method")?;
+        }
+        (method::Method::Auto(auto), Method::Auto(stored)) => {
+            let converged = stored.converged;
+            findings(auto, &run.space, stored)?;
+            match working {
+                Some(working) => auto.working = working,
+                None => drop_episodes(&mut run, converged),
+            }
+        }
+        _ => fits(false, "method")?,
+    }
+    run.advance();
+    Ok(run)
+}
+
+fn table(space: &Space, stored: Table) -> Result<eval::Table, Error> {
+    let len = stored.statuses.len();
+    let shaped = stored.points.has_shape(len, space.variable_count())
+        && [stored.values.len(), stored.violations.len()] == [len; 2]
+        && stored.width <= MAX_COORDINATES
+        && len.checked_mul(stored.width) == Some(stored.constraints.len());
+    fits(
+        shaped && stored.points.rows().all(|x| space.holds(x)),
+        "points",
+    )?;
+    let scores = stored.values.iter().zip(&stored.violations);
+    Ok(eval::Table {
+        points: stored.points.into_owned(),
+        statuses: stored.statuses,
+        scores: scores
+            .map(|(&value, &violation)| score(value, violation))
+            .collect(),
+        constraints: stored.constraints,
+        width: stored.width,
+    })
+}
+
+/// A NaN violation would break the order of scores.
+fn score(value: f64, violation: f64) -> Score {
+    let violation = violation.min(f64::INFINITY);
+    Score { value, violation }
+}
+
+fn tickets(run: &mut Run, stored: Tickets) -> Result<(), Error> {
+    let (tickets, batch) = (&mut run.tickets, &mut run.batch);
+    let (start, end) = stored.batch;
+    (batch.ids, batch.first_pending, batch.failure) = (start..end, start, stored.failure);
+    (tickets.width, tickets.width_is_fixed) = (stored.width, stored.width_is_fixed);
+    tickets.next = stored
+        .requests
+        .first()
+        .map_or(start, |request| request.first);
+    fits(
+        tickets.next <= start && start <= end && end < MAX_COUNT,
+        "tickets",
+    )?;
+    for request in stored.requests {
+        let (owner, first) = (request.owner, request.first);
+        let table = table(&run.space, request.table)?;
+        fits(
+            first == tickets.next && table.len() > 0 && table.width == tickets.width,
+            "tickets",
+        )?;
+        let request = Request {
+            owner,
+            first,
+            table,
+        };
+        let statuses = &request.table.statuses;
+        let (out, queued) = (request.rows(&batch.ids), request.rows(&(end..MAX_COUNT)));
+        fits(
+            statuses[queued].iter().all(|&s| s == Status::Pending),
+            "tickets",
+        )?;
+        batch.calls += statuses[out].iter().filter(|s| s.is_a_call()).count() as u64;
+        tickets.next = request.end();
+        tickets.requests.push_back(Box::new(request));
+    }
+    fits(
+        end <= tickets.next && tickets.width <= MAX_COORDINATES,
+        "tickets",
+    )
+}
+
+fn archive(run: &mut Run, stored: Archive) -> Result<(), Error> {
+    if let Some(calls) = stored.calls {
+        let (recent, earlier) = (
+            table(&run.space, calls.recent)?,
+            table(&run.space, calls.earlier)?,
+        );
+        let has_last = calls.filled == 0 || earlier.len() > 0;
+        fits(
+            recent.width == earlier.width && calls.filled < calls.stretch && has_last,
+            "archive",
+        )?;
+        run.archive.calls = Calls::from_parts(&recent, earlier, calls.stretch, calls.filled);
+    }
+    let known = &mut run.archive.known;
+    let scores = stored.known.into_iter();
+    known.scores = (scores.map(|(key, value, violation)| (key, score(value, violation)))).collect();
+    let last = known.scores.last_key_value().map_or(0, |(&key, _)| key);
+    fits(known.cells.is_none_or(|cells| last < cells), "known points")?;
+    run.sweep = Sweep {
+        repeats: stored.repeats,
+        cursor: stored.cursor,
+    };
+    Ok(())
+}
+
+fn findings(auto: &mut Auto, space: &Space, stored: Findings) -> Result<(), Error> {
+    let mut ranked = stored.ranking.clone();
+    ranked.sort_unstable();
+    fits(
+        ranked.into_iter().eq(0..stored.optima.len()),
+        "ranking of optima",
+    )?;
+    for stored in stored.optima {
+        fits(
+            is_inside(space, &stored.x) && stored.hits < MAX_COUNT,
+            "optima",
+        )?;
+        let optimum = Optimum {
+            x: stored.x,
+            hits: stored.hits,
+            precision: stored.precision,
+        };
+        auto.optima
+            .push(space, optimum, stored.radius, stored.score);
+    }
+    auto.optima.ranking = stored.ranking;
+    fits(stored.episodes.max(stored.best_hits) < MAX_COUNT, "counts")?;
+    auto.hits = Hits {
+        episodes: stored.episodes,
+        count: stored.best_hits,
+        value: stored.best_value,
+    };
+    Ok(())
+}
+
+/// The tickets that are out stay out. Every point that the file holds becomes known, since new
+/// episodes may retrace the steps of the dropped ones.
+fn drop_episodes(run: &mut Run, converged: bool) {
+    let method::Method::Auto(auto) = &mut run.method else {
+        return;
+    };
+    let (tickets, end) = (&mut run.tickets, run.batch.ids.end);
+    tickets.requests.retain(|request| request.first < end);
+    tickets.next = end;
+    let mut remember = |x: &[f64], score| run.archive.known.remember(&run.space, x, score);
+    for request in &mut tickets.requests {
+        request.owner = None;
+        request.table = request.table.subset(request.rows(&(0..end)));
+    }
+    for (table, row) in run.archive.calls.iter() {
+        remember(&table.points[row], table.scores[row]);
+    }
+    for (optimum, zone) in auto.optima.iter() {
+        remember(&optimum.x, zone.score);
+    }
+    if let Some(best) = &run.record.best {
+        remember(&best.point, best.score);
+    }
+    auto.take_over(
+        run.record.nfev + run.batch.calls,
+        run.record.best.clone(),
+        converged,
+    );
+}

@@ -1,0 +1,135 @@
+//! The durable part of checkpoint format 2. `docs/checkpoint-format.md` explains each field.
+//!
+//! Every later release must read these types as they are stored today. That includes the ones
+//! that they borrow: the setup, the limits, the generator, scores, points and the paper's methods.
+
+use std::borrow::Cow;
+
+use serde::{Deserialize, Serialize};
+
+use crate::eval::{Score, Status};
+use crate::numerics::{Points, Rng, floats};
+use crate::paper::Paper;
+use crate::run::{Limits, Setup};
+
+/// It borrows what may be large while it is written.
+#[derive(Serialize, Deserialize)]
+pub struct Durable<'a> {
+    pub setup: Setup,
+    pub limits: Limits,
+    pub notes: String,
+    pub rng: Rng,
+    pub counts: Counts,
+    pub best: Option<Best>,
+    pub history: Vec<(u64, f64)>,
+    pub tickets: Tickets<'a>,
+    pub archive: Archive<'a>,
+    pub method: Method<'a>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Counts {
+    pub nfev: u64,
+    pub nit: u64,
+    pub nfail: u64,
+    pub first_failure: Option<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Best {
+    pub x: Vec<f64>,
+    pub score: Score,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Table<'a> {
+    pub points: Cow<'a, Points>,
+    pub statuses: Vec<Status>,
+    #[serde(with = "floats")]
+    pub values: Vec<f64>,
+    #[serde(with = "floats")]
+    pub violations: Vec<f64>,
+    #[serde(with = "floats")]
+    pub constraints: Vec<f64>,
+    pub width: usize,
+}
+
+impl Table<'_> {
+    pub fn into_owned(self) -> Table<'static> {
+        let Self {
+            points,
+            statuses,
+            values,
+            violations,
+            constraints,
+            width,
+        } = self;
+        let points = Cow::Owned(points.into_owned());
+        Table {
+            points,
+            statuses,
+            values,
+            violations,
+            constraints,
+            width,
+        }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Tickets<'a> {
+    pub requests: Vec<Request<'a>>,
+    pub batch: (u64, u64),
+    pub failure: Option<(u64, String)>,
+    pub width: usize,
+    pub width_is_fixed: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Request<'a> {
+    pub owner: Option<usize>,
+    pub first: u64,
+    pub table: Table<'a>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Archive<'a> {
+    pub calls: Option<Calls<'a>>,
+    pub known: Vec<(u64, f64, f64)>,
+    pub repeats: usize,
+    pub cursor: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Calls<'a> {
+    pub recent: Table<'a>,
+    pub earlier: Table<'a>,
+    pub stretch: u64,
+    pub filled: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Method<'a> {
+    Auto(Findings),
+    Paper(Box<Cow<'a, Paper>>),
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Findings {
+    pub optima: Vec<Optimum>,
+    pub ranking: Vec<usize>,
+    pub episodes: u64,
+    pub best_hits: u64,
+    pub best_value: Option<(Score, f64)>,
+    pub converged: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Optimum {
+    pub x: Vec<f64>,
+    pub score: Score,
+    pub hits: u64,
+    pub precision: f64,
+    pub radius: f64,
+}
