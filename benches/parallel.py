@@ -64,17 +64,14 @@ def report(args: Namespace) -> str:
                 f"{_seconds(_busy, m, calls, 1) / _seconds(_busy, m, calls, 2):.2f}"
                 for m in METHODS
             ),
-            "≥ 1.8",
         ],
         [
             f"{THREADS} threads, 20 ms of sleep a call: time busy",
             *(f"{_busy_share(m, 3 * calls, 0.02, 0.02):.0%}" for m in METHODS),
-            "≥ 85%",
         ],
         [
             f"{THREADS} threads, 4 to 40 ms of sleep a call: time busy",
             *(f"{_busy_share(m, 3 * calls, 0.004, 0.04):.0%}" for m in METHODS),
-            "",
         ],
     ]
-    return table(["Figure", *METHODS, "Target"], rows)
+    return table(["Figure", *METHODS], rows)

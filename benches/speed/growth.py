@@ -50,8 +50,7 @@ def report(quick: bool) -> str:
                 f"{short.zones:,} to {long.zones:,}",
                 f"{long.call_seconds / short.call_seconds:.2f}",
                 f"{long.peak_kb / short.peak_kb:.2f}",
-                "≤ 1.2",
             ]
         )
     title = f"From {calls:,} to {10 * calls:,} calls"
-    return table([title, "Zones", "Time a call", "Peak memory", "Target"], rows)
+    return table([title, "Zones", "Time a call", "Peak memory"], rows)

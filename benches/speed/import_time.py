@@ -19,5 +19,5 @@ def report(quick: bool) -> str:
         float(subprocess.check_output([sys.executable, "-c", SCRIPT]))
         for _ in range(3 if quick else 11)
     ]
-    row = ["`import ceraf` after numpy, ms", f"{1e3 * median(times):.1f}", "< 30"]
-    return table(["Import", "Measured", "Target"], [row])
+    row = ["`import ceraf` after numpy, ms", f"{1e3 * median(times):.1f}"]
+    return table(["Import", "Measured"], [row])

@@ -21,5 +21,5 @@ def report(quick: bool) -> str:
     for n in (20, 100):
         ours = 1e-6 / native_call_seconds(ceraf.functions.get("Rosenbrock", n), "de", calls)
         theirs = 1e-6 / _pygmo_call_seconds(n, calls)
-        rows.append([f"n = {n}", f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.1f}", "≥ 3"])
-    return table(["Million calls a second", "de", "pygmo DE", "Ratio", "Target"], rows)
+        rows.append([f"n = {n}", f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.1f}"])
+    return table(["Million calls a second", "de", "pygmo DE", "Ratio"], rows)

@@ -127,15 +127,12 @@ def report(quick: bool) -> str:
         added[name] = np.array([_added(start, n, calls, repeats) for n in SIZES])
 
     fastest = np.min([added[name] for name in PEERS], axis=0)
-    ratios = [(f"{m} over the fastest peer", added[m] / fastest, "≤ 0.25") for m in PAPER_METHODS]
-    ratios.append(("auto over fcmaes CMA-ES", added["auto"] / added["fcmaes CMA-ES"], "≤ 0.5"))
-
     sizes = [f"n = {n}" for n in SIZES]
     time_rows = ([name, *(f"{t:.2f}" for t in times)] for name, times in added.items())
-    ratio_rows = ([name, *(f"{r:.2f}" for r in row), target] for name, row, target in ratios)
+    ratio_rows = ([name, *(f"{r:.2f}" for r in added[name] / fastest)] for name in OURS)
     return "\n\n".join(
         [
             table(["µs added to a call", *sizes], time_rows),
-            table(["Added time", *sizes, "Target"], ratio_rows),
+            table(["Over the fastest peer", *sizes], ratio_rows),
         ]
     )

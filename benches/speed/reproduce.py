@@ -55,8 +55,8 @@ def report(quick: bool) -> str:
         for method in METHODS
     )
     rows = [
-        [f"Seconds for {runs} runs on two cores", f"{full:.1f}", ""],
-        [f"Speed-up of two cores over one, {sample_runs} runs", f"{speedup:.2f}", "≥ 1.8"],
-        ["Speed-up over the numpy reference", f"{gain:.0f}", ""],
+        [f"Seconds for {runs} runs on two cores", f"{full:.1f}"],
+        [f"Speed-up of two cores over one, {sample_runs} runs", f"{speedup:.2f}"],
+        ["Speed-up over the numpy reference", f"{gain:.0f}"],
     ]
-    return table(["`ceraf reproduce` of de, sade and ceraf", "Measured", "Target"], rows)
+    return table(["`ceraf reproduce` of de, sade and ceraf", "Measured"], rows)
