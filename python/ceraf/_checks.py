@@ -39,6 +39,13 @@ def real(name: str, value: Any) -> float:
     return number
 
 
+def seconds(name: str, value: object) -> float:
+    number = real(name, value)
+    if number <= 0:
+        raise ValueError(refusal(name, "be a positive number of seconds", value))
+    return number
+
+
 def whole(name: str, value: Any, least: int) -> int:
     """Floats such as 1e4 count as whole numbers."""
     if isinstance(value, bool) or not is_real(value):

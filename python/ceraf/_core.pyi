@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 _Floats = NDArray[np.float64]
-_Stop = Literal["target", "max_evals", "converged", "exhausted", "unbounded"]
+_Stop = Literal["target", "max_evals", "converged", "exhausted", "unbounded", "inadmissible"]
 # What came of a call: its value, or that with the constraints' (<= 0) and the reason for a failure.
-_Reply = float | tuple[float, _Floats, str | None]
+# At an inadmissible point the value is None. With that or a failure, the last constraints may lack.
+_Reply = float | tuple[float | None, _Floats, str | None]
 
 MAX_VARIABLES: int
 
@@ -74,6 +75,12 @@ class Run:
     notes: str  # free text that the Python side keeps in the checkpoint
     def set_limits(self, max_evals: int | None, target: float | None, converge: bool) -> None:
         """Limits cut a run short and never steer it. `converge` turns on `auto`'s own rule."""
+    def set_linear(self, gradients: Sequence[Sequence[tuple[int, float]]]) -> None:
+        """The nonzero slopes, by variable, of the first constraint values. They are not stored."""
+    def use_batch_size(self, size: int) -> None:
+        """Takes the place of the setup's from the next batch on, and is not stored."""
+    @property
+    def nfail(self) -> int: ...
     @property
     def stop(self) -> _Stop | None:
         """Why no more points are offered. All but `max_evals` are judged between batches."""
@@ -114,11 +121,16 @@ class Caller:
         to_float: Callable[[object], float],
         on_error: Callable[[BaseException, _Floats, bool], str | None],
     ) -> Self: ...
-    def evaluate(self, points: _Floats, replies: Sequence[_Reply] | None = None) -> list[_Reply]:
-        """A reply for each row. Given the objective's `replies`, it only adds the constraints."""
+    def evaluate(
+        self, points: _Floats, call_rows: Callable[[_Floats], Sequence[_Reply]] | None = None
+    ) -> list[_Reply]:
+        """A reply for each row. `call_rows` stands for `fun`, on all admissible rows at once."""
+
+def claim_swallowed(error: BaseException) -> bool:
+    """Makes this the exception of the compiled call that this thread is in, if there is one."""
 
 def drive(run: Run, caller: Caller, seconds: float, one_batch: bool, saving: bool) -> None:
-    """Evaluates point by point until `stop`, `seconds` or the end of one batch.
+    """Evaluates point by point until `stop`, `seconds`, a failure or the end of one batch.
 
     With `saving`, the run gets each value at once, for another thread to save. After an exception,
     all earlier values are kept. The clock is read after every call, unless `seconds` is inf.

@@ -1,5 +1,7 @@
 """Notes that tell, on a user's own exception, what ceraf was doing."""
 
+import os
+import sys
 from contextlib import suppress
 
 import numpy as np
@@ -15,9 +17,17 @@ def spell(x: Floats) -> str:
 
 
 def note_point(error: BaseException, x: Floats) -> None:
-    add_note(error, f"ceraf was evaluating x = {spell(x)}")
+    add_note(error, f"ceraf was evaluating x = {spell(x[0] if x.ndim == 2 and len(x) == 1 else x)}")
 
 
 def add_note(error: BaseException, note: str) -> None:
     with suppress(AttributeError):  # a frozen exception
         error.add_note(note)
+
+
+def caller_level() -> int:
+    """The `stacklevel` that makes a warning point at the user's own line."""
+    level, frame = 1, sys._getframe(1)
+    while frame.f_back and frame.f_code.co_filename.startswith(os.path.dirname(__file__) + os.sep):
+        level, frame = level + 1, frame.f_back
+    return level

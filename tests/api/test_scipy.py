@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize
 
 import ceraf
+from support import Spy
 
 BOX = [(-2, 2), (-2, 2)]
 
@@ -100,3 +101,26 @@ def test_options_that_mean_nothing_here_are_warned_of():
 def test_mistakes_are_named(keywords, complaint):
     with pytest.raises(ValueError, match=complaint):
         solve(**keywords)
+
+
+@pytest.mark.parametrize("bounds", [[(-1, 2)], (-1, 2)])
+def test_one_pair_of_bounds_serves_all_and_a_start_outside_is_clipped(bounds):
+    spy = Spy()
+    optimize.minimize(spy, [5, 0, -3], bounds=bounds, method=ceraf.scipy_method)
+    assert spy.points[0].tolist() == [2, 0, -1]
+
+
+def test_basinhopping_may_step_outside_the_box():
+    local = {"method": ceraf.scipy_method, "bounds": [(0, 1)], "options": {"maxfev": 30}}
+    found = optimize.basinhopping(sum, [0.5], niter=5, stepsize=3, minimizer_kwargs=local)
+    assert found.fun == 0
+
+
+@pytest.mark.parametrize("flags", [1, [True], np.array([1])])
+def test_one_flag_serves_all_variables(flags):
+    assert ceraf.minimize(sum, [(0, 2)] * 2, integrality=flags).nfev == 9
+
+
+def test_a_list_of_args_gets_a_hint():
+    with pytest.raises(TypeError, match="a tuple is unpacked"):
+        ceraf.minimize(lambda x, a, b: 0, [(0, 1)], args=[1, 2])

@@ -205,3 +205,8 @@ def test_hops_lead_from_optimum_to_optimum_unless_they_are_switched_off():
         return ceraf.minimize(rastrigin, box(6), method=only(*parts), max_evals=20_000, seed=0).fun
 
     assert best("descent", "hop") < 1.5 < 2.5 < best("descent")
+
+
+def test_a_batch_of_a_million_points():
+    options = {"vectorized": True, "batch_size": 1_000_000, "max_evals": 1_000_000}
+    assert ceraf.minimize(lambda x: x[:, 0], box(2), **options).nfev == 1_000_000

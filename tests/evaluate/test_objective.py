@@ -201,6 +201,7 @@ def test_skipped_errors_are_counted_and_the_first_is_reported(method):
     assert_same(result, ceraf.minimize(fragile, BOX, vectorized=True, **options))
 
 
+@pytest.mark.filterwarnings("ignore:All .* calls so far")
 def test_a_run_of_nothing_but_failures_says_so(method):
     result = ceraf.minimize(lambda x: 1 / 0, BOX, method=method, max_evals=50, on_error="skip")
     assert (result.success, result.nfail) == (False, 50)

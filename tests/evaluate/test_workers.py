@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 import time
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -82,7 +82,7 @@ def test_processes_give_the_serial_result(method):
 def test_quick_calls_travel_in_even_shares(seconds_a_call, sizes):
     run = ceraf.Optimizer(BOX, method="de")._run
     objective = Objective(rugged, (), (), vectorized=False, skip_errors=False)
-    tasks = objective.tasks(run, 2, seconds_a_call)
+    tasks = objective.shares(run, 2, seconds_a_call)
     assert [len(ids) for ids, _ in tasks] == sizes
     values = [value for _, x in tasks for value in objective(x)]
     assert values == rugged(run.ask()[1]).tolist()
@@ -175,13 +175,6 @@ def test_lambdas_need_no_main_guard_and_args_travel_once(start_script, tmp_path)
 
 def test_all_cores():
     assert ceraf.minimize(sphere, BOX, workers=-1, max_evals=9).nfev == 9
-
-
-@pytest.mark.parametrize("on_error", ["raise", "skip"])
-def test_a_dying_worker_is_an_error_and_no_hang(on_error):
-    with pytest.raises(BrokenExecutor, match="terminated") as caught:
-        ceraf.minimize(lambda x: os._exit(1), BOX, workers=2, on_error=on_error)
-    assert caught.value.ceraf_result.nfev == 0
 
 
 @posix_only

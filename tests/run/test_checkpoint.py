@@ -1,8 +1,11 @@
 import errno
 import os
 import random
+import re
 import time
 import zlib
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -20,6 +23,7 @@ from support import (
     output_of,
     posix_only,
     rugged,
+    sphere,
     wait_until,
 )
 
@@ -253,3 +257,66 @@ def test_sigkill_at_random_moments_loses_nothing_that_was_saved(name, path, star
     result = ceraf.Result.from_json(output_of(start_script(script, name, 2, 0)))
     options = {"method": name, "seed": 0, "max_evals": 10_000}
     assert_same(result, ceraf.minimize(lambda x: abs(x - 0.3).sum(), BOX, **options))
+
+
+@posix_only
+def test_the_file_keeps_its_permissions(tmp_path):
+    path = tmp_path / "run"
+    ceraf.minimize(sphere, BOX, max_evals=5, checkpoint=path)
+    path.chmod(0o600)
+    ceraf.minimize(sphere, BOX, max_evals=9, checkpoint=path)
+    assert path.stat().st_mode & 0o777 == 0o600
+
+
+def test_slow_saves_are_spaced_out_and_no_state_is_saved_twice(tmp_path, monkeypatch):
+    from ceraf._run import checkpoint
+
+    now, saves = [0.0], []
+
+    def write(path, data):
+        now[0] += 5
+        saves.append(data)
+
+    def fun(x):
+        now[0] += 0.1
+        return sphere(x)
+
+    monkeypatch.setattr(checkpoint, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    monkeypatch.setattr(checkpoint, "write", write)
+    options = {"max_evals": 10_000, "callback": lambda state: None, "checkpoint": tmp_path / "run"}
+    ceraf.minimize(fun, BOX, method="de", **options)
+    assert 0.05 < 5 * len(saves) / now[0] < 0.1 and len(set(saves)) == len(saves)
+
+
+def test_a_serial_run_resumed_on_many_workers_uses_them(tmp_path):
+    options, calls = {"seed": 0, "checkpoint": tmp_path / "run"}, []
+    ceraf.minimize(sphere, BOX, max_evals=50, **options)
+    with ThreadPoolExecutor(8) as pool:
+        ceraf.minimize(sphere, BOX, workers=pool, max_evals=300, callback=calls.append, **options)
+    assert min(np.diff([state.nfev for state in calls])) >= 8
+
+
+def forged(old, new):
+    data = ceraf.Optimizer(BOX, method="de", seed=0).__getstate__()[:-4]
+    data, count = re.subn(old, lambda _: new, data, count=1, flags=re.DOTALL)
+    assert count == 1
+    return data + zlib.crc32(data).to_bytes(4, "little")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "part"),
+    [
+        (rb"as\x84(\x1b.{8}){4}", b"as\x84\0\0\0\0", "random generator"),
+        (rb"history\x80", b"history\x81\x82\x1b" + b"\xff" * 8 + b"\xf9\0\0", "history"),
+    ],
+)
+def test_a_valid_checksum_does_not_vouch_for_the_contents(old, new, part, tmp_path):
+    (tmp_path / "run").write_bytes(forged(old, new))
+    with pytest.raises(ValueError, match=f"damaged: its {part}"):
+        ceraf.Optimizer.load(tmp_path / "run")
+
+
+def test_deeply_nested_notes_are_ignored(tmp_path):
+    notes = b"notes\x79\xff\xff" + b"[" * 0xFFFF
+    (tmp_path / "run").write_bytes(forged(rb"notes.\{.*?\}", notes))
+    assert len(ceraf.Optimizer.load(tmp_path / "run").ask()) == 20

@@ -1,16 +1,19 @@
 """One call of `minimize`: checks every argument, then hands the run to the driver."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
 from ceraf import _core
-from ceraf._checks import flag, refusal
+from ceraf._checks import flag, refusal, seconds
 from ceraf._evaluate.objective import Objective
 from ceraf._evaluate.workers import Workers
+from ceraf._notes import add_note
 from ceraf._problem.compiled import as_pointer, is_built_in
-from ceraf._problem.constraints import make_constraints
+from ceraf._problem.constraints import in_calling_order, leading_gradients, make_constraints
 from ceraf._problem.setup import make_setup
 from ceraf._problem.types import BoundsLike, ConstraintsLike, MethodLike, ObjectiveLike, WorkersLike
 from ceraf._result.result import Result
@@ -43,6 +46,7 @@ class Call:
     progress: bool | None
     checkpoint: Path | None
     on_error: Literal["raise", "skip"]
+    timeout: float | None
 
 
 def optimize(call: Call, maximize: bool) -> Result:
@@ -57,7 +61,7 @@ def optimize(call: Call, maximize: bool) -> Result:
         batch_size=workers.batch_size if call.batch_size is None else call.batch_size,
         maximize=maximize,
     )
-    objective = _objective(call, len(setup["variables"]))
+    objective = _objective(call, setup)
     limits = Limits.checked(call.max_evals, call.max_time, call.target)
     progress = None if call.progress is None else flag("progress", call.progress)
     if call.callback is not None and not callable(call.callback):
@@ -69,10 +73,19 @@ def optimize(call: Call, maximize: bool) -> Result:
         path = checkpoint.resolve("checkpoint", call.checkpoint)
         adopt = [name for name in ("seed", "batch_size") if getattr(call, name) is None]
         run = checkpoint.resume_or_start(path, setup, len(objective.constraints), adopt)
-    return drive(run, objective, workers, limits, call.callback, progress, path)
+        if call.batch_size is None and run.setup["batch_size"] < workers.size:
+            run.use_batch_size(workers.batch_size)
+    run.set_linear(leading_gradients(objective.constraints))
+    try:
+        return drive(run, objective, workers, limits, call.callback, progress, path)
+    except TypeError as error:
+        if isinstance(call.args, list):
+            add_note(error, "args is a list, which fun gets as one argument; a tuple is unpacked.")
+        raise
 
 
-def _objective(call: Call, variables: int) -> Objective:
+def _objective(call: Call, setup: _core._Setup) -> Objective:
+    variables = len(setup["variables"])
     pointer = as_pointer(call.fun)
     fun: Any = pointer or call.fun
     args = call.args if isinstance(call.args, tuple) else (call.args,)  # as scipy's minimize does
@@ -88,5 +101,12 @@ def _objective(call: Call, variables: int) -> Objective:
         raise ValueError(refusal("bounds", rule, variables))
     if call.on_error not in ("raise", "skip"):
         raise ValueError(refusal("on_error", "be 'raise' or 'skip'", call.on_error))
-    constraints = make_constraints(call.constraints, variables)
-    return Objective(fun, args, constraints, vectorized, skip_errors=call.on_error == "skip")
+    timeout = None if call.timeout is None else seconds("timeout", call.timeout)
+    if timeout is not None and pointer:
+        raise ValueError(refusal("timeout", "be None for a compiled fun", timeout))
+    if timeout is not None and hasattr(type(fun), "_within"):  # a Command ends its own program
+        fun, timeout = fun._within(timeout), None
+    constraints = in_calling_order(
+        make_constraints(call.constraints, variables), linear_first="auto" in setup["method"]
+    )
+    return Objective(fun, args, constraints, vectorized, call.on_error == "skip", timeout)

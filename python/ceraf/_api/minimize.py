@@ -34,6 +34,7 @@ def minimize(
     progress: bool | None = None,
     checkpoint: Path | None = None,
     on_error: Literal["raise", "skip"] = "raise",
+    timeout: float | None = None,
 ) -> Result:
     """Searches a box for the lowest value of `fun`.
 
@@ -52,7 +53,7 @@ def minimize(
         target: Stop after the batch in which a feasible point is at least this good.
         seed: Fixes the run. None draws one, which the result reports.
         constraints: Callables with `g(x) <= 0`, or scipy's constraint objects and dicts.
-            Equalities hold within 1e-4.
+            Equalities hold within 1e-4. `fun` is never called where one with `keep_feasible` fails.
         integrality: A flag for each variable: it takes whole values only.
         log_scale: A flag for each variable: search its logarithm.
         vectorized: `fun` takes (m, n) points, one a row, and returns m values. scipy's
@@ -64,7 +65,9 @@ def minimize(
         callback: Gets a `State` after each batch; a true answer or `StopIteration` ends the run.
         progress: Show a progress bar. None shows one for long runs on a terminal or in a notebook.
         checkpoint: A file that keeps the run. The same call again resumes it.
-        on_error: "skip" counts an exception from `fun` or a constraint as a failed point.
+        on_error: "skip" counts as a failed point one at which `fun` or a constraint raises an
+            exception, kills its worker or passes `timeout`.
+        timeout: The most seconds for one call. Calls then run in a process, with one worker too.
 
     Any exception that ends the run, Ctrl-C included, carries the result so far as `ceraf_result`.
     """
@@ -93,6 +96,7 @@ def maximize(
     progress: bool | None = None,
     checkpoint: Path | None = None,
     on_error: Literal["raise", "skip"] = "raise",
+    timeout: float | None = None,
 ) -> Result:
     """Searches for the highest value, as `minimize` does. Values and `target` keep your sign."""
     return optimize(Call(**locals()), maximize=True)

@@ -24,8 +24,7 @@ class Optimizer:
     """A search that hands out points and is told their values. The arguments are `minimize`'s.
 
         optimizer = ceraf.Optimizer(bounds, seed=0)
-        while optimizer.result.nfev < 1000:
-            points = optimizer.ask()
+        while optimizer.result.nfev < 1000 and len(points := optimizer.ask()):
             optimizer.tell([fun(x) for x in points])
 
     It has no budget or target: the loop is yours to end. A refused call changes nothing.
@@ -79,9 +78,10 @@ class Optimizer:
                 f"values must have one number for each of the {count} points asked; "
                 f"got shape {numbers.shape}"
             )
-        replies: Sequence[_core._Reply] = numbers.ravel().tolist()
+        floats: list[float] = numbers.ravel().tolist()
+        replies: Sequence[_core._Reply] = floats
         if constraints is not None:
-            replies = list(zip(replies, _rows(constraints, count), repeat(None)))
+            replies = list(zip(floats, _rows(constraints, count), repeat(None)))
         self._run.give(self._asked, replies)
         self._asked = None
 

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ceraf._api.minimize import minimize
-from ceraf._checks import refusal, whole
+from ceraf._checks import is_real, refusal, whole
+from ceraf._problem.setup import make_pairs
 from ceraf._problem.types import BoundsLike, ConstraintsLike, ObjectiveLike
 from ceraf._public import public
 from ceraf._run.driver import State
@@ -45,13 +46,16 @@ def scipy_method(
     if maxiter is not None:
         maxiter = whole("maxiter", maxiter, least=1)
     start = np.atleast_1d(np.asarray(x0, dtype=float))
-    if isinstance(bounds, optimize.Bounds) and np.size(bounds.lb) == np.size(bounds.ub) == 1:
-        bounds = [(np.ravel(bounds.lb)[0], np.ravel(bounds.ub)[0])] * len(start)
+    pairs = make_pairs([bounds] if _is_one_pair(bounds) else bounds)
+    if len(pairs) == 1:
+        pairs *= len(start)
+    if start.shape == (len(pairs),):
+        start = np.clip(start, *np.transpose(pairs))  # as scipy's own methods do
 
     watcher = _Watcher(callback, maxiter)
     result = minimize(
         fun,
-        bounds,
+        pairs,
         args=args,
         x0=start,
         constraints=constraints,
@@ -69,6 +73,11 @@ def scipy_method(
         maxcv=result.violation,
         ceraf=result,
     )
+
+
+def _is_one_pair(bounds: object) -> bool:
+    is_sequence = isinstance(bounds, list | tuple | np.ndarray)
+    return is_sequence and [is_real(b) and np.ndim(b) == 0 for b in bounds] == [True, True]  # type: ignore[attr-defined]
 
 
 def _keywords(options: dict[str, object]) -> dict[str, Any]:

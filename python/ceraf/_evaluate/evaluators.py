@@ -1,9 +1,13 @@
 """The ways to get values for a run's points without an executor."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from ceraf import _core
-from ceraf._evaluate.objective import Objective, Task
+from ceraf._evaluate import pool_task
+from ceraf._evaluate.objective import Objective, Share, failed
+from ceraf._evaluate.transport import Raised
+from ceraf._notes import note_point
 from ceraf._problem.types import MapLike
 
 # Compiled code and waits cannot see Ctrl-C, so they come back to Python this often.
@@ -34,11 +38,18 @@ class SerialEvaluator(Evaluator):
 class NativeEvaluator(Evaluator):
     """A compiled objective, called from the core's loop with the GIL released."""
 
-    def __init__(self, run: _core.Run, native: _core.Native) -> None:
-        self._run, self._native = run, native
+    def __init__(self, run: _core.Run, native: _core.Native, skip_errors: bool) -> None:
+        self._run, self._native, self._skip_errors = run, native, skip_errors
 
     def advance(self, seconds: float, one_batch: bool) -> None:
-        self._run.drive_native(self._native, min(seconds, SLICE_SECONDS), one_batch)
+        try:
+            self._run.drive_native(self._native, min(seconds, SLICE_SECONDS), one_batch)
+        except Exception as error:  # from a callback into Python, at the first pending point
+            ids, points = self._run.ask()
+            if not (self._skip_errors and ids):
+                note_point(error, points[:1])
+                raise
+            self._run.give(ids[:1], [failed(error, points[0])])
 
     def close(self, failed: bool) -> None:
         del self._native  # ends its threads now, though a traceback may keep this object
@@ -49,15 +60,21 @@ class MapEvaluator(Evaluator):
 
     def __init__(self, run: _core.Run, objective: Objective, map_like: MapLike, size: int) -> None:
         self._run, self._objective, self._map, self._size = run, objective, map_like, size
-        self._waiting: list[Task] = []
+        self._waiting: list[Share] = []
         self._arriving: Iterator[object] = iter(())
 
     def advance(self, seconds: float, one_batch: bool) -> None:
-        if not self._waiting:
-            tasks = self._objective.tasks(self._run, self._size)
-            self._arriving = iter(self._map(self._objective, [x for _, x in tasks]))
-            self._waiting = tasks[::-1]
-        replies = next(self._arriving, None)
+        try:
+            if not self._waiting:
+                shares = self._objective.shares(self._run, self._size)
+                evaluate = partial(pool_task.evaluate, self._objective)
+                self._arriving = iter(self._map(evaluate, [points for _, points in shares]))
+                self._waiting = shares[::-1]
+            replies = next(self._arriving, None)
+        except Raised as raised:
+            replies = raised
+        if isinstance(replies, Raised):
+            raise replies.error
         if not isinstance(replies, list):
             raise TypeError(
                 "a map-like workers(function, items) must give function(item) for each item, "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
@@ -20,29 +21,23 @@ _TASK_SECONDS = 0.05  # long beside the millisecond that it takes to send a task
 _FAILURE_CHARACTERS = 4000  # the text is kept in every checkpoint
 
 # Tickets, and a row for each one's point.
-Task = tuple[list[int], Floats]
+Share = tuple[list[int], Floats]
 Replies = list["_core._Reply"]
 
 
+@dataclass(frozen=True, eq=False)
 class Objective:
     """All that a worker needs. Pickles if the user's functions and arguments do."""
 
-    def __init__(
-        self,
-        fun: Any,
-        args: tuple[object, ...],
-        constraints: Sequence[Constraint],
-        vectorized: bool,
-        skip_errors: bool,
-    ) -> None:
-        self.fun = fun
-        self.args = args
-        self.constraints = constraints
-        self.vectorized = vectorized
-        self.skip_errors = skip_errors
+    fun: Any
+    args: tuple[object, ...]
+    constraints: Sequence[Constraint]
+    vectorized: bool
+    skip_errors: bool
+    timeout: float | None = None
 
-    def __reduce__(self) -> tuple[object, ...]:
-        return Objective, (self.fun, self.args, self.constraints, self.vectorized, self.skip_errors)
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "caller"}
 
     @cached_property
     def caller(self) -> _core.Caller:
@@ -50,12 +45,12 @@ class Objective:
         on_error = partial(_on_error, self.skip_errors)
         return _core.Caller(fun, self.args, self.constraints, to_float, on_error)
 
-    def tasks(self, run: _core.Run, workers: int, seconds_a_call: float = math.inf) -> list[Task]:
+    def shares(self, run: _core.Run, workers: int, seconds_a_call: float = math.inf) -> list[Share]:
         """Splits what is pending of the batch into points, or even shares if calls are quick."""
         ids, points = run.ask()
         if self.vectorized:
             count = min(workers, len(ids))
-        elif seconds_a_call > _TASK_SECONDS / 2:
+        elif seconds_a_call > _TASK_SECONDS / 2 or self.timeout is not None:
             count = len(ids)
         else:
             rounds = 1 + int(len(ids) * seconds_a_call / (workers * _TASK_SECONDS))
@@ -65,11 +60,13 @@ class Objective:
         edges = [i * size + min(i, larger) for i in range(count + 1)]
         return [(ids[start:end], points[start:end]) for start, end in pairwise(edges)]
 
-    def __call__(self, points: Floats) -> Replies:
-        if not self.vectorized:
-            return self.caller.evaluate(points)
-        replies = self._call_with_rows(points)
-        return self.caller.evaluate(points, replies) if self.constraints else replies
+    def __call__(self, points: Floats, failure: _core._Reply | None = None) -> Replies:
+        """With the `failure` of an earlier call at a point, only the constraints are called."""
+        if failure is not None:
+            return self.caller.evaluate(points, lambda _: [failure])
+        if self.vectorized and not self.constraints:
+            return self._call_with_rows(points)
+        return self.caller.evaluate(points, self._call_with_rows if self.vectorized else None)
 
     def _call_with_rows(self, points: Floats) -> Replies:
         skippable = True
@@ -82,12 +79,12 @@ class Objective:
                 note_point(error, points)
                 raise
             if len(points) == 1:
-                return [failure(error, points[0])]
+                return [failed(error, points[0])]
         # One bad point must not cost the others their values.
         return [reply for row in points for reply in self._call_with_rows(row[np.newaxis])]
 
 
-def failure(error: BaseException, x: Floats) -> _core._Reply:
+def failed(error: BaseException, x: Floats) -> _core._Reply:
     return math.nan, np.empty(0), _reason(error, x)
 
 

@@ -7,38 +7,35 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from multiprocessing.connection import Connection
+from typing import Any
 
-from ceraf._checks import Floats
-from ceraf._evaluate.objective import Objective, Replies
+from ceraf._evaluate.transport import Raised
 
+# A worker sends this, gets the objective, sends None, and from then on answers each task.
+STARTED = "started"
 _PARENT_POLL_SECONDS = 0.2
 
-_objective: Objective | bytes
 
-
-def start(pickled: bytes, parent: int) -> None:
-    global _objective
-    _objective = pickled
+def serve(pipe: Connection, parent: int) -> None:
     # The parent answers Ctrl-C. Not SIG_IGN, which the objective's own programs would inherit.
     signal.signal(signal.SIGINT, lambda *_: None)
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    with suppress(EOFError, OSError):  # the run is over
+        pipe.send(STARTED)
+        objective = _attempt(pickle.loads, pipe.recv_bytes())
+        pipe.send(objective if isinstance(objective, Raised) else None)
+        while True:
+            pipe.send(_attempt(objective, *pipe.recv()))
 
 
-def evaluate(x: Floats) -> Replies:
-    global _objective
-    if isinstance(_objective, bytes):
-        # Here and not in `start`, from where an exception would not reach the user.
-        loaded: Objective = pickle.loads(_objective)
-        _objective = loaded
+def _attempt(function: Any, *arguments: object) -> Any:
     try:
-        return _objective(x)
-    except Exception as error:
-        if _survives_pickling(error):
-            raise
-        stand_in = RuntimeError(f"{type(error).__name__}: {error}")
-        for note in getattr(error, "__notes__", ()):
-            stand_in.add_note(note)
-        raise stand_in from error
+        return function(*arguments)
+    except BaseException as error:
+        return Raised(error)
     finally:
         with suppress(AttributeError, OSError, ValueError):  # no stream, or a closed one
             sys.stdout.flush()  # this process may be killed before it would flush by itself
@@ -53,13 +50,3 @@ def _exit_with(parent: int) -> None:
         while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
             time.sleep(_PARENT_POLL_SECONDS)
     os._exit(1)
-
-
-def _survives_pickling(error: Exception) -> bool:
-    import cloudpickle
-
-    try:
-        pickle.loads(cloudpickle.dumps(error))
-    except Exception:
-        return False
-    return True

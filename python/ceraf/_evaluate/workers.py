@@ -1,6 +1,6 @@
 """Reads the `workers` argument, and picks the evaluator for a run."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ceraf import _core
 from ceraf._checks import is_real, refusal, whole
@@ -11,7 +11,11 @@ from ceraf._evaluate.evaluators import (
     SerialEvaluator,
 )
 from ceraf._evaluate.objective import Objective
+from ceraf._evaluate.transport import warn_of_copied_generators
 from ceraf._problem.compiled import Pointer, as_native
+
+if TYPE_CHECKING:
+    from ceraf._evaluate.parallel import Pool
 
 MAX_WORKERS = 4096
 # All workers wait at the end of a batch. More points each shorten the wait and cost calls.
@@ -37,26 +41,40 @@ class Workers:
 
     def evaluator(self, run: _core.Run, objective: Objective, saving: bool) -> Evaluator:
         """`saving` asks that the run can be saved from another thread during a Python call."""
-        if self.pool is None:
+        if self.pool is None and objective.timeout is None:
             native = None if objective.constraints else as_native(objective.fun, self.size)
             if native is not None:
-                return NativeEvaluator(run, native)
+                return NativeEvaluator(run, native, objective.skip_errors)
             if self.size == 1 and objective.vectorized:
                 return MapEvaluator(run, objective, map, 1)
             if self.size == 1:
                 return SerialEvaluator(run, objective, saving)
-        elif not hasattr(self.pool, "submit"):
+        if self.pool is not None and not _is_dask(self.pool) and not _shares_memory(self.pool):
+            warn_of_copied_generators(objective.args)
+        if self.pool is not None and not hasattr(self.pool, "submit"):
             return MapEvaluator(run, objective, self.pool, self.size)
 
-        from ceraf._evaluate import executors  # slow to import
+        from ceraf._evaluate.parallel import ParallelEvaluator  # slow to import
 
+        return ParallelEvaluator(run, objective, self.size, self._open_pool(objective))
+
+    def _open_pool(self, objective: Objective) -> "Pool":
+        if self.pool is None and not isinstance(objective.fun, Pointer):
+            from ceraf._evaluate.processes import ProcessPool
+
+            return ProcessPool(objective, self.size)
+
+        from ceraf._evaluate import executors
+
+        if self.pool is None:
+            return executors.ThreadPool(objective, self.size)
         if _is_dask(self.pool):
-            return executors.DaskEvaluator(run, objective, self.size, self.pool)
-        if self.pool is not None:
-            return executors.ExecutorEvaluator(run, objective, self.size, self.pool)
-        if isinstance(objective.fun, Pointer):
-            return executors.ThreadEvaluator(run, objective, self.size)
-        return executors.ProcessEvaluator(run, objective, self.size)
+            return executors.DaskPool(objective, self.pool)
+        return executors.ExecutorPool(objective, self.pool)
+
+
+def _shares_memory(pool: object) -> bool:
+    return pool is map or "Thread" in type(getattr(pool, "__self__", pool)).__name__
 
 
 def _count(workers: object) -> int:

@@ -11,12 +11,12 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ceraf._checks import real, refusal
+from ceraf._checks import seconds
 from ceraf._public import public
 
 _ALL_VARIABLES = "{x}"
@@ -57,9 +57,7 @@ class Command:
     def __init__(
         self, command: str | Sequence[str | os.PathLike[str]], *, timeout: float | None = None
     ) -> None:
-        self._timeout = None if timeout is None else real("timeout", timeout)
-        if self._timeout is not None and self._timeout <= 0:
-            raise ValueError(refusal("timeout", "be a positive number of seconds", timeout))
+        self._timeout = None if timeout is None else seconds("timeout", timeout)
         self._running: set[subprocess.Popen[bytes]] = set()
         self._words = _split(command)
         places = [m for word in self._words for m in _PLACEHOLDER.finditer(word) if m["index"]]
@@ -117,6 +115,10 @@ class Command:
         if status > 0:
             raise CommandError(f"failed with exit status {status}")
 
+    def _within(self, limit: float) -> "Command":
+        """The same, with at most this time limit."""
+        return Command(self._words, timeout=min(limit, self._timeout or limit))
+
     def _end_running_calls(self) -> None:
         """For a run that ends while calls on other threads, which Ctrl-C cannot reach, go on."""
         for process in self._running.copy():
@@ -157,7 +159,8 @@ def _split(command: str | Sequence[str | os.PathLike[str]]) -> list[str]:
     lexer.whitespace_split = True
     lexer.commenters = ""
     if sys.platform == "win32":
-        lexer.escape = ""  # backslashes separate folders there
+        # Backslashes separate folders there, and an apostrophe is part of a name.
+        lexer.escape, lexer.quotes = "", '"'
     try:
         return list(lexer)
     except ValueError as error:
@@ -189,17 +192,26 @@ def _mortal_process_group() -> Iterator[int | None]:
 
     No clean-up of ours runs after SIGKILL, so the group's first member does it: it waits for the
     pipe from us to close. It is `sh` because that starts in a millisecond; it sees no user text.
+    It also ends a group that turns to the terminal, which would otherwise be stopped for ever.
     """
     if sys.platform == "win32":
         yield None
         return
-    watch = ["/bin/sh", "-c", "trap '' HUP INT TERM; read line; kill -s KILL 0"]
-    with subprocess.Popen(watch, stdin=subprocess.PIPE, process_group=0) as watcher:
+    script = (
+        "trap '' HUP INT TERM PIPE; trap 'echo terminal; kill -s KILL 0' TTIN TTOU; "
+        "echo ready; read line; kill -s KILL 0"
+    )
+    pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(["/bin/sh", "-c", script], process_group=0, **pipes) as watcher:
+        assert watcher.stdout is not None
         try:
+            watcher.stdout.readline()
             yield watcher.pid
         finally:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(watcher.pid, signal.SIGKILL)
+        if watcher.stdout.read():
+            raise CommandError("was ended because it asked for input at the terminal")
 
 
 def _kill_tree(process: subprocess.Popen[bytes]) -> None:

@@ -2,6 +2,8 @@
 
 import ctypes
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from ceraf import _core
@@ -48,6 +50,24 @@ def as_native(fun: Any, threads: int) -> _core.Native | None:
     if isinstance(fun, Pointer):
         return _core.Native.from_pointer(fun.address, fun.user_data, threads)
     return _core.Native.from_function(fun._compiled, threads) if is_built_in(fun) else None
+
+
+@contextmanager
+def swallowed_exceptions_raised() -> Iterator[None]:
+    """ctypes prints an exception from a callback in Python, Ctrl-C too, and returns garbage."""
+    usual = sys.unraisablehook
+
+    def hook(event: "sys.UnraisableHookArgs") -> None:
+        error = event.exc_value if "ctypes callback" in (event.err_msg or "") else None
+        if error is None or not _core.claim_swallowed(error):
+            usual(event)
+
+    sys.unraisablehook = hook
+    try:
+        yield
+    finally:
+        if sys.unraisablehook is hook:
+            sys.unraisablehook = usual
 
 
 def is_built_in(fun: object) -> bool:

@@ -1,8 +1,10 @@
 """Brings every kind of constraint to one form: lower <= fun(x) <= upper."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import cycle, takewhile
 from typing import Any
 
 import numpy as np
@@ -26,9 +28,41 @@ class Constraint:
     # A single limit serves for all values.
     lower: list[float]
     upper: list[float]
+    hard: list[bool]
+    matrix: Any = None  # of a linear one, dense or sparse
 
     def to_values(self, returned: object) -> Floats:
         return constraint_values(self.name, returned).ravel()
+
+    def gradients(self) -> list[list[tuple[int, float]]]:
+        """For a linear one: the nonzero slopes, by variable, of each of the core's values."""
+        rows: list[list[tuple[int, float]]] = [[] for _ in range(self.matrix.shape[0])]
+        if hasattr(self.matrix, "tocoo"):
+            entries = self.matrix.tocoo()
+            places, slopes = (entries.row, entries.col), entries.data
+        else:
+            places = self.matrix.nonzero()
+            slopes = self.matrix[places]
+        for row, column, slope in zip(*places, slopes, strict=True):
+            rows[row].append((int(column), float(slope)))
+        return [
+            [(column, sign * slope) for column, slope in row]
+            for limits, sign in ((self.lower, -1), (self.upper, 1))
+            for row, limit in zip(rows, cycle(limits))
+            if math.isfinite(limit)
+        ]
+
+
+def in_calling_order(constraints: Sequence[Constraint], linear_first: bool) -> list[Constraint]:
+    """The core calls all up to the last hard one first, and knows the slopes of a linear lead."""
+    return sorted(
+        constraints, key=lambda c: (not (linear_first and c.matrix is not None), not any(c.hard))
+    )
+
+
+def leading_gradients(constraints: Sequence[Constraint]) -> list[list[tuple[int, float]]]:
+    linear = takewhile(lambda constraint: constraint.matrix is not None, constraints)
+    return [gradient for constraint in linear for gradient in constraint.gradients()]
 
 
 def make_constraints(constraints: Any, variables: int) -> tuple[Constraint, ...]:
@@ -60,18 +94,22 @@ def _constraint(name: str, item: Any, variables: int) -> Constraint:
             raise ValueError(refusal(name, rule, item))
         # scipy's dicts mean fun(x) >= 0, the opposite of a plain callable.
         upper = 0.0 if kind == "eq" else np.inf
-        return _band(name, item["fun"], 0.0, upper, tuple(item.get("args", ())))
+        return Constraint(
+            name, item["fun"], tuple(item.get("args", ())), *_limits(name, 0.0, upper)
+        )
     if hasattr(item, "lb") and hasattr(item, "ub"):
+        limits = _limits(name, item.lb, item.ub, getattr(item, "keep_feasible", False))
         if hasattr(item, "fun"):
-            return _band(name, item.fun, item.lb, item.ub)
+            return Constraint(name, item.fun, (), *limits)
         if not hasattr(item, "A"):  # Bounds
-            return _band(name, np.asarray, item.lb, item.ub)
+            return Constraint(name, np.asarray, (), *limits)
         if item.A.shape[-1] != variables:
             rule = f"have a column for each of the {variables} variables"
             raise ValueError(f"{name}.A must {rule}; got shape {item.A.shape}")
-        return _band(name, partial(_product, item.A), item.lb, item.ub)
+        matrix = item.A if hasattr(item.A, "tocoo") else np.atleast_2d(np.asarray(item.A))
+        return Constraint(name, partial(_product, item.A), (), *limits, matrix)
     if callable(item):
-        return Constraint(name, item, (), [-np.inf], [0.0])
+        return Constraint(name, item, (), [-np.inf], [0.0], [False])
     raise TypeError(refusal(name, f"be {_KINDS}", item))
 
 
@@ -79,9 +117,11 @@ def _product(matrix: Any, x: Floats) -> Floats:
     return np.asarray(matrix @ x, dtype=np.float64).ravel()
 
 
-def _band(
-    name: str, fun: Callable[..., object], lb: object, ub: object, args: tuple[object, ...] = ()
-) -> Constraint:
+def _limits(
+    name: str, lb: object, ub: object, keep_feasible: object = False
+) -> tuple[list[float], list[float], list[bool]]:
+    """The lower limits, the upper ones and whether each is hard, all of one length."""
+    hard = real_array(f"{name}.keep_feasible", "be true or false", keep_feasible).ravel() != 0
     lower = real_array(f"{name}.lb", "be real numbers", lb).ravel()
     upper = real_array(f"{name}.ub", "be real numbers", ub).ravel()
     if len(lower) != len(upper) and 1 not in (len(lower), len(upper)):
@@ -89,4 +129,7 @@ def _band(
     if not np.all((lower <= upper) & (lower < np.inf) & (upper > -np.inf)):
         raise ValueError(refusal(name, "have lb <= ub with a number between them", (lb, ub)))
     slack = np.where(lower == upper, EQUALITY_TOLERANCE, 0.0)
-    return Constraint(name, fun, args, (lower - slack).tolist(), (upper + slack).tolist())
+    if len(hard) != len(slack) and 1 not in (len(hard), len(slack)):
+        raise ValueError(refusal(f"{name}.keep_feasible", "match lb and ub", keep_feasible))
+    lower, upper, hard = np.broadcast_arrays(lower - slack, upper + slack, hard)
+    return lower.tolist(), upper.tolist(), hard.tolist()

@@ -27,7 +27,7 @@ def make_setup(
     maximize: object,
 ) -> _core._Setup:
     """Checks types and shapes. The core checks the values when it makes the run."""
-    pairs = _pairs(bounds)
+    pairs = make_pairs(bounds)
     integers = _flags("integrality", integrality, len(pairs))
     logs = _flags("log_scale", log_scale, len(pairs))
     return {
@@ -71,7 +71,7 @@ def as_arguments(setup: _core._Setup) -> dict[str, object]:
     }
 
 
-def _pairs(bounds: Any) -> list[tuple[float, float]]:
+def make_pairs(bounds: Any) -> list[tuple[float, float]]:
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):  # scipy's Bounds
         bounds = zip(*np.broadcast_arrays(np.atleast_1d(bounds.lb), bounds.ub), strict=True)
     rule = "be a (lower, upper) pair for each variable"
@@ -100,8 +100,12 @@ def _one_each(name: str, values: Any, count: int) -> list[Any]:
 
 
 def _flags(name: str, flags: Any, count: int) -> list[bool]:
-    if flags is None or isinstance(flags, bool | np.bool_):
-        return [bool(flags)] * count
+    if flags is None:
+        return [False] * count
+    if isinstance(flags, list | tuple | np.ndarray) and np.shape(np.array(flags, object)) == (1,):
+        flags = flags[0]  # scipy broadcasts it
+    if is_real(flags) and np.ndim(flags) == 0:
+        return [flag(name, flags)] * count
     return [flag(f"{name}[{i}]", item) for i, item in enumerate(_one_each(name, flags, count))]
 
 

@@ -21,6 +21,7 @@ class Stop(StrEnum):
     MAX_EVALS = "max_evals"
     MAX_TIME = "max_time"
     UNBOUNDED = "unbounded"
+    INADMISSIBLE = "inadmissible"
     CALLBACK = "callback"
     INTERRUPTED = "interrupted"
     ERROR = "error"

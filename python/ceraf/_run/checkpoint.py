@@ -6,6 +6,8 @@ import errno
 import math
 import os
 import reprlib
+import stat
+import sys
 import threading
 import time
 from contextlib import suppress
@@ -16,6 +18,10 @@ from ceraf._notes import add_note
 from ceraf._problem.setup import as_arguments
 
 SAVE_SECONDS = 2.0
+# A pause of this many times a save's length keeps saving below a tenth of the time.
+_PAUSE_IN_SAVES = 12
+# Windows refuses to replace a file while another program, such as a virus scanner, reads it.
+_RETRY_SECONDS = (0.01, 0.05, 0.2, 0.5, 1.0) if sys.platform == "win32" else ()
 
 Path = str | os.PathLike[str]
 
@@ -43,10 +49,12 @@ def write(path: str, data: bytes) -> None:
         if os.path.exists(path) and not os.path.isfile(path):
             raise OSError(errno.EINVAL, "not a regular file", path)
         with open(temporary, "wb") as file:
+            with suppress(OSError):  # no old file, or a file system without modes
+                os.chmod(temporary, stat.S_IMODE(os.stat(path).st_mode))
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(temporary, path)
+        _replace(temporary, path)
     except OSError as error:
         add_note(error, f"ceraf could not write the checkpoint {path}")
         raise
@@ -55,11 +63,19 @@ def write(path: str, data: bytes) -> None:
             os.remove(temporary)
 
 
+def _replace(temporary: str, path: str) -> None:
+    for pause in _RETRY_SECONDS:
+        with suppress(PermissionError):
+            return os.replace(temporary, path)
+        time.sleep(pause)
+    os.replace(temporary, path)
+
+
 def get_note(run: _core.Run, key: str) -> object:
     """A fact that only the Python side knows, kept in the checkpoint as a JSON object."""
     import json
 
-    with suppress(ValueError, AttributeError):
+    with suppress(ValueError, AttributeError, RecursionError):
         return json.loads(run.notes).get(key)
     return None
 
@@ -100,7 +116,7 @@ class Autosave:
 
     def __init__(self, path: str, run: _core.Run) -> None:
         self._path, self._run = path, run
-        self._saved_nfev, self._saved_at = run.nfev, -math.inf
+        self._saved_nfev, self._due_at = run.nfev, -math.inf
         self._writing = threading.Lock()
         self._finished = threading.Event()
         self._watcher = threading.Thread(target=self._watch, name="ceraf-autosave", daemon=True)
@@ -114,7 +130,8 @@ class Autosave:
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         self._finished.set()
         try:
-            self._save()
+            with self._writing:
+                self._save()
         except OSError as failure:
             if error is None:
                 raise
@@ -123,15 +140,18 @@ class Autosave:
             self._watcher.join()
 
     def save_if_due(self) -> None:
-        if time.monotonic() - self._saved_at >= SAVE_SECONDS:
-            self._save()
+        if time.monotonic() >= self._due_at:
+            with self._writing:
+                if time.monotonic() >= self._due_at:  # the other thread may just have saved
+                    self._save()
 
     def _save(self) -> None:
-        with self._writing:
-            nfev = self._run.nfev
-            if nfev != self._saved_nfev:
-                write(self._path, self._run.to_bytes())
-                self._saved_nfev, self._saved_at = nfev, time.monotonic()
+        nfev, began = self._run.nfev, time.monotonic()
+        if nfev != self._saved_nfev:
+            write(self._path, self._run.to_bytes())
+            now = time.monotonic()
+            self._saved_nfev = nfev
+            self._due_at = now + max(SAVE_SECONDS, _PAUSE_IN_SAVES * (now - began))
 
     def _probe(self) -> None:
         """Finds a path that cannot be written before a call is paid for."""

@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
@@ -13,7 +14,8 @@ from ceraf._checks import Floats
 from ceraf._evaluate.evaluators import Evaluator
 from ceraf._evaluate.objective import Objective
 from ceraf._evaluate.workers import Workers
-from ceraf._notes import add_note, spell
+from ceraf._notes import add_note, caller_level, spell
+from ceraf._problem.compiled import Pointer, swallowed_exceptions_raised
 from ceraf._public import public
 from ceraf._result.fields import Stop
 from ceraf._result.result import Result
@@ -23,6 +25,7 @@ from ceraf._run.progress import Progress
 from ceraf._run.summary import best_of, result_of
 
 _TICK_SECONDS = 0.1  # between looks at the progress bar and the checkpoint
+_FAILURES_TO_WARN = 24  # so many at the start are more likely a mistake than bad luck
 
 
 @public
@@ -56,6 +59,8 @@ def drive(
         with ExitStack() as stack:
             bar = stack.enter_context(Progress(progress, limits.calls(run.setup), limits.max_time))
             saver = None if checkpoint is None else stack.enter_context(Autosave(checkpoint, run))
+            if isinstance(objective.fun, Pointer):
+                stack.enter_context(swallowed_exceptions_raised())
             evaluator = workers.evaluator(run, objective, saving=saver is not None)
             stack.push(lambda kind, *_: evaluator.close(failed=kind is not None))
             stop = _loop(run, evaluator, deadline, callback, bar, saver)
@@ -76,7 +81,7 @@ def _loop(
 ) -> Stop:
     # With no clock to watch, the core does not read one.
     tick = _TICK_SECONDS if bar.enabled or saver else math.inf
-    nit, drawn_at = run.nit, -math.inf
+    nit, drawn_at, warned = run.nit, -math.inf, False
     while (stop := run.stop) is None:
         now = time.monotonic()
         if now >= deadline:
@@ -87,6 +92,10 @@ def _loop(
         evaluator.advance(min(tick, deadline - now), one_batch=callback is not None)
         if saver:
             saver.save_if_due()
+        if not warned and run.nfail == run.nfev >= _FAILURES_TO_WARN:
+            warned = True
+            text = f"All {run.nfev} calls so far have failed, the first with "
+            warnings.warn(f"{text}{run.summary()['first_failure']}", RuntimeWarning, caller_level())
         if callback is not None and run.nit != nit:
             nit = run.nit
             if _asks_to_stop(callback, run):

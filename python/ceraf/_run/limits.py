@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ceraf import _core
-from ceraf._checks import real, refusal, whole
+from ceraf._checks import real, seconds, whole
 from ceraf._problem.setup import count_free_variables
 
 DEFAULT_CALLS_A_VARIABLE = 10_000
@@ -20,12 +20,9 @@ class Limits(NamedTuple):
 
     @classmethod
     def checked(cls, max_evals: object, max_time: object, target: object) -> Limits:
-        seconds = None if max_time is None else real("max_time", max_time)
-        if seconds is not None and seconds <= 0:
-            raise ValueError(refusal("max_time", "be a positive number of seconds", max_time))
         return cls(
             None if max_evals is None else whole("max_evals", max_evals, least=1),
-            seconds,
+            None if max_time is None else seconds("max_time", max_time),
             None if target is None else real("target", target),
         )
 

@@ -1,6 +1,7 @@
 """The progress bar: one line on standard error, erased when the run ends."""
 
 import sys
+import threading
 import time
 from typing import Any, Self
 
@@ -64,7 +65,12 @@ class Progress:
         done = min(share or 0.0, 1.0)
         if self._bar is None:
             layout = "{desc}" if share is None else "{percentage:3.0f}%|{bar:16}| {desc}"
-            self._bar = tqdm(
+
+            class Bar(tqdm):  # type: ignore[misc]
+                # tqdm's own lock comes from multiprocessing, and fixes its start method.
+                _lock = getattr(tqdm, "_lock", None) or threading.RLock()
+
+            self._bar = Bar(
                 desc=text, initial=done, total=1, bar_format=layout, leave=False, dynamic_ncols=True
             )
         else:

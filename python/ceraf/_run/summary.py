@@ -23,7 +23,7 @@ def best_of(run: _core.Run) -> _core._Point:
 def result_of(run: _core.Run, stop: Stop, limits: Limits) -> Result:
     setup, summary, best = run.setup, run.summary(), best_of(run)
     variables = setup["variables"]
-    stop, success, message = verdict(stop, limits, summary["best"], setup["maximize"])
+    stop, success, message = verdict(stop, limits, summary["best"], setup)
     return Result(
         x=np.array(best["x"]),
         fun=best["fun"],

@@ -15,6 +15,7 @@ _REASONS = {
     Stop.MAX_EVALS: "Used the budget of max_evals={max_evals} calls.",
     Stop.MAX_TIME: "Used the time limit of max_time={max_time:g} s.",
     Stop.UNBOUNDED: "The objective returned {fun}, so it is unbounded.",
+    Stop.INADMISSIBLE: "Gave up looking for points that meet the keep_feasible constraints.",
     Stop.CALLBACK: "Stopped by the callback.",
     Stop.INTERRUPTED: "Interrupted.",
     Stop.ERROR: "Ended by an exception.",
@@ -24,14 +25,17 @@ _DEFAULT_BUDGET = (
     f"Used the default budget of {DEFAULT_CALLS_A_VARIABLE:,} calls for each free variable; "
     "max_evals sets another."
 )
+# Bounds more than this many times the size of a value hide it. DE keeps half of a float's digits
+# at its limit. SADE's smallest moves are a fixed share of the bounds.
+_RESOLVED_SIZES = {"de": 1e8, "sade": 1e4, "ceraf": 1e4}
 _CUT_OFF = (Stop.UNBOUNDED, Stop.CALLBACK, Stop.INTERRUPTED, Stop.ERROR)
 
 
 def verdict(
-    stop: Stop, limits: Limits, best: _core._Point | None, maximize: bool
+    stop: Stop, limits: Limits, best: _core._Point | None, setup: _core._Setup
 ) -> tuple[Stop, bool, str]:
     """The `stop`, `success` and `message` of a run."""
-    flaw = _flaw(best, limits.target, maximize)
+    flaw = _flaw(best, limits.target, setup)
     if stop is Stop.MAX_TIME and limits.target is not None and flaw is None:
         stop = Stop.TARGET  # within the last, unfinished batch
     if stop is Stop.MAX_EVALS and limits.max_evals is None:
@@ -43,17 +47,41 @@ def verdict(
     return stop, False, f"{flaw} {reason}"
 
 
-def _flaw(best: _core._Point | None, target: float | None, maximize: bool) -> str | None:
+def _flaw(best: _core._Point | None, target: float | None, setup: _core._Setup) -> str | None:
     """What keeps the best point from being an answer."""
     if best is None:
         return "No call has finished."
-    if best["violation"] > 0 and not math.isnan(best["fun"]):
+    has_value = not math.isnan(best["fun"])
+    if best["violation"] > 0 and (has_value or best["violation"] < math.inf):
         return (
-            "No feasible point was found; x is the one that violates the constraints least "
-            f"(by {best['violation']:.6g})."
+            f"No feasible point {'' if has_value else 'with a finite value '}was found; x is the "
+            f"one that violates the constraints least (by {best['violation']:.6g})."
         )
     if not math.isfinite(best["fun"]):
         return "No finite value was seen at any allowed point."
-    if target is not None and (best["fun"] < target if maximize else best["fun"] > target):
-        return f"The target of {target:g} was not reached."
+    if target is None:
+        return _lack_of_resolution(best["x"], setup)
+    if best["fun"] < target if setup["maximize"] else best["fun"] > target:
+        too_wide = _lack_of_resolution(best["x"], setup)
+        return f"The target of {target:g} was not reached." + (f" {too_wide}" if too_wide else "")
+    return None
+
+
+def _lack_of_resolution(x: list[float], setup: _core._Setup) -> str | None:
+    """The paper's methods measure in shares of the bounds, however wide those are."""
+    ((method, settings),) = setup["method"].items()
+    if method == "auto":
+        return None
+    most_sizes = _RESOLVED_SIZES.get(method) or min(2 ** settings["bits"], _RESOLVED_SIZES["de"])
+    for i, (value, variable) in enumerate(zip(x, setup["variables"], strict=True)):
+        lower, upper = variable["lower"], variable["upper"]
+        if (
+            not variable["log"]
+            and lower < value < upper
+            and upper - lower > most_sizes * max(abs(value), 1)
+        ):
+            return (
+                f"The bounds of x[{i}] are too wide for method {method!r} to resolve a value "
+                f"near {value:.3g}; narrow them, or use method 'auto'."
+            )
     return None

@@ -1,6 +1,6 @@
 //! Calls the user's objective and constraints at a point, in the serial loop and in workers alike.
 
-use numpy::{PyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyTuple};
 
@@ -15,6 +15,8 @@ pub struct Caller {
     fun: Py<PyAny>,
     args: Py<PyTuple>,
     constraints: Vec<Constraint>,
+    /// How many of them are called before the objective: those up to the last hard one.
+    screening: usize,
     to_float: Py<PyAny>,
     on_error: Py<PyAny>,
 }
@@ -30,6 +32,10 @@ impl Caller {
         on_error: Py<PyAny>,
     ) -> Self {
         Self {
+            screening: constraints
+                .iter()
+                .rposition(Constraint::is_hard)
+                .map_or(0, |last| last + 1),
             fun,
             args,
             constraints,
@@ -38,30 +44,22 @@ impl Caller {
         }
     }
 
-    #[pyo3(signature = (points, replies=None))]
+    #[pyo3(signature = (points, call_rows=None))]
     #[expect(clippy::needless_pass_by_value, reason = "PyO3 extracts owned values")]
     fn evaluate<'py>(
         &self,
         points: PyReadonlyArray2<'py, f64>,
-        replies: Option<Vec<Bound<'py, PyAny>>>,
+        call_rows: Option<&Bound<'py, PyAny>>,
     ) -> PyResult<Vec<Bound<'py, PyAny>>> {
         let (py, dim) = (points.py(), points.shape()[1]);
         let (points, mut calls) = (flatten(&points)?, Calls::new(py, self, dim)?);
-        let one = |(row, point)| {
-            let mut reply = Reply::default();
-            match replies
-                .as_ref()
-                .and_then(|replies| replies.get::<usize>(row))
-            {
-                Some(given) => {
-                    reply = Reply::from_python(given)?;
-                    calls.add_constraints(point, &mut reply)?;
-                }
-                None => calls.evaluate(point, &mut reply)?,
-            }
-            reply.to_python(py)
-        };
-        guard(|| points.chunks_exact(dim).enumerate().map(one).collect())
+        let mut replies: Vec<Reply> = points.chunks_exact(dim).map(|_| Reply::default()).collect();
+        let mut rows = points.chunks_exact(dim).zip(&mut replies);
+        guard(|| match call_rows {
+            Some(call_rows) => calls.evaluate_together(rows, call_rows),
+            None => rows.try_for_each(|(point, reply)| calls.evaluate(point, reply)),
+        })?;
+        replies.iter().map(|reply| reply.to_python(py)).collect()
     }
 }
 
@@ -102,38 +100,85 @@ impl<'a, 'py> Calls<'a, 'py> {
         let py = self.fun.py();
         // An objective written in C never looks for Ctrl-C itself.
         py.check_signals()?;
-        if let Some(native) = self.native {
-            reply.value = py.detach(|| native.call(point));
-            return self.add_constraints(point, reply);
+        if !self.screen(point, reply)? {
+            return Ok(());
         }
-        self.arguments.set_point(point)?;
-        match self.fun.call1(&self.arguments.tuple) {
-            Ok(value) => match value.cast::<PyFloat>() {
-                Ok(float) => reply.value = float.value(),
-                Err(_) => reply.value = self.convert(&value, point)?,
-            },
+        let value = if let Some(native) = self.native {
+            py.detach(|| native.call(point))
+        } else {
+            self.arguments.set_point(point)?;
+            match self.fun.call1(&self.arguments.tuple) {
+                Ok(value) => Ok(value
+                    .cast::<PyFloat>()
+                    .map_or_else(|_| self.convert(&value, point), |x| Ok(x.value()))?),
+                Err(error) => Err(error),
+            }
+        };
+        match value {
+            Ok(value) => reply.value = Some(value),
             Err(error) => self.fail(error, point, reply)?,
         }
-        self.add_constraints(point, reply)
+        self.add_soft_constraints(point, reply)
+    }
+
+    /// `call_rows` stands for the objective, and gives a reply for each row of an array.
+    fn evaluate_together<'r>(
+        &mut self,
+        rows: impl Iterator<Item = (&'r [f64], &'r mut Reply)>,
+        call_rows: &Bound<'py, PyAny>,
+    ) -> PyResult<()> {
+        let (mut admitted, mut points) = (Vec::new(), Vec::new());
+        for (point, reply) in rows {
+            if self.screen(point, reply)? {
+                points.extend_from_slice(point);
+                admitted.push((point, reply));
+            }
+        }
+        if admitted.is_empty() {
+            return Ok(());
+        }
+        let shape = [admitted.len(), points.len() / admitted.len()];
+        let answers =
+            call_rows.call1((PyArray1::from_vec(call_rows.py(), points).reshape(shape)?,))?;
+        for ((point, reply), answer) in admitted.into_iter().zip(answers.try_iter()?) {
+            let answer = Reply::from_python(&answer?)?;
+            (reply.value, reply.failure) = (answer.value, answer.failure);
+            self.add_soft_constraints(point, reply)?;
+        }
+        Ok(())
     }
 
     #[inline]
-    fn add_constraints(&mut self, point: &[f64], reply: &mut Reply) -> PyResult<()> {
+    fn constrain(&mut self, index: usize, point: &[f64], reply: &mut Reply) -> PyResult<bool> {
+        let arguments = &mut self.constraint_arguments[index];
+        arguments.set_point(point)?;
+        self.caller.constraints[index].evaluate(
+            arguments,
+            &mut self.scratch,
+            &mut reply.constraints,
+        )
+    }
+
+    /// Starts the reply, and says whether the objective may be called.
+    #[inline]
+    fn screen(&mut self, point: &[f64], reply: &mut Reply) -> PyResult<bool> {
+        reply.value = None;
         reply.constraints.clear();
-        for (constraint, arguments) in self
-            .caller
-            .constraints
-            .iter()
-            .zip(&mut self.constraint_arguments)
-        {
-            if reply.failure.is_some() {
-                break;
+        let mut admissible = true;
+        for index in 0..self.caller.screening {
+            match self.constrain(index, point, reply) {
+                Ok(holds) => admissible &= holds,
+                Err(error) => return self.on_error(error, point, true).map(|_| false),
             }
-            arguments.set_point(point)?;
-            if let Err(error) =
-                constraint.evaluate(arguments, &mut self.scratch, &mut reply.constraints)
-            {
-                reply.constraints.clear();
+        }
+        Ok(admissible)
+    }
+
+    /// Also after a failure, when they are the only guide.
+    #[inline]
+    fn add_soft_constraints(&mut self, point: &[f64], reply: &mut Reply) -> PyResult<()> {
+        for index in self.caller.screening..self.caller.constraints.len() {
+            if let Err(error) = self.constrain(index, point, reply) {
                 return self.fail(error, point, reply);
             }
         }
@@ -149,7 +194,9 @@ impl<'a, 'py> Calls<'a, 'py> {
 
     #[cold]
     fn fail(&self, error: PyErr, point: &[f64], reply: &mut Reply) -> PyResult<()> {
-        (reply.value, reply.failure) = (f64::NAN, Some(self.on_error(error, point, true)?));
+        let reason = self.on_error(error, point, true)?;
+        reply.value = Some(f64::NAN);
+        reply.failure.get_or_insert(reason);
         Ok(())
     }
 

@@ -17,18 +17,24 @@ pub struct Constraint {
     /// A single limit serves for all values.
     lower: Vec<f64>,
     upper: Vec<f64>,
+    hard: Vec<bool>,
     to_values: Py<PyAny>,
 }
 
 impl Constraint {
+    pub fn is_hard(&self) -> bool {
+        self.hard.contains(&true)
+    }
+
     /// Appends a value for each finite limit. `raw` is room for what the function returns.
+    /// False if a hard one fails.
     #[inline]
     pub fn evaluate(
         &self,
         arguments: &Arguments,
         raw: &mut Vec<f64>,
         values: &mut Vec<f64>,
-    ) -> PyResult<()> {
+    ) -> PyResult<bool> {
         let py = arguments.tuple.py();
         let returned = self.fun.bind(py).call1(&arguments.tuple)?;
         raw.clear();
@@ -41,14 +47,18 @@ impl Constraint {
             let rule = format!("give {} values, as lb and ub have", self.lower.len());
             return Err(value_error(Error::invalid(&self.name, rule, raw.len())));
         }
+        let mut admissible = true;
         for (limits, sign) in [(&self.lower, -1.0), (&self.upper, 1.0)] {
-            let bounded = raw
-                .iter()
-                .zip(limits.iter().cycle())
-                .filter(|(_, limit)| limit.is_finite());
-            values.extend(bounded.map(|(value, limit)| sign * (value - limit)));
+            for (i, value) in raw.iter().enumerate() {
+                let i = i.min(limits.len() - 1);
+                if limits[i].is_finite() {
+                    let excess = sign * (value - limits[i]);
+                    admissible &= excess <= 0.0 || !self.hard[i];
+                    values.push(excess);
+                }
+            }
         }
-        Ok(())
+        Ok(admissible)
     }
 }
 

@@ -47,7 +47,7 @@ pub fn drive(
                 if outcome.is_err() || !reply.is_plain() {
                     break;
                 }
-                values.push(reply.value);
+                values.extend(reply.value);
                 if late {
                     break;
                 }
@@ -57,6 +57,8 @@ pub fn drive(
                 held.0.give_span(&values).map_err(value_error)?;
             }
             outcome?;
+            // Python looks at each failure, in case there is nothing else.
+            late |= reply.failure.is_some();
             if !reply.is_plain() {
                 reply.give(&mut held.0, ids.start + values.len() as u64)?;
             }

@@ -13,8 +13,10 @@ mod hooks;
 mod native;
 mod reply;
 mod run;
+mod swallowed;
 
-#[pyo3::pymodule]
+// Arrays are used again by their reference count, which only the GIL makes reliable.
+#[pyo3::pymodule(gil_used = true)]
 mod _core {
     #[pymodule_export]
     use super::{
@@ -26,6 +28,7 @@ mod _core {
         },
         native::Native,
         run::{Run, check_method},
+        swallowed::claim_swallowed,
     };
 
     #[pymodule_export]

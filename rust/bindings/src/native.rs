@@ -11,6 +11,11 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use crate::convert::value_error;
 use crate::deadline::Deadline;
 use crate::function::Function;
+use crate::swallowed::watch;
+
+/// Rust's default is 2 MiB, a quarter of what code that works on the main thread may need. Pages
+/// that are not touched cost nothing.
+const STACK_BYTES: usize = 64 << 20;
 
 type Plain = unsafe extern "C" fn(c_int, *mut f64) -> f64;
 type WithData = unsafe extern "C" fn(c_int, *mut f64, *mut c_void) -> f64;
@@ -22,7 +27,7 @@ enum Code {
 }
 
 impl Code {
-    /// Fills in the first values, all unless time runs out, and returns how many.
+    /// Fills in the first values, all unless time runs out or a call raises, and returns how many.
     ///
     /// `copy` is room for one point: foreign code may overwrite what it is given.
     fn evaluate(
@@ -31,17 +36,20 @@ impl Code {
         values: &mut [f64],
         copy: &mut [f64],
         end: Deadline,
-    ) -> usize {
+    ) -> (usize, PyResult<()>) {
         let n = c_int::try_from(copy.len()).expect("the number of variables is limited");
         let mut each = |call: &dyn Fn(*mut f64) -> f64| {
             for (index, point) in points.chunks_exact(copy.len()).enumerate() {
                 copy.copy_from_slice(point);
-                values[index] = call(copy.as_mut_ptr());
+                match watch(|| call(copy.as_mut_ptr())) {
+                    Ok(value) => values[index] = value,
+                    Err(error) => return (index, Err(error)),
+                }
                 if end.has_passed() {
-                    return index + 1;
+                    return (index + 1, Ok(()));
                 }
             }
-            values.len()
+            (values.len(), Ok(()))
         };
         // SAFETY: Python has checked the signature and keeps the function and its data alive,
         // and `x` points to `n` numbers that nothing else uses.
@@ -50,7 +58,7 @@ impl Code {
             Self::WithData(fun, data) => each(&|x| unsafe { fun(n, x, data as *mut c_void) }),
             Self::BuiltIn(ref function) => {
                 function.evaluate(points, values);
-                values.len()
+                (values.len(), Ok(()))
             }
         }
     }
@@ -89,20 +97,20 @@ impl Native {
 
 impl Native {
     fn new(code: Code, threads: usize) -> PyResult<Self> {
-        let pool = (threads > 1).then(|| ThreadPoolBuilder::new().num_threads(threads).build());
+        let pool = (threads > 1).then(|| {
+            ThreadPoolBuilder::new()
+                .stack_size(STACK_BYTES)
+                .num_threads(threads)
+                .build()
+        });
         let pool = pool.transpose().map_err(value_error)?;
         Ok(Self { code, pool })
     }
 
-    pub fn call(&self, point: &[f64]) -> f64 {
-        let mut value = [f64::NAN];
-        (self.code).evaluate(
-            point,
-            &mut value,
-            &mut point.to_vec(),
-            Deadline::after(f64::INFINITY),
-        );
-        value[0]
+    pub fn call(&self, point: &[f64]) -> PyResult<f64> {
+        let (mut value, never) = ([f64::NAN], Deadline::after(f64::INFINITY));
+        let (_, outcome) = (self.code).evaluate(point, &mut value, &mut point.to_vec(), never);
+        outcome.map(|()| value[0])
     }
 
     pub fn drive(&self, run: &mut Run, end: Deadline, one_batch: bool) -> PyResult<()> {
@@ -116,11 +124,12 @@ impl Native {
             while let Some(ids) = run.offer_span() {
                 let points = run.points(ids);
                 values.resize(points.len() / dim, f64::NAN);
-                let done = match &self.pool {
+                let (done, outcome) = match &self.pool {
                     None => self.code.evaluate(points, &mut values, &mut copy, end),
                     Some(pool) => self.evaluate_on(pool, points, &mut values, end),
                 };
                 run.give_span(&values[..done]).map_err(value_error)?;
+                outcome?;
                 if (one_batch && run.nit() != first_batch) || end.has_passed() {
                     break;
                 }
@@ -141,7 +150,7 @@ impl Native {
         points: &[f64],
         values: &mut [f64],
         end: Deadline,
-    ) -> usize {
+    ) -> (usize, PyResult<()>) {
         let (count, threads) = (values.len(), pool.current_num_threads());
         let dim = points.len() / count;
         // Foreign code may be slow, so it gets one point at a time and meets the deadline.
@@ -149,14 +158,21 @@ impl Native {
             Code::BuiltIn(_) => count.div_ceil(threads),
             _ => 1,
         };
-        let queue = Mutex::new(points.chunks(size * dim).zip(values.chunks_mut(size)));
+        let queue = Mutex::new(
+            points
+                .chunks(size * dim)
+                .zip(values.chunks_mut(size))
+                .enumerate(),
+        );
         let next = || queue.lock().ok()?.next();
+        let errors = Mutex::new(Vec::new());
         let work = || {
-            let mut copy = vec![0.0; dim];
-            while let Some((points, values)) = next() {
-                self.code
-                    .evaluate(points, values, &mut copy, Deadline::after(f64::INFINITY));
-                if end.has_passed() {
+            let (mut copy, never) = (vec![0.0; dim], Deadline::after(f64::INFINITY));
+            while let Some((place, (points, values))) = next() {
+                let (_, outcome) = self.code.evaluate(points, values, &mut copy, never);
+                let Ok(mut errors) = errors.lock() else { break };
+                errors.extend(outcome.err().map(|error| (place * size, error)));
+                if end.has_passed() || !errors.is_empty() {
                     break;
                 }
             }
@@ -165,9 +181,14 @@ impl Native {
             (1..threads.min(count)).for_each(|_| scope.spawn(|_| work()));
             work();
         });
-        count
-            - std::iter::from_fn(next)
-                .map(|(_, left)| left.len())
-                .sum::<usize>()
+        let left: usize = std::iter::from_fn(next)
+            .map(|(_, (_, left))| left.len())
+            .sum();
+        let first_error = errors
+            .into_inner()
+            .into_iter()
+            .flatten()
+            .min_by_key(|(place, _)| *place);
+        first_error.map_or((count - left, Ok(())), |(place, error)| (place, Err(error)))
     }
 }

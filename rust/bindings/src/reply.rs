@@ -9,7 +9,8 @@ use crate::convert::{flatten, value_error};
 
 #[derive(Default)]
 pub struct Reply {
-    pub value: f64,
+    /// None at an inadmissible point, where the objective is not called.
+    pub value: Option<f64>,
     pub constraints: Vec<f64>,
     /// Why the call failed, if it did.
     pub failure: Option<String>,
@@ -19,12 +20,15 @@ impl Reply {
     /// Whether the value says it all.
     #[inline]
     pub fn is_plain(&self) -> bool {
-        self.constraints.is_empty() && self.failure.is_none()
+        self.constraints.is_empty() && self.failure.is_none() && self.value.is_some()
     }
 
     #[inline]
     pub fn give(&mut self, run: &mut Run, id: u64) -> PyResult<()> {
-        let mut evaluation = Evaluation::done(self.value, &self.constraints);
+        let mut evaluation = Evaluation::done(self.value.unwrap_or(f64::NAN), &self.constraints);
+        if self.value.is_none() {
+            evaluation.status = Status::Inadmissible;
+        }
         if let Some(reason) = self.failure.take() {
             run.explain_failure(id, reason);
             evaluation.status = Status::Failed;
@@ -34,8 +38,8 @@ impl Reply {
 
     /// As `_Reply` in the stubs, which can go to another process.
     pub fn to_python<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        if self.is_plain() {
-            return Ok(PyFloat::new(py, self.value).into_any());
+        if let Some(value) = self.value.filter(|_| self.is_plain()) {
+            return Ok(PyFloat::new(py, value).into_any());
         }
         let constraints = PyArray1::from_slice(py, &self.constraints);
         Ok((self.value, constraints, &self.failure)
@@ -46,7 +50,7 @@ impl Reply {
     pub fn from_python(reply: &Bound<PyAny>) -> PyResult<Self> {
         if let Ok(value) = reply.cast::<PyFloat>() {
             return Ok(Self {
-                value: value.value(),
+                value: Some(value.value()),
                 ..Self::default()
             });
         }

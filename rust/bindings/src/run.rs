@@ -53,6 +53,19 @@ impl Run {
         };
     }
 
+    fn set_linear(&mut self, gradients: Vec<Vec<(usize, f64)>>) {
+        self.0.linear = gradients;
+    }
+
+    fn use_batch_size(&mut self, size: usize) -> PyResult<()> {
+        self.0.use_batch_size(size).map_err(value_error)
+    }
+
+    #[getter]
+    fn nfail(&self) -> u64 {
+        self.0.nfail()
+    }
+
     #[getter]
     fn stop<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
         Ok(pythonize(py, &self.0.stop())?)

@@ -1,6 +1,7 @@
 //! All that a method or a searcher may read of the run.
 
 use crate::eval::Archive;
+use crate::numerics::qp::Sparse;
 use crate::space::Space;
 
 #[derive(Clone, Copy)]
@@ -12,4 +13,6 @@ pub struct Context<'a> {
     pub batch_size: usize,
     /// The number of constraint values at a point, as far as it has shown.
     pub constraints: usize,
+    /// The gradients, in the user's units, of the first constraints if those are linear.
+    pub linear: &'a [Sparse],
 }

@@ -51,6 +51,10 @@ impl Episodes {
             .map(|Reverse((_, slot))| slot)
     }
 
+    pub fn count(&self, part: Part) -> usize {
+        self.counts[part as usize]
+    }
+
     pub fn has_points_out(&self, part: Part) -> bool {
         self.counts[part as usize] > self.idle[part as usize].len()
     }

@@ -9,12 +9,14 @@ mod perturbation;
 mod report;
 mod schedule;
 mod stopping;
+mod windows;
 
 use serde::{Deserialize, Serialize};
 
 use crate::context::Context;
 use crate::eval::{Member, Score, Table, best_index};
 use crate::numerics::{Points, Rng};
+use crate::space::Space;
 use episode::{Episode, Standing};
 use episodes::Episodes;
 use optima::Optima;
@@ -43,18 +45,24 @@ pub struct Working {
     episodes: Episodes,
     /// The best point so far, in the user's units.
     incumbent: Option<Member>,
+    /// The slot of the episode that found it, while that goes on.
+    finder: Option<usize>,
+    /// Set while it waits to be polished: whether it is a smooth optimum.
+    unpolished: Option<bool>,
 }
 
 impl Auto {
-    pub fn new(without: &[Part], dim: usize) -> Self {
+    pub fn new(without: &[Part], space: &Space) -> Self {
         Self {
-            optima: Optima::new(!without.contains(&Part::Zones)),
+            optima: Optima::new(space, !without.contains(&Part::Zones)),
             hits: Hits::default(),
             working: Working {
-                schedule: Schedule::new(without, dim),
+                schedule: Schedule::new(without, space.dim()),
                 stopping: StoppingRule::default(),
                 episodes: Episodes::default(),
                 incumbent: None,
+                finder: None,
+                unpolished: None,
             },
         }
     }
@@ -67,7 +75,17 @@ impl Auto {
     }
 
     pub fn has_converged(&self) -> bool {
-        self.working.stopping.converged
+        let Working {
+            stopping,
+            episodes,
+            finder,
+            unpolished,
+            ..
+        } = &self.working;
+        stopping.converged
+            && unpolished.is_none()
+            && episodes.count(Part::Polish) == 0
+            && !finder.is_some_and(|slot| episodes[slot].is_leading())
     }
 
     /// Replaces `points` with the request of the episode whose turn it is, and returns its slot.
@@ -76,12 +94,14 @@ impl Auto {
             schedule,
             episodes,
             incumbent,
+            unpolished,
             ..
         } = &mut self.working;
-        // Two scans side by side would search the same lines.
-        let scanning = episodes.has_points_out(Part::Scan);
-        let part = schedule.next(|part| {
-            part.is_global() || (incumbent.is_some() && !(part == Part::Scan && scanning))
+        let part = schedule.next(|part| match part {
+            // Two of a kind side by side would try the same points.
+            Part::Scan | Part::Polish if episodes.has_points_out(part) => false,
+            Part::Polish => unpolished.is_some() || episodes.count(part) > 0,
+            _ => part.is_global() || incumbent.is_some(),
         });
         let slot = episodes
             .take_idle(part)
@@ -99,21 +119,28 @@ impl Auto {
             schedule,
             episodes,
             incumbent,
+            unpolished,
             ..
         } = &mut self.working;
-        let unrefined = |best: &Member| {
-            best.score.is_finite() && !self.optima.lists(&context.space.encode(&best.point))
-        };
+        let optima = &self.optima;
+        let unrefined =
+            |best: &Member| best.score.is_finite() && !optima.lists(&optima.locate(best).point);
         let episode = match (&*incumbent, context.x0) {
+            (Some(best), _) if part == Part::Polish => Episode::polishing(
+                best,
+                unpolished.take() == Some(true),
+                &optima.frame,
+                context,
+            ),
             (Some(best), _) if episodes.begun == 0 && unrefined(best) => {
                 Episode::refining(best, context)
             }
             (None, Some(x0)) if schedule.calls == 0.0 => Episode::from_guess(x0, context.space),
             _ => Episode::new(
                 part,
-                schedule.begin(part),
+                (schedule.begin(part), episodes.begun),
                 incumbent.as_ref(),
-                &self.optima,
+                optima,
                 context,
                 rng,
             ),
@@ -122,11 +149,13 @@ impl Auto {
     }
 
     /// Takes note of the best of any points.
-    pub fn notice(&mut self, table: &Table) {
+    pub fn notice(&mut self, space: &Space, table: &Table) {
         let row = best_index(&table.scores);
         let unknown = || Member::new(&table.points[row], Score::UNKNOWN);
         let incumbent = self.working.incumbent.get_or_insert_with(unknown);
-        incumbent.improve(&table.points[row], table.scores[row]);
+        if incumbent.improve(&table.points[row], table.scores[row]) && space.may_be_loose() {
+            self.optima.follow(space, &incumbent.point);
+        }
     }
 
     fn best_score(&self) -> Score {
@@ -135,7 +164,7 @@ impl Auto {
 
     pub fn tell(&mut self, context: Context, rng: &mut Rng, slot: usize, table: &Table) {
         let before = self.best_score();
-        self.notice(table);
+        self.notice(context.space, table);
         let standing = Standing {
             before,
             best: self.best_score(),
@@ -145,15 +174,30 @@ impl Auto {
             schedule,
             stopping,
             episodes,
+            finder,
+            unpolished,
             ..
         } = &mut self.working;
+        if before.gap_to(standing.best) > standing.best.resolution() {
+            (*finder, *unpolished) = (Some(slot), None);
+        }
         let Some(outcome) = episodes[slot].tell(context, rng, table, &mut self.optima, standing)
         else {
             return episodes.set_idle(slot);
         };
+        let found_incumbent = finder.take_if(|finder| *finder == slot).is_some();
         let report = episodes.remove(slot).report(outcome, standing.best);
         if let (Outcome::Known(index), true) = (outcome, report.independent) {
             self.optima.count_hit(index);
+        }
+        let has_digits = standing.best.is_feasible() && standing.best.is_finite();
+        if found_incumbent
+            && has_digits
+            && report.part != Part::Polish
+            && schedule.has(Part::Polish)
+            && !context.space.is_discrete()
+        {
+            *unpolished = Some(report.smooth == Some(true));
         }
         self.hits.note(&report);
         stopping.note(&report, standing.calls_per_variable, self.optima.len());

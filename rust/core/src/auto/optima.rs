@@ -1,13 +1,13 @@
 //! The distinct optima found so far, each with a zone around it.
 
 use crate::eval::{Member, Score};
-use crate::numerics::vector::{distance, squared_distance};
+use crate::numerics::vector::{distance, max_abs, squared_distance};
 use crate::space::Space;
 use crate::zones::{Zone, Zones};
 
 /// The list keeps the best optima only, so that time and memory stay flat in a long run.
 const KEPT: usize = 500;
-/// Optima closer than this in the unit cube are one.
+/// Optima closer than this in the frame are one. Outside it, this is a share of their size.
 const SAME_PLACE: f64 = 1e-5;
 /// A zone's radius, as a share of the basin's width as far as it has been seen.
 const ZONE_SHARE: f64 = 0.4;
@@ -28,6 +28,9 @@ pub struct Optimum {
 }
 
 pub struct Optima {
+    /// The window in whose unit cube the zones are balls: the box, unless that is loose at the best
+    /// point. Optima may lie outside it.
+    pub frame: Space,
     zones: Zones,
     /// One for each zone.
     details: Vec<Optimum>,
@@ -38,8 +41,9 @@ pub struct Optima {
 }
 
 impl Optima {
-    pub fn new(fenced: bool) -> Self {
+    pub fn new(space: &Space, fenced: bool) -> Self {
         Self {
+            frame: space.clone(),
             zones: Zones::default(),
             details: Vec::new(),
             ranking: Vec::new(),
@@ -56,17 +60,44 @@ impl Optima {
     }
 
     /// Appends an optimum, and leaves the ranking to the caller.
-    pub fn push(&mut self, space: &Space, optimum: Optimum, radius: f64, score: Score) {
-        self.zones.mark(&space.encode(&optimum.x), radius, score);
+    pub fn push(&mut self, optimum: Optimum, radius: f64, score: Score) {
+        self.zones
+            .mark(&self.frame.position(&optimum.x), radius, score);
         self.details.push(optimum);
+    }
+
+    /// From the user's units to the frame.
+    pub fn locate(&self, end: &Member) -> Member {
+        Member {
+            point: self.frame.position(&end.point),
+            score: end.score,
+        }
+    }
+
+    /// Keeps the frame in focus on the best point.
+    pub fn follow(&mut self, space: &Space, best: &[f64]) {
+        if space.is_in_focus(&self.frame, best) {
+            return;
+        }
+        let frame = space.focus(best).unwrap_or_else(|| space.clone());
+        // A zone must not grow along any axis.
+        let shrinkage = frame.size_in(&self.frame).max(1.0);
+        for index in 0..self.len() {
+            let &Zone { radius, score, .. } = &self.zones()[index];
+            let center = frame.position(&self.details[index].x);
+            self.zones
+                .replace(index, &center, (radius / shrinkage).max(SAME_PLACE), score);
+        }
+        self.frame = frame;
     }
 
     fn zones(&self) -> &[Zone] {
         self.zones.as_slice()
     }
 
+    /// In the user's units.
     pub fn member(&self, index: usize) -> Member {
-        Member::new(&self.zones()[index].center, self.zones()[index].score)
+        Member::new(&self.details[index].x, self.zones()[index].score)
     }
 
     /// The basin that a search is falling into: it predicts a point in the zone, the optimum is
@@ -107,7 +138,7 @@ impl Optima {
     }
 
     pub fn is_at(&self, index: usize, point: &[f64]) -> bool {
-        distance(&self.zones()[index].center, point) < SAME_PLACE
+        distance(&self.zones()[index].center, point) < SAME_PLACE * max_abs(point).max(1.0)
     }
 
     pub fn lists(&self, point: &[f64]) -> bool {
@@ -150,11 +181,11 @@ impl Optima {
     }
 
     /// Moves a known optimum to `end`, a point of its basin in the user's units, if that is better.
-    pub fn refine(&mut self, space: &Space, index: usize, end: Member) {
+    pub fn refine(&mut self, index: usize, end: Member) {
         let &Zone { radius, score, .. } = &self.zones()[index];
         if end.score.beats(score) {
             self.zones
-                .replace(index, &space.encode(&end.point), radius, end.score);
+                .replace(index, &self.frame.position(&end.point), radius, end.score);
             self.details[index].x = end.point;
             self.rank(index);
         }
@@ -162,8 +193,8 @@ impl Optima {
 
     /// Adds an optimum, in the user's units, that a local search reached from `travelled` away. It
     /// takes the place of the worst if the list is full.
-    pub fn add(&mut self, space: &Space, end: Member, precision: f64, travelled: f64) {
-        let (center, mut width) = (space.encode(&end.point), travelled.max(MIN_WIDTH));
+    pub fn add(&mut self, end: Member, precision: f64, travelled: f64) {
+        let (center, mut width) = (self.frame.position(&end.point), travelled.max(MIN_WIDTH));
         if let Some(nearest) = self.nearest(&center, |_| true) {
             // Somewhere between two optima lies the edge of both basins.
             let apart = distance(&self.zones()[nearest].center, &center);
@@ -178,7 +209,7 @@ impl Optima {
         };
         let index = self.ranking.get(KEPT - 1).copied().unwrap_or(self.len());
         if index == self.len() {
-            self.push(space, optimum, radius, end.score);
+            self.push(optimum, radius, end.score);
         } else {
             self.zones.replace(index, &center, radius, end.score);
             self.details[index] = optimum;
@@ -194,8 +225,8 @@ impl Optima {
     }
 
     /// `best` and then the other optima in order, in the user's units, each with its hits.
-    pub fn list(&self, space: &Space, best: &Member) -> Vec<(Member, u64)> {
-        let end = best.encoded(space);
+    pub fn list(&self, best: &Member) -> Vec<(Member, u64)> {
+        let end = self.locate(best);
         let own = self.neighbour(&end).filter(|&index| {
             self.is_at(index, &end.point)
                 || self.zones()[index].holds(&end.point)

@@ -16,6 +16,8 @@ pub enum Part {
     Cma,
     /// L-SHADE with a budget that grows from round to round.
     Shade,
+    /// Local searches in ever smaller windows around the incumbent, for its last digits.
+    Polish,
     /// Not a searcher, but it can be switched off like one.
     Zones,
 }

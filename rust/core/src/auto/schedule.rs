@@ -11,12 +11,13 @@ use crate::eval::Score;
 use crate::numerics::vector::lerp;
 
 /// A part, the time at which it joins, and its share early and late in a run.
-const TERMS: [(Part, f64, [f64; 2]); 5] = [
+const TERMS: [(Part, f64, [f64; 2]); 6] = [
     (Part::Descent, 0.0, [1.0, 0.05]),
     (Part::Scan, 15.0, [0.7, 0.02]),
     (Part::Hop, 60.0, [0.2, 0.25]),
     (Part::Cma, 80.0, [0.5, 0.5]),
     (Part::Shade, 400.0, [0.18, 0.18]),
+    (Part::Polish, 40.0, [0.1, 0.1]),
 ];
 /// The time at which shares are halfway from their early values to their late ones.
 const HALFWAY: f64 = 100.0;
@@ -98,6 +99,10 @@ impl Schedule {
         part
     }
 
+    pub fn has(&self, part: Part) -> bool {
+        self.queues.iter().any(|queue| queue.part == part)
+    }
+
     fn queue(&mut self, part: Part) -> Option<&mut Queue> {
         (self.queues.iter_mut()).find(|queue| queue.part == part)
     }
@@ -142,7 +147,7 @@ impl Schedule {
         }
         for queue in &mut self.queues {
             let own = queue.part == report.part;
-            if report.is_a_success() {
+            if report.is_a_success() && report.part != Part::Polish {
                 queue.reward = lerp(queue.reward, f64::from(own), REWARD_RATE);
             }
             if own && queue.best.is_none_or(|best| report.score.beats(best)) {

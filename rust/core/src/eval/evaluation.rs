@@ -12,6 +12,8 @@ pub enum Status {
     Done,
     /// The objective or a constraint raised an error.
     Failed,
+    /// A hard constraint fails there, so the objective was not called.
+    Inadmissible,
     /// Evaluated before, so it costs no call.
     Known,
 }
@@ -37,15 +39,6 @@ impl<'a> Evaluation<'a> {
             status: Status::Done,
             value,
             constraints,
-        }
-    }
-
-    #[inline]
-    pub fn score(&self) -> Score {
-        if self.status != Status::Done && self.constraints.is_empty() {
-            Score::UNKNOWN
-        } else {
-            Score::new(self.value, self.constraints)
         }
     }
 }
@@ -103,12 +96,15 @@ impl Table {
 
     #[inline]
     pub fn set(&mut self, row: usize, evaluation: Evaluation) {
-        (self.statuses[row], self.scores[row]) = (evaluation.status, evaluation.score());
-        if self.width > 0 {
-            let kept = evaluation.constraints.len().min(self.width);
-            self.constraints[row * self.width..][..kept]
-                .copy_from_slice(&evaluation.constraints[..kept]);
-        }
+        let kept = evaluation.constraints.len().min(self.width);
+        self.constraints[row * self.width..][..kept]
+            .copy_from_slice(&evaluation.constraints[..kept]);
+        self.statuses[row] = evaluation.status;
+        self.scores[row] = if evaluation.status != Status::Done && self.width == 0 {
+            Score::UNKNOWN
+        } else {
+            Score::new(evaluation.value, self.constraints_of(row))
+        };
     }
 
     /// Copies a row of a table of the same width to `place`, which may be one past the end.

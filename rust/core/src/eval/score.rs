@@ -7,7 +7,14 @@ use serde::{Deserialize, Deserializer, Serialize};
 /// The relative error of a value that a few operations have rounded.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
 
-/// What is known of a point. Less violation wins, then a lower value; a NaN value ranks last.
+/// Where some constraints have no value, the violation of the others is multiplied by this. Such
+/// points then rank behind the fully known ones, and still lead towards the feasible region.
+const PARTLY_KNOWN: f64 = 1e180;
+/// A larger violation is a multiplied one.
+const MAX_VIOLATION: f64 = 1e120;
+
+/// What is known of a point. Less violation wins, then a lower value. A point without a value
+/// ranks by its violation like any other, and last if it has none.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Score {
     pub value: f64,
@@ -30,14 +37,14 @@ impl Score {
     /// `constraints` hold where they are at most 0.
     #[inline]
     pub fn new(value: f64, constraints: &[f64]) -> Self {
-        let excess = |g: f64| {
-            if g.is_nan() {
-                f64::INFINITY
+        let mut violation = constraints.iter().fold(0.0, |sum, g| sum + g.max(0.0));
+        if constraints.iter().any(|g| g.is_nan()) {
+            violation = if violation > 0.0 {
+                (PARTLY_KNOWN * violation).max(2.0 * MAX_VIOLATION)
             } else {
-                g.max(0.0)
-            }
-        };
-        let violation = constraints.iter().fold(0.0, |sum, &g| sum + excess(g));
+                f64::INFINITY
+            };
+        }
         Self { value, violation }
     }
 
@@ -47,9 +54,27 @@ impl Score {
         reason = "the outcome is a coin toss, so branches would be mispredicted"
     )]
     pub fn beats(self, other: Self) -> bool {
-        let ahead = (self.violation < other.violation)
-            | ((self.violation == other.violation) & (self.value < other.value));
-        !self.value.is_nan() & (ahead | other.value.is_nan())
+        let (own, rival) = (self.ranked_violation(), other.ranked_violation());
+        let lower = (self.value < other.value) | (other.value.is_nan() & !self.value.is_nan());
+        (own < rival) | ((own == rival) & lower)
+    }
+
+    #[inline]
+    fn ranked_violation(self) -> f64 {
+        if self.value.is_nan() && self.violation == 0.0 {
+            f64::INFINITY
+        } else {
+            self.violation
+        }
+    }
+
+    /// Infinite where a constraint has no value.
+    pub fn reported_violation(self) -> f64 {
+        if self.violation > MAX_VIOLATION {
+            f64::INFINITY
+        } else {
+            self.violation
+        }
     }
 
     /// Best first.
@@ -62,8 +87,9 @@ impl Score {
         self.violation == 0.0
     }
 
+    /// Whether there is a level to lower.
     pub fn is_finite(self) -> bool {
-        self.value.is_finite() && self.violation.is_finite()
+        self.level().is_finite()
     }
 
     /// The number that a search lowers next: the violation until it is gone, then the value.
@@ -115,12 +141,16 @@ mod tests {
     use super::*;
 
     #[test]
-    fn feasible_beats_infeasible_and_nan_ranks_last() {
+    fn feasible_beats_infeasible_and_nan_hides_no_violation() {
         let ranked = [
             Score::new(1.0, &[-1.0]),
             Score::new(f64::INFINITY, &[0.0]),
             Score::new(-5.0, &[0.1]),
+            Score::new(f64::NAN, &[0.15]),
             Score::new(-9.0, &[0.2]),
+            Score::new(f64::NAN, &[0.2]),
+            Score::new(f64::NAN, &[1e-9, f64::NAN]),
+            Score::new(-9.0, &[0.1, f64::NAN]),
             Score::new(-9.0, &[f64::NAN]),
             Score::new(f64::NAN, &[-1.0]),
         ];

@@ -50,6 +50,13 @@ pub struct Lbfgs {
 }
 
 impl Lbfgs {
+    pub fn with_gamma(gamma: f64) -> Self {
+        Self {
+            gamma,
+            ..Self::default()
+        }
+    }
+
     pub fn is_empty(&self) -> bool {
         self.pairs.is_empty()
     }

@@ -40,6 +40,12 @@ pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
     }
 }
 
+pub fn scale(x: &mut [f64], factor: f64) {
+    for x in x {
+        *x *= factor;
+    }
+}
+
 pub fn max_abs(x: &[f64]) -> f64 {
     x.iter().fold(0.0, |max, x| x.abs().max(max))
 }

@@ -6,7 +6,22 @@
 use std::ops::Range;
 
 use super::Run;
+use crate::context::Context;
 use crate::eval::Status;
+
+/// A macro, since a method would borrow the whole run.
+macro_rules! context {
+    ($run:ident) => {
+        Context {
+            space: &$run.space,
+            archive: &$run.archive,
+            x0: $run.setup.x0.as_deref(),
+            batch_size: $run.batch_size,
+            constraints: $run.tickets.width,
+            linear: &$run.linear,
+        }
+    };
+}
 
 #[derive(Default)]
 pub struct Batch {
@@ -15,6 +30,7 @@ pub struct Batch {
     pub first_pending: u64,
     /// The calls that have come back.
     pub calls: u64,
+    pub failures: u64,
     /// The reason for the failure with the lowest ticket.
     pub failure: Option<(u64, String)>,
 }
@@ -80,9 +96,7 @@ impl Run {
                 }
             }
         }
-        let context = self
-            .setup
-            .context(&self.space, &self.archive, self.tickets.width);
+        let context = context!(self);
         self.tickets.retire(ids.end, |request| {
             (self.method).tell(context, &mut self.rng, request.owner, &request.table);
         });
@@ -90,18 +104,16 @@ impl Run {
 
     /// Issues the tickets for a batch from `start` on, and returns its end.
     fn fill(&mut self, start: u64) -> u64 {
-        let size = self.setup.batch_size as u64;
+        let size = self.batch_size as u64;
         if self.sweep.is_due(&self.archive.known) {
             self.tickets.issue(|points| {
                 let known = &self.archive.known;
-                (self.sweep).choose(&self.space, known, self.setup.batch_size, points);
+                (self.sweep).choose(&self.space, known, self.batch_size, points);
                 None
             });
             return self.tickets.next;
         }
-        let context = self
-            .setup
-            .context(&self.space, &self.archive, self.tickets.width);
+        let context = context!(self);
         while self.tickets.next - start < size {
             let is_first = self.tickets.next == 0;
             self.tickets.issue(|points| {

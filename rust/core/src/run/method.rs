@@ -9,6 +9,7 @@ use crate::eval::Table;
 use crate::numerics::{Points, Rng};
 use crate::paper::settings::{CerafSettings, DeSettings, EbgaSettings, SadeSettings, SbgaSettings};
 use crate::paper::{Algorithm, Paper, binary::BinaryGa, ceraf::Ceraf, de::De, sade::Sade};
+use crate::space::Space;
 
 /// The paper's populations.
 const MEMBERS_PER_VARIABLE: usize = 10;
@@ -70,10 +71,11 @@ pub enum Method {
 }
 
 impl Method {
-    pub fn new(settings: &Settings, dim: usize, batch_size: usize) -> Self {
+    pub fn new(settings: &Settings, space: &Space, batch_size: usize) -> Self {
+        let dim = space.dim();
         let size = settings.population(dim, batch_size).unwrap_or(0);
         let algorithm = match settings {
-            Settings::Auto(s) => return Self::Auto(Box::new(Auto::new(&s.without, dim))),
+            Settings::Auto(s) => return Self::Auto(Box::new(Auto::new(&s.without, space))),
             Settings::De(s) => Algorithm::De(De::new(*s, size, dim)),
             Settings::Sade(s) => Algorithm::Sade(Sade::new(*s, size, dim)),
             Settings::Ceraf(s) => Algorithm::Ceraf(Box::new(Ceraf::new(*s, size, dim))),
@@ -116,7 +118,7 @@ impl Method {
     pub fn tell(&mut self, context: Context, rng: &mut Rng, owner: Option<usize>, table: &Table) {
         match (self, owner) {
             (Self::Auto(auto), Some(owner)) => auto.tell(context, rng, owner, table),
-            (Self::Auto(auto), None) => auto.notice(table),
+            (Self::Auto(auto), None) => auto.notice(context.space, table),
             (Self::Paper(paper), Some(_)) => paper.tell(rng, table),
             (Self::Paper(_), None) => {}
         }

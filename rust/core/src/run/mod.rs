@@ -17,6 +17,8 @@ use crate::error::{Error, require};
 use crate::eval::archive::{Calls, Known};
 use crate::eval::{Archive, Evaluation, Score, Status};
 use crate::numerics::Rng;
+use crate::numerics::qp::Sparse;
+use crate::sizes::check_size;
 use crate::space::Space;
 use batch::Batch;
 use method::Method;
@@ -28,6 +30,9 @@ use tickets::Tickets;
 
 /// Trying every point of a space this small costs little more than a search, and leaves no doubt.
 const TINY_SPACE: u64 = 1000;
+/// A run gives up after the first number of inadmissible points in a row, plus the second for each
+/// variable. That is 200 generations of the paper's methods.
+const MAX_INADMISSIBLE: (u64, u64) = (10_000, 2000);
 
 /// Limits cut a run short and never steer it, so they may change at any time.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -46,6 +51,7 @@ pub enum Stop {
     Converged,
     Exhausted,
     Unbounded,
+    Inadmissible,
 }
 
 pub struct Run {
@@ -54,6 +60,9 @@ pub struct Run {
     pub limits: Limits,
     /// Free text that the caller keeps in the checkpoint.
     pub notes: String,
+    /// The gradients of the first constraints, if those are linear. They are not stored.
+    pub linear: Vec<Sparse>,
+    batch_size: usize,
     pub(crate) rng: Rng,
     pub(crate) method: Method,
     pub(crate) tickets: Tickets,
@@ -77,8 +86,10 @@ impl Run {
         Ok(Self {
             limits: Limits::default(),
             notes: String::new(),
+            linear: Vec::new(),
+            batch_size: setup.batch_size,
             rng: Rng::new(setup.seed),
-            method: Method::new(&setup.method, space.dim(), setup.batch_size),
+            method: Method::new(&setup.method, &space, setup.batch_size),
             tickets: Tickets::new(space.variable_count()),
             batch: Batch::default(),
             record: Record::default(),
@@ -99,6 +110,17 @@ impl Run {
     #[inline]
     pub fn nfev(&self) -> u64 {
         self.record.nfev + self.batch.calls
+    }
+
+    pub fn nfail(&self) -> u64 {
+        self.record.nfail + self.batch.failures
+    }
+
+    /// Takes the place of the setup's from the next batch on, and is not stored.
+    pub fn use_batch_size(&mut self, size: usize) -> Result<(), Error> {
+        check_size("batch_size", size, 1, self.space.variable_count())?;
+        self.batch_size = size;
+        Ok(())
     }
 
     /// Finished batches.
@@ -125,6 +147,10 @@ impl Run {
             Some(Stop::Target)
         } else if self.batch.is_complete() {
             Some(Stop::Exhausted)
+        } else if self.record.inadmissible
+            > MAX_INADMISSIBLE.0 + MAX_INADMISSIBLE.1 * self.space.dim() as u64
+        {
+            Some(Stop::Inadmissible)
         } else if self.limits.converge
             && self.method.auto().is_some_and(Auto::has_converged)
             && self
@@ -206,6 +232,7 @@ impl Run {
         debug_assert_eq!(table.statuses[row], Status::Pending);
         table.set(row, evaluation);
         self.batch.calls += u64::from(evaluation.status.is_a_call());
+        self.batch.failures += u64::from(evaluation.status == Status::Failed);
         self.batch.first_pending += u64::from(id == self.batch.first_pending);
         self.advance();
         Ok(())

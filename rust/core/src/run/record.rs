@@ -14,6 +14,8 @@ pub struct Record {
     pub nit: u64,
     pub nfail: u64,
     pub first_failure: Option<String>,
+    /// Inadmissible points since the last call.
+    pub inadmissible: u64,
     /// In the user's units.
     pub best: Option<Member>,
     /// The call count and value at each feasible improvement.
@@ -31,9 +33,15 @@ impl Record {
             let calls = table.statuses[rows.clone()]
                 .iter()
                 .zip(&table.scores[rows.clone()]);
-            for (row, (&status, &score)) in rows.zip(calls).filter(|(_, c)| c.0.is_a_call()) {
-                self.nfev += 1;
-                self.nfail += u64::from(status != Status::Done);
+            for (row, (&status, &score)) in rows.zip(calls) {
+                match status {
+                    Status::Pending | Status::Known => continue,
+                    Status::Inadmissible => self.inadmissible += 1,
+                    Status::Done | Status::Failed => {
+                        (self.nfev, self.inadmissible) = (self.nfev + 1, 0);
+                        self.nfail += u64::from(status == Status::Failed);
+                    }
+                }
                 if best.is_none_or(|best| score.beats(best)) {
                     (best, winner) = (Some(score), Some((table, row)));
                     self.extend_history(score);

@@ -3,9 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::method::Settings;
-use crate::context::Context;
 use crate::error::{Error, require};
-use crate::eval::Archive;
 use crate::sizes::{MAX_VARIABLES, check_size};
 use crate::space::{Space, Variable};
 
@@ -35,22 +33,6 @@ impl Setup {
             check_size("population", population, 2, count)?;
         }
         Ok(space)
-    }
-
-    #[inline]
-    pub(crate) fn context<'a>(
-        &'a self,
-        space: &'a Space,
-        archive: &'a Archive,
-        constraints: usize,
-    ) -> Context<'a> {
-        Context {
-            space,
-            archive,
-            x0: self.x0.as_deref(),
-            batch_size: self.batch_size,
-            constraints,
-        }
     }
 
     /// Turns the user's value into one to minimise, and back.

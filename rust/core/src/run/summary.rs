@@ -88,10 +88,7 @@ impl Run {
     }
 
     fn optima(&self, best: &Member) -> Vec<Optimum> {
-        let listed = self
-            .method
-            .auto()
-            .map(|auto| auto.optima.list(&self.space, best));
+        let listed = self.method.auto().map(|auto| auto.optima.list(best));
         let optimum = |(member, hits): (Member, u64)| Optimum {
             x: member.point,
             fun: self.user_value(member.score),
@@ -102,9 +99,10 @@ impl Run {
     }
 
     fn zones(&self) -> Vec<Zone> {
+        let scale = (self.method.auto()).map_or(1.0, |auto| auto.optima.frame.size_in(&self.space));
         let report = |center, zone: &crate::zones::Zone| Zone {
             center,
-            radius: zone.radius,
+            radius: scale * zone.radius,
             fun: self.user_value(zone.score),
         };
         match &self.method {
@@ -126,7 +124,7 @@ impl Run {
             violation: if unconstrained {
                 0.0
             } else {
-                best.score.violation
+                best.score.reported_violation()
             },
         }
     }

@@ -6,6 +6,7 @@ use std::ops::Range;
 use crate::error::Error;
 use crate::eval::{Evaluation, Status, Table};
 use crate::numerics::Points;
+use crate::sizes::check_constraint_count;
 
 /// Points with consecutive tickets, whose owner wants them answered together.
 pub struct Request {
@@ -99,6 +100,7 @@ impl Tickets {
                 return Err(changed_width(self.width, given));
             }
         } else if done || given > self.width {
+            check_constraint_count(given, self.requests.iter().map(|r| r.table.len()).sum())?;
             (self.width, self.width_is_fixed) = (given, done);
             (self.requests.iter_mut()).for_each(|request| request.table.set_width(given));
         }

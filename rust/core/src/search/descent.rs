@@ -98,7 +98,7 @@ impl Descent {
             current: start.clone(),
             next: start.clone(),
             probing: true,
-            differences: Differences::new(),
+            differences: Differences::default(),
             line: LineSearch::default(),
             lbfgs: Lbfgs::default(),
             scale: 0.0,

@@ -20,6 +20,8 @@ const MAX_STEP: f64 = 1e-4;
 /// Two widenings by this factor reach nearly the widest step, about 1% of the box.
 const WIDENING: f64 = 1e3;
 const WIDEST: f64 = 0.015;
+/// On an axis that holds only a few floats, two steps of this length still fit in the box.
+const WIDEST_IN_FLOATS: f64 = 0.3;
 /// The shortest move, as a share of the step, that each kind of difference can guide.
 const FORWARD_ACCURACY: f64 = 0.3;
 const CENTRAL_ACCURACY: f64 = 1e-3;
@@ -34,8 +36,8 @@ pub struct Differences {
     axes_done: usize,
 }
 
-impl Differences {
-    pub fn new() -> Self {
+impl Default for Differences {
+    fn default() -> Self {
         Self {
             step: USUAL_STEP,
             central: false,
@@ -43,7 +45,9 @@ impl Differences {
             axes_done: 0,
         }
     }
+}
 
+impl Differences {
     /// Short probes are more exact, so they shrink with the `last_step`, down to the length at
     /// which `rounding` of the values takes over.
     pub fn fit(&mut self, last_step: f64, rounding: f64) {
@@ -69,9 +73,15 @@ impl Differences {
 
     /// Looks further, to see past rounding and small noise. False if it cannot.
     pub fn widen(&mut self) -> bool {
-        self.step *= WIDENING;
-        self.central = true;
-        self.step <= WIDEST
+        let has_room = self.step * WIDENING <= WIDEST;
+        if has_room {
+            (self.step, self.central) = (self.step * WIDENING, true);
+        }
+        has_room
+    }
+
+    pub fn restart_on_both_sides(&mut self) {
+        (self.central, self.axes_done) = (true, 0);
     }
 
     fn axes<'a>(&self, context: Context<'a>) -> impl Iterator<Item = usize> + use<'a> {
@@ -87,11 +97,11 @@ impl Differences {
     pub fn ask(&self, at: &[f64], context: Context, points: &mut Points) {
         for axis in self.axes(context) {
             let x = at[axis];
-            let step = if x + self.step <= 1.0 {
-                self.step
-            } else {
-                -self.step
-            };
+            let step = self
+                .step
+                .max(context.space.resolution(axis))
+                .min(WIDEST_IN_FLOATS);
+            let step = if x + step <= 1.0 { step } else { -step };
             points.push(at)[axis] = x + step;
             if self.central {
                 let fits = (0.0..=1.0).contains(&(x - step));
@@ -115,7 +125,13 @@ impl Differences {
         }
         let last = usize::from(self.central);
         for (axis, row) in self.axes(context).zip((0..).step_by(1 + last)) {
-            let [a, b] = [row, row + last].map(|row| feedback.points[row][axis] - at[axis]);
+            let taken = |row: usize| {
+                context
+                    .space
+                    .step_taken(axis, at[axis], feedback.points[row][axis])
+            };
+            let a = taken(row);
+            let b = if self.central { taken(row + 1) } else { a };
             for quantity in 0..quantities {
                 let (slope_a, slope_b) = (rise(row, quantity) / a, rise(row + last, quantity) / b);
                 // The slope of the parabola through both, which is (8.7) where b = -a.

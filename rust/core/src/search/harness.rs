@@ -51,6 +51,7 @@ impl Harness {
             x0: None,
             batch_size: 1,
             constraints: self.constraints,
+            linear: &[],
         }
     }
 

@@ -11,7 +11,7 @@ pub fn local_search(context: Context, start: &Member, mode: Mode) -> AnySearch {
     let continuous = context.space.continuous_axes().len();
     if continuous == 0 {
         AnySearch::Integer(IntegerSearch::new(start))
-    } else if context.constraints > 0 && continuous <= Sqp::MAX_AXES {
+    } else if (1..=Sqp::MAX_SLOPES / continuous).contains(&context.constraints) {
         AnySearch::Sqp(Box::new(Sqp::new(context, start)))
     } else {
         AnySearch::Descent(Box::new(Descent::new(start, mode)))

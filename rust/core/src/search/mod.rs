@@ -11,6 +11,7 @@ mod differences;
 mod harness;
 mod hill_valley;
 mod integer;
+mod linearisation;
 mod local;
 mod sample;
 mod scan;
@@ -25,8 +26,8 @@ pub use {
     local::local_search, sample::Sample, scan::Scan, shade::Shade,
 };
 
-/// A population has at most this many coordinates, which keeps memory flat at any dimension, but
-/// its size stays in this range.
+/// A population has at most this many coordinates and constraint values, which keeps memory flat,
+/// but its size stays in this range.
 const POPULATION_COORDINATES: usize = 200_000;
 const POPULATION_CAP: (usize, usize) = (50, 4000);
 /// A local searcher that needs more iterations than the first number, plus the second for each
@@ -77,8 +78,9 @@ impl Ending {
     }
 }
 
-fn max_population(dim: usize) -> usize {
-    (POPULATION_COORDINATES / dim).clamp(POPULATION_CAP.0, POPULATION_CAP.1)
+fn max_population(context: Context) -> usize {
+    (POPULATION_COORDINATES / (context.space.dim() + context.constraints))
+        .clamp(POPULATION_CAP.0, POPULATION_CAP.1)
 }
 
 fn max_iterations(dim: usize) -> usize {

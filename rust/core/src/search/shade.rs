@@ -62,7 +62,8 @@ pub struct Shade {
 }
 
 impl Shade {
-    pub fn new(round: u64, injected: Option<&Member>, dim: usize) -> Self {
+    pub fn new(round: u64, injected: Option<&Member>, context: Context) -> Self {
+        let dim = context.space.dim();
         let calls_per_axis = f64::from(FIRST_BUDGET << (round % CYCLE));
         let size = SIZE_FACTOR * calls_per_axis.sqrt() * dim as f64 + SPARE_MEMBERS;
         Self {
@@ -71,7 +72,7 @@ impl Shade {
             memory: [INITIAL_RATES; MEMORY],
             oldest: 0,
             trials: Vec::new(),
-            first_size: (size as usize).min(max_population(dim)),
+            first_size: (size as usize).min(max_population(context)),
             budget: calls_per_axis * dim as f64,
             calls: 0.0,
             injected: injected.cloned(),
@@ -213,9 +214,13 @@ mod tests {
     use super::*;
     use crate::eval::Score;
 
+    fn start(round: u64, dim: usize) -> Shade {
+        Shade::new(round, None, Harness::new(dim, tilted_ellipsoid).context())
+    }
+
     #[test]
     fn selection_keeps_the_better_and_remembers_the_weighted_lehmer_means() {
-        let (mut shade, mut points) = (Shade::new(0, None, 1), Points::new(1));
+        let (mut shade, mut points) = (start(0, 1), Points::new(1));
         let scores = |values: [f64; 3]| values.map(|value| Score::new(value, &[]));
         points.push(&[0.1, 0.2, 0.3]);
         shade.population.extend(&points, &scores([5.0; 3]));
@@ -238,8 +243,7 @@ mod tests {
 
     #[test]
     fn the_population_shrinks_linearly() {
-        let (mut harness, mut shade) =
-            (Harness::new(10, tilted_ellipsoid), Shade::new(0, None, 10));
+        let (mut harness, mut shade) = (Harness::new(10, tilted_ellipsoid), start(0, 10));
         while harness.calls < 2000 {
             harness.step(&mut shade);
         }
@@ -254,9 +258,9 @@ mod tests {
             z * z + 10.0 * (1.0 - (2.0 * PI * z).cos())
         };
         let mut rastrigin = Harness::new(10, move |x| vec![x.iter().map(ripple).sum()]);
-        let calls = rastrigin.calls_to(&mut Shade::new(3, None, 10), 1e-8);
+        let calls = rastrigin.calls_to(&mut start(3, 10), 1e-8);
         assert!(calls < 30_000, "{calls}");
-        let calls = Harness::new(10, tilted_ellipsoid).calls_to(&mut Shade::new(3, None, 10), 1e-8);
+        let calls = Harness::new(10, tilted_ellipsoid).calls_to(&mut start(3, 10), 1e-8);
         assert!(calls < 25_000, "{calls}");
     }
 }

@@ -3,15 +3,21 @@
 //! Only the space knows the kinds of variable. Searchers ask it which axes are discrete.
 
 mod variable;
+mod window;
 
 use multiversion::multiversion;
+use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, require};
 use crate::numerics::Points;
+use crate::numerics::qp::Sparse;
 use crate::numerics::vector::lerp;
 pub use variable::Variable;
 
-#[derive(Clone)]
+/// A step of this many gaps between floats is sure to reach another float.
+const SAFE_GAPS: f64 = 4.0;
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Space {
     variables: Vec<Variable>,
     /// The variable behind each axis of the unit cube.
@@ -22,6 +28,8 @@ pub struct Space {
     upper: Vec<f64>,
     /// Every variable is free, continuous and linear.
     plain: bool,
+    /// Some range is loose at some point.
+    may_be_loose: bool,
 }
 
 impl Space {
@@ -43,8 +51,13 @@ impl Space {
             lower: variables.iter().map(|v| v.lower).collect(),
             upper: variables.iter().map(|v| v.upper).collect(),
             plain: variables.iter().all(|v| v.levels().is_none() && !v.log),
+            may_be_loose: variables.iter().any(|v| v.may_be_loose()),
             variables,
         })
+    }
+
+    pub fn variables(&self) -> &[Variable] {
+        &self.variables
     }
 
     pub fn variable_count(&self) -> usize {
@@ -101,6 +114,49 @@ impl Space {
     pub fn encode(&self, user: &[f64]) -> Vec<f64> {
         let encode = |&i: &usize| self.variables[i].encode(user[i]);
         self.axes.iter().map(encode).collect()
+    }
+
+    /// As [`Self::encode`], but a point beyond the bounds lies beyond the unit cube.
+    pub fn position(&self, user: &[f64]) -> Vec<f64> {
+        let position = |&i: &usize| self.variables[i].position(user[i]);
+        // An axis with a single value has no length to divide by.
+        self.axes
+            .iter()
+            .map(position)
+            .map(|x| if x.is_nan() { 0.0 } else { x })
+            .collect()
+    }
+
+    /// The shortest step along a continuous axis that floats are sure to take.
+    #[inline]
+    pub fn resolution(&self, axis: usize) -> f64 {
+        SAFE_GAPS * self.variables[self.axes[axis]].float_gap()
+    }
+
+    /// The step between two coordinates of a continuous axis, as floats took it in the user's units.
+    #[inline]
+    pub fn step_taken(&self, axis: usize, from: f64, to: f64) -> f64 {
+        let variable = self.variables[self.axes[axis]];
+        let start = variable.decode(from);
+        (variable.decode(to) - start) / variable.derivative(start)
+    }
+
+    /// Turns gradients in the user's units into those along the continuous axes at a point.
+    pub fn unit_gradients(&self, gradients: &[Sparse], unit: &[f64]) -> Vec<Sparse> {
+        if gradients.is_empty() {
+            return Vec::new();
+        }
+        let mut rows = vec![None; self.variables.len()];
+        for (row, &axis) in self.continuous_axes.iter().enumerate() {
+            let variable = self.variables[self.axes[axis]];
+            rows[self.axes[axis]] = Some((row, variable.derivative(variable.decode(unit[axis]))));
+        }
+        let chain =
+            |&(i, slope): &(usize, f64)| (*rows.get(i)?).map(|(row, rate)| (row, slope * rate));
+        gradients
+            .iter()
+            .map(|gradient| gradient.iter().filter_map(chain).collect())
+            .collect()
     }
 
     /// The coordinate `steps` whole numbers along an integer axis, unless a bound is in the way

@@ -8,7 +8,7 @@ use crate::numerics::vector::{clip, lerp};
 /// Beyond this, a float cannot tell neighbouring integers apart.
 const MAX_INTEGER: f64 = (1u64 << 53) as f64;
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Variable {
     pub lower: f64,
     pub upper: f64,
@@ -61,13 +61,41 @@ impl Variable {
     }
 
     pub(super) fn encode(self, x: f64) -> f64 {
+        clip(self.position(x))
+    }
+
+    /// Beyond [0, 1] for a value beyond the bounds.
+    pub(super) fn position(self, x: f64) -> f64 {
         let (from, to) = self.stretch();
         let x = if self.integer { x + 0.5 } else { x };
-        clip((if self.log { x.ln() } else { x } - from) / (to - from))
+        (if self.log { x.ln() } else { x } - from) / (to - from)
+    }
+
+    /// The rate at which the value grows along [0, 1], where it is `x`.
+    pub(super) fn derivative(self, x: f64) -> f64 {
+        let (from, to) = self.stretch();
+        (to - from) * if self.log { x } else { 1.0 }
+    }
+
+    /// The share of the range that the gap between two floats can take.
+    pub(super) fn float_gap(self) -> f64 {
+        let (from, to) = self.stretch();
+        f64::EPSILON * from.abs().max(to.abs()).max(f64::from(self.log)) / (to - from)
+    }
+
+    /// The bounds at `share` of the range on each side of `x`.
+    pub(super) fn around(self, x: f64, share: f64) -> (f64, f64) {
+        let (from, to) = self.stretch();
+        let reach = share * (to - from);
+        if self.log {
+            (x / reach.exp(), x * reach.exp())
+        } else {
+            (x - reach, x + reach)
+        }
     }
 
     /// How many values the variable takes, unless it is continuous.
     pub(super) fn levels(self) -> Option<u64> {
-        (self.integer || self.lower == self.upper).then_some((self.upper - self.lower) as u64 + 1)
+        (self.integer || self.lower == self.upper).then(|| (self.upper - self.lower) as u64 + 1)
     }
 }

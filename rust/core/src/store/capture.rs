@@ -21,6 +21,7 @@ pub fn durable(run: &Run) -> Durable<'_> {
             nit: record.nit,
             nfail: record.nfail,
             first_failure: record.first_failure.clone(),
+            inadmissible: record.inadmissible,
         },
         best: (record.best.clone()).map(|best| Best {
             x: best.point,
@@ -91,6 +92,7 @@ fn findings(auto: &Auto) -> Findings {
         radius: zone.radius,
     });
     Findings {
+        frame: auto.optima.frame.variables().to_vec(),
         optima: optima.collect(),
         ranking: auto.optima.ranking.clone(),
         episodes: auto.hits.episodes,

@@ -47,6 +47,7 @@ pub fn run(stored: Durable, working: Option<Working>) -> Result<Run, Error> {
         nit: counts.nit,
         nfail: counts.nfail,
         first_failure: counts.first_failure,
+        inadmissible: counts.inadmissible.min(MAX_COUNT),
         best: (stored.best).map(|best| Member {
             point: best.x,
             score: best.score,
@@ -138,6 +139,10 @@ fn tickets(run: &mut Run, stored: Tickets) -> Result<(), Error> {
             statuses[queued].iter().all(|&s| s == Status::Pending),
             "tickets",
         )?;
+        batch.failures += statuses[out.clone()]
+            .iter()
+            .filter(|&&s| s == Status::Failed)
+            .count() as u64;
         batch.calls += statuses[out].iter().filter(|s| s.is_a_call()).count() as u64;
         tickets.next = request.end();
         tickets.requests.push_back(Box::new(request));
@@ -180,6 +185,9 @@ fn findings(auto: &mut Auto, space: &Space, stored: Findings) -> Result<(), Erro
         ranked.into_iter().eq(0..stored.optima.len()),
         "ranking of optima",
     )?;
+    fits(stored.frame.len() == space.variable_count(), "frame")?;
+    auto.optima.frame = Space::new(&stored.frame).map_err(Error::damaged)?;
+    fits(space.has_window(&auto.optima.frame), "frame")?;
     for stored in stored.optima {
         fits(
             is_inside(space, &stored.x) && stored.hits < MAX_COUNT,
@@ -190,8 +198,7 @@ fn findings(auto: &mut Auto, space: &Space, stored: Findings) -> Result<(), Erro
             hits: stored.hits,
             precision: stored.precision,
         };
-        auto.optima
-            .push(space, optimum, stored.radius, stored.score);
+        auto.optima.push(optimum, stored.radius, stored.score);
     }
     auto.optima.ranking = stored.ranking;
     fits(stored.episodes.max(stored.best_hits) < MAX_COUNT, "counts")?;

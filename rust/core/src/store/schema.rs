@@ -11,6 +11,7 @@ use crate::eval::{Score, Status};
 use crate::numerics::{Points, Rng, floats};
 use crate::paper::Paper;
 use crate::run::{Limits, Setup};
+use crate::space::Variable;
 
 /// It borrows what may be large while it is written.
 #[derive(Serialize, Deserialize)]
@@ -33,6 +34,7 @@ pub struct Counts {
     pub nit: u64,
     pub nfail: u64,
     pub first_failure: Option<String>,
+    pub inadmissible: u64,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -117,6 +119,7 @@ pub enum Method<'a> {
 
 #[derive(Serialize, Deserialize)]
 pub struct Findings {
+    pub frame: Vec<Variable>,
     pub optima: Vec<Optimum>,
     pub ranking: Vec<usize>,
     pub episodes: u64,

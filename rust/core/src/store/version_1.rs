@@ -148,6 +148,7 @@ impl State {
                 nit: record.nit,
                 nfail: record.nfail,
                 first_failure: record.first_failure,
+                inadmissible: 0,
             },
             best: (record.best).map(|best| schema::Best {
                 x: best.user,
@@ -216,6 +217,7 @@ impl Auto {
                 radius: zone.radius,
             });
         Findings {
+            frame: space.variables().to_vec(),
             optima: optima.collect(),
             ranking: basins.ranking,
             episodes: evidence.episodes,

@@ -24,6 +24,8 @@ const MAX_DEVIATION: f64 = 0.3;
 /// The first mean keeps off the bounds. The first σ is log-uniform, since the scale is unknown.
 const INITIAL_MEAN: (f64, f64) = (0.1, 0.9);
 const INITIAL_SIGMA: (f64, f64) = (0.035, 0.22);
+/// Around a good point σ starts small, since it grows faster than it shrinks.
+const LOCAL_SIGMA: f64 = 1e-3;
 /// A search that stagnates divides σ by this, until that has failed so many times in a row.
 const NARROWING: f64 = 4.0;
 const MAX_FAILED_NARROWINGS: u64 = 3;
@@ -85,6 +87,15 @@ impl Cma {
             order: Vec::new(),
             weights: Vec::new(),
         }
+    }
+
+    /// With the usual population, around a point that is good already.
+    pub fn local(start: &[f64], context: Context, rng: &mut Rng) -> Self {
+        let mut cma = Self::new(0, context, rng);
+        cma.reduce_population(context);
+        cma.mean = DVector::from_iterator(start.len(), start.iter().map(|&x| unfold_near(x, 0.5)));
+        cma.sigma = LOCAL_SIGMA;
+        cma
     }
 
     /// Moves the distribution towards the ranking in `order`. False if it has degenerated.
@@ -222,7 +233,7 @@ impl Search for Cma {
 fn population(growth: f64, context: Context) -> usize {
     let usual = 4.0 + (3.0 * (context.space.dim() as f64).ln()).floor();
     let lambda = ((growth * usual) as usize).max(context.batch_size / 2);
-    lambda.min(max_population(context.space.dim()))
+    lambda.min(max_population(context))
 }
 
 #[cfg(test)]

@@ -1,0 +1,147 @@
+"""Evaluation on workers: which tasks go out, and what becomes of those that do not come back."""
+
+from __future__ import annotations
+
+import math
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Protocol
+
+from ceraf import _core
+from ceraf._checks import Floats
+from ceraf._evaluate.evaluators import SLICE_SECONDS, Evaluator
+from ceraf._evaluate.objective import Objective, Replies, failed, has_failed
+from ceraf._notes import note_point
+
+# At max_time, calls about to finish are worth this short wait.
+_GRACE_SECONDS = 0.1
+
+
+@dataclass(eq=False)
+class Task:
+    ids: list[int]
+    points: Floats
+    failure: _core._Reply | None = None  # of the objective, which is then not called again
+    alone: bool = False  # it runs beside no other, to see whether it kills its worker
+
+
+@dataclass(frozen=True)
+class Lost:
+    """A task's worker died or was killed. `certain` says that no other task can be to blame."""
+
+    error: Exception
+    certain: bool
+
+
+Arrival = tuple[Task, Replies | Lost | BaseException]
+
+
+class Pool(Protocol):
+    groups_quick_calls: bool
+
+    def submit(self, task: Task) -> None: ...
+
+    def wait(self, seconds: float) -> list[Arrival]:
+        """The tasks that have ended, once there is one or the time is up."""
+
+    def close(self, busy: bool) -> None:
+        """Drops the tasks that are left. `busy` says that there are some."""
+
+
+class ParallelEvaluator(Evaluator):
+    """Submits a whole batch, and tells the run each reply as it arrives."""
+
+    def __init__(self, run: _core.Run, objective: Objective, size: int, pool: Pool) -> None:
+        self._run, self._objective, self._size, self._pool = run, objective, size, pool
+        self._waiting: deque[Task] = deque()
+        self._suspects: deque[Task] = deque()
+        self._arrived: deque[Arrival] = deque()
+        self._out = 0
+        self._batch_began, self._batch_points = -math.inf, 1
+
+    def advance(self, seconds: float, one_batch: bool) -> None:
+        with _ctrl_c_held_back() as pressed:
+            if not (self._out or self._waiting):
+                self._waiting.extend(
+                    [self._suspects.popleft()] if self._suspects else self._tasks()
+                )
+            while self._waiting and not pressed:
+                self._pool.submit(self._waiting.popleft())
+                self._out += 1
+            if not pressed:
+                self._arrived.extend(self._pool.wait(min(seconds, SLICE_SECONDS)))
+            while self._arrived and not pressed:
+                self._out -= 1
+                self._receive(*self._arrived.popleft())
+
+    def close(self, failed: bool) -> None:
+        end = time.monotonic() + (0 if failed else _GRACE_SECONDS)
+        try:
+            while len(self._arrived) < self._out:
+                self._arrived.extend(self._pool.wait(max(end - time.monotonic(), 0)))
+                if time.monotonic() >= end:
+                    break
+            for task, replies in self._arrived:
+                # A failure may be the doing of Ctrl-C, so it is left for a resumed run.
+                if isinstance(replies, list) and not any(map(has_failed, replies)):
+                    self._run.give(task.ids, replies)
+        finally:
+            self._pool.close(busy=len(self._arrived) < self._out)
+
+    def _tasks(self) -> list[Task]:
+        """Judges the length of a call by the last batch."""
+        now, seconds_a_call = time.monotonic(), math.inf
+        if self._pool.groups_quick_calls:
+            seconds_a_call = (now - self._batch_began) * self._size / self._batch_points
+        shares = self._objective.shares(self._run, self._size, seconds_a_call)
+        self._batch_began, self._batch_points = now, sum(len(ids) for ids, _ in shares)
+        return [Task(*share) for share in shares]
+
+    def _receive(self, task: Task, outcome: Replies | Lost | BaseException) -> None:
+        if isinstance(outcome, BaseException):
+            raise outcome
+        if not isinstance(outcome, Lost):
+            self._run.give(task.ids, outcome)
+        elif len(task.ids) > 1:
+            rows = zip(task.ids, task.points, strict=True)
+            self._waiting.extend(Task([ticket], point[None]) for ticket, point in rows)
+        elif not (outcome.certain or task.alone):
+            self._suspects.append(Task(task.ids, task.points, task.failure, alone=True))
+        elif not self._objective.skip_errors:
+            note_point(outcome.error, task.points)
+            raise outcome.error
+        elif task.failure is None and self._objective.constraints:
+            self._waiting.append(Task(task.ids, task.points, failed(outcome.error, task.points[0])))
+        else:
+            self._run.give(task.ids, [task.failure or failed(outcome.error, task.points[0])])
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[list[int]]:
+    """Delays a first Ctrl-C to the end of the block; the list says whether one has come.
+
+    A KeyboardInterrupt inside a future's methods can leave its lock held, and the executor hung.
+    """
+    pressed: list[int] = []
+    usual = signal.default_int_handler
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    if not on_main_thread or signal.getsignal(signal.SIGINT) is not usual:
+        yield pressed
+        return
+
+    def hold(number: int, frame: object) -> None:
+        pressed.append(number)
+        signal.signal(signal.SIGINT, usual)
+
+    signal.signal(signal.SIGINT, hold)
+    try:
+        yield pressed
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if pressed:
+            raise KeyboardInterrupt

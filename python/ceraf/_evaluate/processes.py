@@ -1,0 +1,148 @@
+"""The processes of `workers=N`. Each has its own pipe, so one can die or be killed alone."""
+
+from __future__ import annotations
+
+import math
+import os
+import pickle
+import signal
+import sys
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import wait
+
+from loky.backend import get_context, resource_tracker
+from loky.backend.utils import kill_process_tree
+from loky.process_executor import TerminatedWorkerError
+
+from ceraf._evaluate import worker_process
+from ceraf._evaluate.objective import Objective
+from ceraf._evaluate.parallel import Arrival, Lost, Task
+from ceraf._evaluate.pool_task import timed_out
+from ceraf._evaluate.transport import Raised, pickled
+
+_EXIT_SECONDS = 2.0  # for an idle worker to run its exit handlers
+
+
+class _Worker:
+    def __init__(self) -> None:
+        # Unlike multiprocessing's, loky's processes need no main guard.
+        context = get_context("loky")
+        self.pipe, theirs = context.Pipe()
+        self.process = context.Process(target=worker_process.serve, args=(theirs, os.getpid()))
+        with theirs, _ctrl_c_blocked():
+            self.process.start()
+        self.is_ready = False  # it has loaded the objective
+        self.task: Task | None = None
+        self.deadline = math.inf
+
+    def kill(self) -> None:
+        if self.process.is_alive():
+            kill_process_tree(self.process)
+        self.process.join()
+        self.pipe.close()
+
+    def death(self) -> TerminatedWorkerError:
+        self.process.join(_EXIT_SECONDS)
+        code = self.process.exitcode or 0
+        how = f"signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"exit status {code}"
+        when = "during a call" if self.is_ready else "before its first call"
+        return TerminatedWorkerError(f"a worker process terminated {when}, with {how}")
+
+
+class ProcessPool:
+    """Processes that last for the run. Each is sent the objective once."""
+
+    groups_quick_calls = True
+
+    def __init__(self, objective: Objective, size: int) -> None:
+        self._objective, self._size = pickled(objective, warn_of_generators=size > 1), size
+        self._timeout = objective.timeout or math.inf
+        self._workers: list[_Worker] = []
+        self._queue: deque[Task] = deque()
+
+    def submit(self, task: Task) -> None:
+        self._queue.append(task)
+
+    def wait(self, seconds: float) -> list[Arrival]:
+        if seconds > 0:
+            self._hand_out()
+        deadline = min((worker.deadline for worker in self._workers), default=math.inf)
+        seconds = max(min(seconds, deadline - time.monotonic()), 0)
+        readable = wait([worker.pipe for worker in self._workers], seconds)
+        arrivals = (self._look_at(worker, worker.pipe in readable) for worker in self._workers[:])
+        return [arrival for arrival in arrivals if arrival is not None]
+
+    def close(self, busy: bool) -> None:
+        end = time.monotonic() + _EXIT_SECONDS
+        idle = [worker for worker in self._workers if worker.is_ready and worker.task is None]
+        try:
+            for worker in idle:
+                worker.pipe.close()
+            for worker in idle:
+                worker.process.join(max(end - time.monotonic(), 0))
+        finally:
+            for worker in self._workers:
+                worker.kill()
+
+    def _hand_out(self) -> None:
+        for worker in self._workers:
+            if self._queue and worker.is_ready and worker.task is None:
+                worker.task = task = self._queue.popleft()
+                with suppress(OSError):  # its death shows when it is next looked at
+                    worker.pipe.send((task.points, task.failure))
+                worker.deadline = time.monotonic() + self._timeout
+        starting = sum(not worker.is_ready for worker in self._workers)
+        if len(self._workers) < self._size and starting < len(self._queue):
+            for _ in range(min(self._size - len(self._workers), len(self._queue) - starting)):
+                self._workers.append(_Worker())
+
+    def _look_at(self, worker: _Worker, readable: bool) -> Arrival | None:
+        task = worker.task
+        if not readable:
+            if time.monotonic() >= worker.deadline and not worker.pipe.poll():
+                return self._lose(worker, timed_out(self._timeout, "killed"))
+            # A child of the objective's may hold the pipe open.
+            if worker.process.is_alive() or worker.pipe.poll():
+                return None
+            return self._lose(worker, worker.death())
+        try:
+            message = pickle.loads(worker.pipe.recv_bytes())
+            if message == worker_process.STARTED:
+                worker.pipe.send_bytes(self._objective)
+                return None
+        except (EOFError, OSError):
+            return self._lose(worker, worker.death())
+        worker.is_ready, worker.task, worker.deadline = True, None, math.inf
+        if task is not None:
+            return task, message.error if isinstance(message, Raised) else message
+        if isinstance(message, Raised):
+            raise message.error
+        return None
+
+    def _lose(self, worker: _Worker, error: Exception) -> Arrival | None:
+        worker.kill()
+        self._workers.remove(worker)
+        if not worker.is_ready:
+            raise error
+        return None if worker.task is None else (worker.task, Lost(error, certain=True))
+
+
+@contextmanager
+def _ctrl_c_blocked() -> Iterator[None]:
+    """A process that starts in the block inherits that, until it has set a handler of its own."""
+    if sys.platform == "win32":
+        yield
+        return
+    from multiprocessing import resource_tracker as standard_tracker
+
+    # Their start would unblock the signal.
+    resource_tracker.ensure_running()
+    standard_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -1,0 +1,196 @@
+//! One attempt at finding an optimum: a searcher, then a local search, then a check that the
+//! result is new.
+
+mod sequel;
+mod start;
+
+use serde::{Deserialize, Serialize};
+
+use super::optima::Optima;
+use super::part::Part;
+use super::report::{Outcome, Report};
+use crate::context::Context;
+use crate::eval::{Member, Score, Table, best_index};
+use crate::numerics::{Points, Rng};
+use crate::search::{AnySearch, Ending, Forecast, Progress};
+use crate::space::Space;
+
+/// After this many calls for each variable, a local search is finished if it may end among the
+/// best few optima. Before, only if it may end as the best.
+const PATIENT_AFTER: f64 = 200.0;
+const BEST_FEW: usize = 10;
+/// An episode leads for about this many generations or gradients after it improved the incumbent.
+const LEADING_ITERATIONS: usize = 10;
+/// Polish leads only by gains of this share of the value, since it always gains something.
+const LEADING_POLISH: f64 = 1e-3;
+/// A value that many operations made may be off by this many times the rounding of a few.
+const ROUNDINGS: f64 = 100.0;
+
+/// What an episode needs to know of the run.
+#[derive(Clone, Copy)]
+pub struct Standing {
+    /// The incumbent's score, before the episode's latest points and with them.
+    pub before: Score,
+    pub best: Score,
+    pub calls_per_variable: f64,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Episode {
+    pub part: Part,
+    /// It never saw the incumbent.
+    independent: bool,
+    /// The part of the box that the search sees, unless that is all of it.
+    window: Option<Box<Space>>,
+    /// How many windows came before this one, and how many of those changes were zooms of polish.
+    windows: usize,
+    zooms: usize,
+    /// The latest points had values that differ from the best by more than rounding.
+    values_vary: bool,
+    search: AnySearch,
+    /// The search's latest points.
+    request: Points,
+    /// In the user's units, as it was evaluated, and in the window's.
+    best: Member,
+    best_in_window: Vec<f64>,
+    /// Where the local search began, in the user's units.
+    origin: Vec<f64>,
+    /// Set once a search has converged: values closer than this are the same.
+    precision: Option<f64>,
+    smooth: Option<bool>,
+    /// The incumbent's score when this episode overtook it, and the calls since it last did.
+    overtaken: Option<Score>,
+    calls_since_lead: usize,
+}
+
+/// The context of a search in a window.
+fn within<'a>(window: Option<&'a Space>, context: Context<'a>) -> Context<'a> {
+    Context {
+        space: window.unwrap_or(context.space),
+        ..context
+    }
+}
+
+impl Episode {
+    pub fn is_leading(&self) -> bool {
+        let iteration = self.request.dim() + self.request.len();
+        self.overtaken.is_some() && self.calls_since_lead < LEADING_ITERATIONS * iteration
+    }
+
+    /// Replaces `points` with its next ones, in the user's units.
+    pub fn ask(&mut self, context: Context, rng: &mut Rng, points: &mut Points) {
+        let context = within(self.window.as_deref(), context);
+        self.request.clear();
+        self.search.get().ask(context, rng, &mut self.request);
+        self.calls_since_lead = self.calls_since_lead.saturating_add(self.request.len());
+        context.space.decode_all(&self.request, points);
+    }
+
+    fn note_best(&mut self, table: &Table, incumbent: Score) {
+        let row = best_index(&table.scores);
+        let score = table.scores[row];
+        if self.best.improve(&table.points[row], score) {
+            self.best_in_window.copy_from_slice(&self.request[row]);
+        }
+        if self.part == Part::Polish {
+            let rounding = ROUNDINGS * self.best.score.resolution();
+            self.values_vary = (table.scores.iter()).any(|s| s.gap_to(self.best.score) > rounding);
+        }
+        if score.beats(incumbent) {
+            self.overtaken.get_or_insert(incumbent);
+            if self.part != Part::Polish
+                || incumbent.gap_to(score) > LEADING_POLISH * score.level().abs()
+            {
+                self.calls_since_lead = 0;
+            }
+        }
+    }
+
+    /// Takes the evaluations of its request, and gives the outcome if they end the episode.
+    pub fn tell(
+        &mut self,
+        context: Context,
+        rng: &mut Rng,
+        table: &Table,
+        optima: &mut Optima,
+        run: Standing,
+    ) -> Option<Outcome> {
+        // The hill-valley test's points may be lower, but they lie on the slopes of other basins.
+        if !matches!(self.search, AnySearch::HillValley(_)) {
+            self.note_best(table, run.before);
+        }
+        let local = self.search.is_local();
+        let to_beat = if local && run.calls_per_variable > PATIENT_AFTER {
+            optima.score_at(BEST_FEW)
+        } else {
+            Some(run.best)
+        };
+        let inner = within(self.window.as_deref(), context);
+        let outcome = match self
+            .search
+            .get()
+            .tell(inner, rng, table.feedback(&self.request))
+        {
+            Progress::Working => None,
+            Progress::Forecast(mut forecast) => {
+                // Zones are balls in the frame alone.
+                if (self.window.is_some() || context.space.may_be_loose())
+                    && *inner.space != optima.frame
+                {
+                    forecast.predicted_optimum = None;
+                }
+                match judge(&forecast, optima, to_beat) {
+                    // A local search finishes a population's work for a fraction of the calls.
+                    Some(Outcome::Nothing) if !local || self.is_held(context.space) => {
+                        self.follow(Ending::Stalled, context, rng, optima)
+                    }
+                    verdict => verdict,
+                }
+            }
+            Progress::Ended(ending) => self.follow(ending, context, rng, optima),
+        };
+        if let Some(Outcome::Known(known)) = outcome
+            && optima.equals(known, run.best)
+        {
+            // It was stopped short of the best value only because that is known.
+            (self.best.score, self.precision) = (run.best, Some(optima.precision(known)));
+        }
+        outcome
+    }
+
+    /// Whether an edge of the window that is no bound holds the best point back.
+    fn is_held(&self, space: &Space) -> bool {
+        (self.window.as_ref())
+            .is_some_and(|window| space.widened(window, &self.best.point).is_some())
+    }
+
+    pub fn report(&self, outcome: Outcome, best: Score) -> Report {
+        let score = self.best.score;
+        let precision = if score.is_finite() {
+            self.precision.unwrap_or(score.resolution())
+        } else {
+            0.0
+        };
+        let gain = self.overtaken.map_or(0.0, |old| old.gap_to(score));
+        let improved = gain > precision && !matches!(outcome, Outcome::Known(_));
+        Report {
+            part: self.part,
+            outcome,
+            score,
+            precision,
+            independent: self.independent,
+            improved,
+            at_best_value: score.gap_to(best) <= precision,
+            smooth: self.smooth.filter(|_| self.part != Part::Polish),
+        }
+    }
+}
+
+/// Ends a search that is falling into a known basin, or that cannot reach the score `to_beat`.
+fn judge(forecast: &Forecast, optima: &mut Optima, to_beat: Option<Score>) -> Option<Outcome> {
+    let caught = (forecast.predicted_optimum)
+        .and_then(|(point, error)| optima.catch(point, error, forecast.score));
+    let gap = to_beat.map_or(0.0, |score| forecast.score.gap_to(score));
+    let hopeless = gap.is_finite() && gap > forecast.gain_bound;
+    (caught.map(Outcome::Known)).or(hopeless.then_some(Outcome::Nothing))
+}

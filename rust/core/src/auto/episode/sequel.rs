@@ -1,0 +1,177 @@
+//! What follows when one of an episode's searches ends.
+
+use super::start::ZOOM;
+use super::{Episode, within};
+use crate::auto::optima::Optima;
+use crate::auto::part::Part;
+use crate::auto::report::Outcome;
+use crate::context::Context;
+use crate::eval::Member;
+use crate::numerics::Rng;
+use crate::numerics::vector::distance;
+use crate::search::{AnySearch, Cma, Ending, HillValley, IntegerSearch, Mode, local_search};
+use crate::space::Space;
+
+/// Enough windows to grow across the whole range of floats.
+const MAX_WINDOWS: usize = 250;
+/// Floats have no last digit at 0. Polish stops after this many zooms, at 1e-30 of the frame.
+const MAX_ZOOMS: usize = 5;
+
+impl Episode {
+    /// Starts the next search, or else gives the episode's outcome.
+    pub(super) fn follow(
+        &mut self,
+        ending: Ending,
+        context: Context,
+        rng: &mut Rng,
+        optima: &mut Optima,
+    ) -> Option<Outcome> {
+        if !self.best.score.is_finite() {
+            return Some(Outcome::Nothing);
+        }
+        if let AnySearch::HillValley(test) = &self.search {
+            return Some(self.enter(test.found_a_hill(), optima));
+        }
+        if self.part == Part::Polish {
+            return self.follow_polish(context, rng, optima);
+        }
+        if let Ending::Converged { precision } = ending {
+            // Either of two values may be rounded.
+            self.precision = Some(precision.max(2.0 * self.best.score.resolution()));
+        }
+        let has_integers = !context.space.integer_axes().is_empty();
+        let is_refined = match &self.search {
+            search if search.is_local() => {
+                self.smooth = Some(matches!(ending, Ending::Converged { .. }));
+                if has_integers {
+                    self.search = AnySearch::Integer(IntegerSearch::new(&self.start()));
+                    return None;
+                }
+                true
+            }
+            AnySearch::Integer(search) => !search.has_moved() || context.space.is_discrete(),
+            AnySearch::Scan(_) => self.best.point == self.origin,
+            _ => false,
+        };
+        if !is_refined {
+            self.origin.clone_from(&self.best.point);
+        } else if !self.refit_window(context.space) {
+            return self.check(context.space, optima);
+        }
+        self.search_locally(context);
+        None
+    }
+
+    fn start(&self) -> Member {
+        Member::new(&self.best_in_window, self.best.score)
+    }
+
+    fn search_locally(&mut self, context: Context) {
+        let mode = if self.part == Part::Hop {
+            Mode::Narrow
+        } else {
+            Mode::Wide
+        };
+        self.search = local_search(within(self.window.as_deref(), context), &self.start(), mode);
+    }
+
+    /// False if there is no `window`, or there have been too many.
+    fn move_to(&mut self, window: Option<Space>) -> bool {
+        let Some(window) = window.filter(|_| self.windows < MAX_WINDOWS) else {
+            return false;
+        };
+        self.best_in_window = window.encode(&self.best.point);
+        (self.window, self.windows) = (Some(Box::new(window)), self.windows + 1);
+        true
+    }
+
+    /// Moves to another window if this one holds the best point back, or is loose at it, or was
+    /// sized by a guess: values may not have changed at all at that size.
+    fn refit_window(&mut self, space: &Space) -> bool {
+        let (window, x) = (self.window.as_deref().unwrap_or(space), &self.best.point);
+        if self.window.is_none() && !space.may_be_loose() {
+            return false;
+        }
+        let unfit = space
+            .widened(window, x)
+            .or_else(|| space.refocused(window, x));
+        if unfit.is_some() {
+            self.precision = None;
+            return self.move_to(unfit);
+        }
+        let usual = || space.focus(x).unwrap_or_else(|| space.clone());
+        self.move_to(space.is_finer_than_ordinary(window).then(usual))
+    }
+
+    /// In each window: a local search, then CMA-ES unless the optimum is smooth. While values still
+    /// vary at the end, a smaller window follows.
+    fn follow_polish(
+        &mut self,
+        context: Context,
+        rng: &mut Rng,
+        optima: &mut Optima,
+    ) -> Option<Outcome> {
+        let inner = within(self.window.as_deref(), context);
+        let widened = context.space.widened(inner.space, &self.best.point);
+        if widened.is_none() && self.search.is_local() && self.smooth == Some(false) {
+            self.search = AnySearch::Cma(Box::new(Cma::local(&self.best_in_window, inner, rng)));
+            return None;
+        }
+        let mut next = widened;
+        if next.is_none() && self.values_vary && self.zooms < MAX_ZOOMS {
+            next = context.space.zoomed(inner.space, &self.best.point, ZOOM);
+            self.zooms += 1;
+        }
+        if self.move_to(next) {
+            self.search_locally(context);
+            return None;
+        }
+        let end = optima.locate(&self.best);
+        let known = optima
+            .neighbour(&end)
+            .filter(|&known| optima.is_at(known, &end.point));
+        Some(known.map_or(Outcome::Nothing, |_| self.enter(false, optima)))
+    }
+
+    /// Enters a refined point in the list of optima, after a hill-valley test if that is needed.
+    fn check(&mut self, space: &Space, optima: &mut Optima) -> Option<Outcome> {
+        let listable = self.best.score.is_feasible() && optima.has_room_for(self.best.score);
+        let Some(precision) = self.precision.filter(|_| listable) else {
+            return Some(Outcome::Nothing);
+        };
+        let end = optima.locate(&self.best);
+        match optima.neighbour(&end) {
+            // Among integers alone, a point that beats all its neighbours needs no further proof.
+            Some(known) if !optima.is_at(known, &end.point) && !space.is_discrete() => {
+                let other = optima.member(known);
+                self.move_to(
+                    (self.window.as_ref()).and_then(|window| space.covering(window, &other.point)),
+                );
+                let window = self.window.as_deref().unwrap_or(space);
+                let test =
+                    HillValley::new(&self.best.encoded(window), other.encoded(window), precision);
+                self.search = AnySearch::HillValley(test);
+                None
+            }
+            _ => Some(self.enter(true, optima)),
+        }
+    }
+
+    /// Enters the best point as a new optimum if a hill has `parted` it from its neighbour, and no
+    /// other episode has got there in the meantime.
+    fn enter(&self, parted: bool, optima: &mut Optima) -> Outcome {
+        let end = optima.locate(&self.best);
+        match optima.neighbour(&end) {
+            Some(known) if !parted || optima.is_at(known, &end.point) => {
+                optima.refine(known, self.best.clone());
+                Outcome::Known(known)
+            }
+            _ if optima.has_room_for(self.best.score) => {
+                let travelled = distance(&optima.frame.position(&self.origin), &end.point);
+                optima.add(self.best.clone(), self.precision.unwrap_or(0.0), travelled);
+                Outcome::New
+            }
+            _ => Outcome::Nothing,
+        }
+    }
+}

@@ -1,0 +1,115 @@
+//! How each kind of episode begins.
+
+use super::{Episode, within};
+use crate::auto::optima::Optima;
+use crate::auto::part::Part;
+use crate::auto::perturbation::perturb;
+use crate::auto::windows::{frame_window, global_window};
+use crate::context::Context;
+use crate::eval::{Member, Score};
+use crate::numerics::{Points, Rng};
+use crate::search::{AnySearch, Cma, Mode, Sample, Scan, Shade, local_search};
+use crate::space::Space;
+
+/// Each window of polish has this share of the last, which is well above the error that a search
+/// leaves.
+pub const ZOOM: f64 = 1e-5;
+
+impl Episode {
+    /// It comes after `round` of its part, and `begun` in all. The `incumbent`, in the user's
+    /// units, is known for the parts that start from it.
+    pub fn new(
+        part: Part,
+        (round, begun): (u64, u64),
+        incumbent: Option<&Member>,
+        optima: &Optima,
+        context: Context,
+        rng: &mut Rng,
+    ) -> Self {
+        // L-SHADE's first round goes without the incumbent, to give a second opinion.
+        let incumbent =
+            incumbent.filter(|_| !part.is_global() || (part == Part::Shade && round > 0));
+        let window = match incumbent {
+            Some(_) => frame_window(context.space, &optima.frame),
+            None => global_window(context.space, &optima.frame, begun, rng),
+        };
+        let inner = within(window.as_ref(), context);
+        let search = match (part, &incumbent.map(|best| best.encoded(inner.space))) {
+            (Part::Scan, Some(best)) => AnySearch::Scan(Scan::new(best, round, rng)),
+            (Part::Hop, Some(best)) => {
+                AnySearch::Sample(Sample::single(&perturb(best, optima, inner.space, rng)))
+            }
+            (Part::Cma, _) => AnySearch::Cma(Box::new(Cma::new(round, inner, rng))),
+            (Part::Shade, best) => {
+                AnySearch::Shade(Box::new(Shade::new(round, best.as_ref(), inner)))
+            }
+            _ => AnySearch::Sample(Sample::uniform(round, inner.space.dim(), rng)),
+        };
+        let start = incumbent.filter(|_| part == Part::Scan);
+        Self {
+            independent: incumbent.is_none(),
+            ..Self::with(part, search, start, window, context.space)
+        }
+    }
+
+    pub fn from_guess(x0: &[f64], space: &Space) -> Self {
+        let window = space.focus_on_guess(x0);
+        let search =
+            AnySearch::Sample(Sample::single(&window.as_ref().unwrap_or(space).encode(x0)));
+        Self::with(Part::Descent, search, None, window, space)
+    }
+
+    /// A local search from a point, in the user's units, that has been evaluated.
+    pub fn refining(start: &Member, context: Context) -> Self {
+        Self::local(
+            Part::Descent,
+            start,
+            context.space.focus(&start.point),
+            context,
+        )
+    }
+
+    pub fn polishing(start: &Member, smooth: bool, frame: &Space, context: Context) -> Self {
+        let window = context.space.zoomed(frame, &start.point, ZOOM);
+        Self {
+            smooth: Some(smooth),
+            ..Self::local(Part::Polish, start, window, context)
+        }
+    }
+
+    fn local(part: Part, start: &Member, window: Option<Space>, context: Context) -> Self {
+        let inner = within(window.as_ref(), context);
+        let search = local_search(inner, &start.encoded(inner.space), Mode::Wide);
+        Self::with(part, search, Some(start), window, context.space)
+    }
+
+    fn with(
+        part: Part,
+        search: AnySearch,
+        start: Option<&Member>,
+        window: Option<Space>,
+        space: &Space,
+    ) -> Self {
+        let best = (start.cloned()).unwrap_or_else(|| Member {
+            point: space.origin(),
+            score: Score::UNKNOWN,
+        });
+        Self {
+            part,
+            independent: start.is_none(),
+            best_in_window: window.as_ref().unwrap_or(space).encode(&best.point),
+            window: window.map(Box::new),
+            windows: 0,
+            zooms: 0,
+            values_vary: true,
+            search,
+            request: Points::new(space.dim()),
+            origin: best.point.clone(),
+            best,
+            precision: None,
+            smooth: None,
+            overtaken: None,
+            calls_since_lead: usize::MAX,
+        }
+    }
+}
