@@ -8,6 +8,8 @@ from benches.markdown import update_page
 
 SUITES = (
     "bbob",
+    "inexact",
+    "noisy",
     "paper",
     "engineering",
     "large",

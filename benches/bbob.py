@@ -21,6 +21,8 @@ DIMENSIONS = (2, 5, 10, 20)
 TARGETS = np.logspace(2, -8, 51)  # above the optimum
 MARKS = np.logspace(0, 4, 21)  # calls per variable at which the targets reached are counted
 COLUMNS = {"100n": 10, "1,000n": 15, "10,000n": 20}  # the marks shown in tables
+# BOBYQA's own arithmetic would take hours beyond 1,000n calls, and its strength is before that.
+LAST_MARKS = {"bobyqa": 15}
 CELL_TITLE = "BBOB at " + " / ".join(COLUMNS)
 
 
@@ -41,10 +43,16 @@ class Case:
         """The number of targets reached at each of `MARKS`."""
         problem: Any = ioh.get_problem(self.function, self.instance, self.n)
         targets = problem.optimum.y + TARGETS
-        counter = Counter(problem, round(MARKS[-1] * self.n), goal=targets[-1])
+        marks = MARKS[: LAST_MARKS.get(solver.name, len(MARKS)) + 1]
+        counter = Counter(problem, round(marks[-1] * self.n), goal=targets[-1])
         bounds = np.column_stack([problem.bounds.lb, problem.bounds.ub])
         solver.run(counter, bounds, seed=10_000 * self.instance + 100 * self.function + self.n)
-        return [int(np.sum(counter.best_within(round(m * self.n)) <= targets)) for m in MARKS]
+        return [int(np.sum(counter.best_within(round(m * self.n)) <= targets)) for m in marks]
+
+
+def instances(runs: int, tune: bool) -> range:
+    first = 1 if tune else 6
+    return range(first, first + runs)
 
 
 def cases(
@@ -53,8 +61,7 @@ def cases(
     dimensions: Iterable[int] = DIMENSIONS,
     functions: Iterable[int] = FUNCTIONS,
 ) -> list[Case]:
-    first = 1 if tune else 6
-    return [Case(*case) for case in product(functions, dimensions, range(first, first + runs))]
+    return [Case(*case) for case in product(functions, dimensions, instances(runs, tune))]
 
 
 def shares(scores: Iterable[Score]) -> Floats:
@@ -63,7 +70,12 @@ def shares(scores: Iterable[Score]) -> Floats:
 
 
 def cell(scores: Iterable[Score]) -> str:
-    return " / ".join(f"{share:.3f}" for share in shares(scores)[list(COLUMNS.values())])
+    return " / ".join(_cells(scores))
+
+
+def _cells(scores: Iterable[Score]) -> list[str]:
+    reached = shares(scores)
+    return [f"{reached[mark]:.3f}" if mark < len(reached) else "-" for mark in COLUMNS.values()]
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -79,10 +91,7 @@ def report(args: Namespace) -> str:
     runner = Runner(args.jobs, args.redo)
     results = {s.name: runner.scores(s, chosen) for s in options.solvers(args, PEERS)}
 
-    rows = [
-        [name, *(f"{shares(scores.values())[mark]:.3f}" for mark in COLUMNS.values())]
-        for name, scores in results.items()
-    ]
+    rows = [[name, *_cells(scores.values())] for name, scores in results.items()]
     text = table(["Solver", *(f"{calls} calls" for calls in COLUMNS)], rows)
     if args.by:
         text += "\n\n" + _breakdown(results, args.by)
@@ -113,7 +122,8 @@ def _plot(results: dict[str, dict[Case, Score]]) -> None:
     for axes, n in zip(panels.flat, DIMENSIONS, strict=True):
         for name, scores in results.items():
             color, width = ("black", 2.5) if name == "auto" else (None, 1.3)
-            axes.plot(MARKS, shares(_subset(scores, "n", n)), color=color, lw=width, label=name)
+            reached = shares(_subset(scores, "n", n))
+            axes.plot(MARKS[: len(reached)], reached, color=color, lw=width, label=name)
         axes.set(title=f"n = {n}", xscale="log", xlim=(MARKS[0], MARKS[-1]), ylim=(0, 1.02))
         axes.grid(alpha=0.3)
     panels[-1, -1].legend(loc="upper left")

@@ -113,6 +113,18 @@ def _bipop(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
     )
 
 
+def _lq_cma(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
+    import cma
+
+    lower, width = bounds[:, 0], bounds[:, 1] - bounds[:, 0]
+    cma.fmin_lq_surr2(
+        lambda unit: fun(lower + width * unit),
+        np.random.default_rng(seed).uniform(0.2, 0.8, len(bounds)),
+        0.2,
+        {"bounds": [0, 1], "seed": seed, "verbose": -9},
+    )
+
+
 def _minion(algorithm: str, fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
     import minionpy
 
@@ -143,6 +155,7 @@ SOLVERS = {
         Solver("bobyqa", "nlopt", _bobyqa),
         Solver("biteopt", "fcmaes", _biteopt),
         Solver("bipop", "cma", _bipop),
+        Solver("lq-cma", "cma", _lq_cma),
         Solver("arrde", "minionpy", partial(_minion, "ARRDE")),
         Solver("lshade", "minionpy", partial(_minion, "LSHADE")),
     ]

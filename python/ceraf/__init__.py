@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from ceraf._api.minimize import maximize, minimize
 from ceraf._api.optimizer import Optimizer
 from ceraf._problem.methods import CERAF, DE, EBGA, SADE, SBGA
+from ceraf._problem.outcome import Outcome
 from ceraf._public import FORMER_MODULES as _FORMER_MODULES
 from ceraf._result.fields import History, Optimum, Stop, Zone
 from ceraf._result.result import Result
@@ -26,6 +27,7 @@ __all__ = [
     "History",
     "Optimizer",
     "Optimum",
+    "Outcome",
     "Result",
     "State",
     "Stop",

@@ -17,6 +17,7 @@ _Stop = Literal["target", "max_evals", "converged", "exhausted", "unbounded", "i
 _Reply = float | tuple[float | None, _Floats, str | None]
 
 MAX_VARIABLES: int
+TARGET_ERRORS: float  # a noisy value reaches a target only by this many standard errors
 
 class _Variable(TypedDict):
     lower: float
@@ -29,15 +30,18 @@ class _Setup(TypedDict):
 
     variables: list[_Variable]
     method: dict[str, Any]  # {"sade": {"population": None, "cross_rate": 0.2, ...}}
-    x0: list[float] | None
+    x0: list[float] | None  # one point or several, row after row
     seed: int
     batch_size: int
     maximize: bool
+    noisy: bool | None
 
 class _Point(TypedDict):
     x: list[float]
     fun: float
     violation: float  # sum of the positive constraint values; inf if one is NaN
+    noise: float
+    fun_error: float
 
 class _Optimum(TypedDict):
     x: list[float]
@@ -65,7 +69,8 @@ class _Summary(TypedDict):
 class Run:
     """One search, which hands out a batch of points and moves on when all have a value."""
 
-    def __new__(cls, setup: _Setup) -> Self: ...
+    def __new__(cls, setup: _Setup, known: Sequence[tuple[list[float], _Reply]] = ...) -> Self:
+        """`known` has the points and replies of calls that were made before the run."""
     @staticmethod
     def from_bytes(data: bytes) -> Run: ...
     def to_bytes(self) -> bytes:
@@ -108,7 +113,7 @@ class Run:
 
 @final
 class Caller:
-    """Calls `fun(x, *args)` and the constraints. `to_float` gets a value that is not a float.
+    """Calls `fun(x, *args)` and the constraints. `to_reply` gets a value that is not a float.
 
     `on_error(error, x, skippable)` gives the reason for a failure, or None to raise the error.
     """
@@ -118,7 +123,7 @@ class Caller:
         fun: Callable[..., object] | Native,
         args: tuple[object, ...],
         constraints: Sequence[object],
-        to_float: Callable[[object], float],
+        to_reply: Callable[[object], _Reply],
         on_error: Callable[[BaseException, _Floats, bool], str | None],
     ) -> Self: ...
     def evaluate(

@@ -36,7 +36,7 @@ REFUSED = {
         "target": [1j],
         "seed": ["0", np.random.default_rng(0)],
         "method": [ceraf.SADE, None],
-        "x0": [[0, None], "00", np.zeros((2, 2))],
+        "x0": [[0, None], "00", np.zeros((2, 2, 2))],
         "integrality": [[0, 2], ["no", "no"]],
         "vectorized": ["no"],
         "workers": ["2", None, True, ThreadPoolExecutor],

@@ -14,8 +14,16 @@ from ceraf._evaluate.workers import Workers
 from ceraf._notes import add_note
 from ceraf._problem.compiled import as_pointer, is_built_in
 from ceraf._problem.constraints import in_calling_order, leading_gradients, make_constraints
+from ceraf._problem.known import read_known
 from ceraf._problem.setup import make_setup
-from ceraf._problem.types import BoundsLike, ConstraintsLike, MethodLike, ObjectiveLike, WorkersLike
+from ceraf._problem.types import (
+    BoundsLike,
+    ConstraintsLike,
+    KnownLike,
+    MethodLike,
+    ObjectiveLike,
+    WorkersLike,
+)
 from ceraf._result.result import Result
 from ceraf._run import checkpoint
 from ceraf._run.checkpoint import Path
@@ -47,6 +55,8 @@ class Call:
     checkpoint: Path | None
     on_error: Literal["raise", "skip"]
     timeout: float | None
+    noisy: bool | None
+    known: KnownLike | None
 
 
 def optimize(call: Call, maximize: bool) -> Result:
@@ -60,6 +70,7 @@ def optimize(call: Call, maximize: bool) -> Result:
         log_scale=call.log_scale,
         batch_size=workers.batch_size if call.batch_size is None else call.batch_size,
         maximize=maximize,
+        noisy=call.noisy,
     )
     objective = _objective(call, setup)
     limits = Limits.checked(call.max_evals, call.max_time, call.target)
@@ -67,12 +78,18 @@ def optimize(call: Call, maximize: bool) -> Result:
     if call.callback is not None and not callable(call.callback):
         raise TypeError(refusal("callback", "be callable", call.callback))
 
+    points, replies = read_known(call.known, setup)
+
+    def start() -> _core.Run:
+        known = zip(points.tolist(), objective.add_constraints(points, replies), strict=True)
+        return _core.Run(setup, list(known))
+
     if call.checkpoint is None:
-        path, run = None, _core.Run(setup)
+        path, run = None, start()
     else:
         path = checkpoint.resolve("checkpoint", call.checkpoint)
-        adopt = [name for name in ("seed", "batch_size") if getattr(call, name) is None]
-        run = checkpoint.resume_or_start(path, setup, len(objective.constraints), adopt)
+        adopt = [name for name in ("seed", "batch_size", "noisy") if getattr(call, name) is None]
+        run = checkpoint.resume_or_start(path, setup, start, len(objective.constraints), adopt)
         if call.batch_size is None and run.setup["batch_size"] < workers.size:
             run.use_batch_size(workers.batch_size)
     run.set_linear(leading_gradients(objective.constraints))

@@ -5,7 +5,14 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from ceraf._api.call import Call, optimize
-from ceraf._problem.types import BoundsLike, ConstraintsLike, MethodLike, ObjectiveLike, WorkersLike
+from ceraf._problem.types import (
+    BoundsLike,
+    ConstraintsLike,
+    KnownLike,
+    MethodLike,
+    ObjectiveLike,
+    WorkersLike,
+)
 from ceraf._public import public
 from ceraf._result.result import Result
 from ceraf._run.checkpoint import Path
@@ -35,18 +42,21 @@ def minimize(
     checkpoint: Path | None = None,
     on_error: Literal["raise", "skip"] = "raise",
     timeout: float | None = None,
+    noisy: bool | None = None,
+    known: KnownLike | None = None,
 ) -> Result:
     """Searches a box for the lowest value of `fun`.
 
     Args:
         fun: `fun(x, *args)` takes a float array of shape (n,) and returns a real number; NaN
-            ranks last. Or compiled code with the signature `double (int, double *)`: a numba
+            ranks last; an `Outcome` adds constraints. Or
+            compiled code with the signature `double (int, double *)`: a numba
             `cfunc`, a ctypes function or a `scipy.LowLevelCallable`.
         bounds: A finite (lower, upper) pair for each variable, or scipy's `Bounds`. Equal bounds
             fix a variable.
         args: Further arguments of `fun`.
         method: "auto", "ceraf", "sade", "de", "sbga", "ebga", or settings such as `SADE()`.
-        x0: A point to try first.
+        x0: A point to try first, or several, one a row.
         max_evals: The most calls of `fun`. With neither this nor `max_time`, a run makes at most
             10,000 for each free variable, and `auto` stops by its own rule unless it has a target.
         max_time: The most seconds.
@@ -68,6 +78,8 @@ def minimize(
         on_error: "skip" counts as a failed point one at which `fun` or a constraint raises an
             exception, kills its worker or passes `timeout`.
         timeout: The most seconds for one call. Calls then run in a process, with one worker too.
+        noisy: Whether a point gives different values from call to call. None finds out.
+        known: `(points, values)` of calls that were paid for earlier, one point a row.
 
     Any exception that ends the run, Ctrl-C included, carries the result so far as `ceraf_result`.
     """
@@ -97,6 +109,8 @@ def maximize(
     checkpoint: Path | None = None,
     on_error: Literal["raise", "skip"] = "raise",
     timeout: float | None = None,
+    noisy: bool | None = None,
+    known: KnownLike | None = None,
 ) -> Result:
     """Searches for the highest value, as `minimize` does. Values and `target` keep your sign."""
     return optimize(Call(**locals()), maximize=True)

@@ -1,16 +1,15 @@
 """`Optimizer`: the search as ask and tell, for people who own the loop."""
 
-from collections.abc import Sequence
-from itertools import repeat
 from typing import Self
 
 from numpy.typing import ArrayLike
 
 from ceraf import _core
-from ceraf._checks import Floats, real_array
-from ceraf._problem.constraints import constraint_values
+from ceraf._checks import Floats, refusal
+from ceraf._problem.known import read_known
+from ceraf._problem.outcome import Outcome, constraint_counts, to_replies
 from ceraf._problem.setup import make_setup
-from ceraf._problem.types import BoundsLike, MethodLike
+from ceraf._problem.types import BoundsLike, KnownLike, MethodLike, ValuesLike
 from ceraf._public import public
 from ceraf._result.fields import Stop
 from ceraf._result.result import Result
@@ -41,6 +40,8 @@ class Optimizer:
         log_scale: ArrayLike | None = None,
         batch_size: int | None = None,
         maximize: bool = False,
+        noisy: bool | None = None,
+        known: KnownLike | None = None,
     ) -> None:
         setup = make_setup(
             bounds,
@@ -51,8 +52,10 @@ class Optimizer:
             log_scale=log_scale,
             batch_size=1 if batch_size is None else batch_size,
             maximize=maximize,
+            noisy=noisy,
         )
-        self._run = _core.Run(setup)
+        points, replies = read_known(known, setup)
+        self._run = _core.Run(setup, list(zip(points.tolist(), replies, strict=True)))
         self._asked: list[int] | None = None  # the tickets that await values
 
     def ask(self) -> Floats:
@@ -63,8 +66,8 @@ class Optimizer:
         self._asked, points = self._run.ask()
         return points
 
-    def tell(self, values: ArrayLike, constraints: ArrayLike | None = None) -> None:
-        """Takes a value for each point asked, in order, and NaN where there is none.
+    def tell(self, values: ValuesLike, constraints: ArrayLike | None = None) -> None:
+        """Takes a value or an `Outcome` for each point asked, in order; NaN where there is none.
 
         `constraints` has a row for each point, of values that must be <= 0; with one constraint,
         a value for each point will do.
@@ -72,16 +75,11 @@ class Optimizer:
         if self._asked is None:
             raise RuntimeError("tell() must follow ask(); no points are waiting for values")
         count = len(self._asked)
-        numbers = real_array("values", "be real numbers", values)
-        if numbers.size != count or numbers.shape[1:] not in ((), (1,)):
-            raise ValueError(
-                f"values must have one number for each of the {count} points asked; "
-                f"got shape {numbers.shape}"
-            )
-        floats: list[float] = numbers.ravel().tolist()
-        replies: Sequence[_core._Reply] = floats
-        if constraints is not None:
-            replies = list(zip(floats, _rows(constraints, count), repeat(None)))
+        rule = f"be real, with one number for each of the {count} points asked"
+        outcomes = values if constraints is None else Outcome(values, constraints)  # type: ignore[arg-type]
+        replies = to_replies("values", rule, outcomes, count)
+        if len(widths := constraint_counts(replies)) > 1:
+            raise ValueError(refusal("values", "all have as many constraints", sorted(widths)))
         self._run.give(self._asked, replies)
         self._asked = None
 
@@ -112,13 +110,3 @@ class Optimizer:
         run.set_limits(None, None, False)
         self._run = run
         self._asked = run.ask()[0] if checkpoint.get_note(run, "asked") else None
-
-
-def _rows(constraints: ArrayLike, count: int) -> Floats:
-    rows = constraint_values("constraints", constraints)
-    if rows.ndim not in (1, 2) or len(rows) != count:
-        raise ValueError(
-            f"constraints must have one row for each of the {count} points asked; "
-            f"got shape {rows.shape}"
-        )
-    return rows[:, None] if rows.ndim == 1 else rows

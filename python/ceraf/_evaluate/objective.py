@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from ceraf import _core
-from ceraf._checks import Floats, real_array, wrong_type
+from ceraf._checks import Floats
 from ceraf._notes import note_point, spell
 from ceraf._problem.compiled import as_native
 from ceraf._problem.constraints import Constraint
+from ceraf._problem.outcome import to_replies, to_reply
 
 _TASK_SECONDS = 0.05  # long beside the millisecond that it takes to send a task to a process
 _FAILURE_CHARACTERS = 4000  # the text is kept in every checkpoint
@@ -43,7 +44,7 @@ class Objective:
     def caller(self) -> _core.Caller:
         fun = as_native(self.fun, threads=1) or self.fun
         on_error = partial(_on_error, self.skip_errors)
-        return _core.Caller(fun, self.args, self.constraints, to_float, on_error)
+        return _core.Caller(fun, self.args, self.constraints, to_reply, on_error)
 
     def shares(self, run: _core.Run, workers: int, seconds_a_call: float = math.inf) -> list[Share]:
         """Splits what is pending of the batch into points, or even shares if calls are quick."""
@@ -60,20 +61,27 @@ class Objective:
         edges = [i * size + min(i, larger) for i in range(count + 1)]
         return [(ids[start:end], points[start:end]) for start, end in pairwise(edges)]
 
-    def __call__(self, points: Floats, failure: _core._Reply | None = None) -> Replies:
-        """With the `failure` of an earlier call at a point, only the constraints are called."""
-        if failure is not None:
-            return self.caller.evaluate(points, lambda _: [failure])
+    def __call__(self, points: Floats, reply: _core._Reply | None = None) -> Replies:
+        """With the objective's `reply` at a single point, only the constraints are called."""
+        if reply is not None:
+            return self.caller.evaluate(points, lambda _: [reply])
         if self.vectorized and not self.constraints:
             return self._call_with_rows(points)
         return self.caller.evaluate(points, self._call_with_rows if self.vectorized else None)
+
+    def add_constraints(self, points: Floats, replies: Replies) -> Replies:
+        """Completes the objective's replies, without a call of it."""
+        if not self.constraints:
+            return replies
+        pairs = zip(points, replies, strict=True)
+        return [self(point[np.newaxis], reply)[0] for point, reply in pairs]
 
     def _call_with_rows(self, points: Floats) -> Replies:
         skippable = True
         try:
             returned = self.fun(points.copy(), *self.args)
             skippable = False
-            return _one_value_a_row(returned, points.shape).tolist()  # type: ignore[no-any-return]
+            return _one_reply_a_row(returned, points.shape)
         except BaseException as error:
             if not (self.skip_errors and skippable and isinstance(error, Exception)):
                 note_point(error, points)
@@ -105,23 +113,12 @@ def _on_error(skip: bool, error: BaseException, x: Floats, skippable: bool) -> s
     return None
 
 
-def to_float(value: Any) -> float:
-    if isinstance(value, float | int | np.floating):
-        return float(value)
-    rule = "return one real number"
-    array = real_array("fun", rule, value)
-    if array.size != 1:
-        raise wrong_type("fun", rule, value)
-    return float(array.item())
-
-
-def _one_value_a_row(values: object, shape: tuple[int, ...]) -> Floats:
-    """`values`, which must match points of this shape."""
-    name, rule = "a vectorized fun", "return one real value for each row of its (m, n) argument"
-    array = real_array(name, rule, values)
-    if array.size != shape[0] or array.shape[1:] not in ((), (1,)):
+def _one_reply_a_row(returned: object, shape: tuple[int, ...]) -> Replies:
+    rule = "return one real value for each row of its (m, n) argument"
+    try:
+        return to_replies("a vectorized fun", rule, returned, shape[0])
+    except ValueError as error:
         raise ValueError(
-            f"{name} must {rule}; got shape {array.shape} for points of shape {shape}. "
-            "Each point is a row, the transpose of what scipy's differential_evolution passes."
-        )
-    return array.ravel()
+            f"{error} of shape {shape}. Each point is a row, the transpose of what scipy's "
+            "differential_evolution passes."
+        ) from None

@@ -1,6 +1,7 @@
 """An external program as the objective: fill in its arguments, run it, read its last line."""
 
 import codecs
+import copy
 import os
 import re
 import shlex
@@ -16,7 +17,8 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ceraf._checks import seconds
+from ceraf._checks import seconds, whole
+from ceraf._problem.outcome import Outcome
 from ceraf._public import public
 
 _ALL_VARIABLES = "{x}"
@@ -50,13 +52,19 @@ class Command:
             `{0:.3f}` sets a format, the argument `{x}` stands for all of them, and `{{0}}` is
             the text `{0}`.
         timeout: Seconds a call may take before the program and its children are ended.
+        constraints: How many constraint values follow the value on the last line.
 
     A call that fails raises `CommandError` with the end of the program's standard error.
     """
 
     def __init__(
-        self, command: str | Sequence[str | os.PathLike[str]], *, timeout: float | None = None
+        self,
+        command: str | Sequence[str | os.PathLike[str]],
+        *,
+        timeout: float | None = None,
+        constraints: int = 0,
     ) -> None:
+        self._constraints = whole("constraints", constraints, least=0)
         self._timeout = None if timeout is None else seconds("timeout", timeout)
         self._running: set[subprocess.Popen[bytes]] = set()
         self._words = _split(command)
@@ -73,17 +81,21 @@ class Command:
         self._variables = max((int(place["index"]) + 1 for place in places), default=0)
 
     def __repr__(self) -> str:
-        return f"Command({self._words!r}, timeout={self._timeout!r})"
+        constraints = f", constraints={self._constraints}" if self._constraints else ""
+        return f"Command({self._words!r}, timeout={self._timeout!r}{constraints})"
 
     def __reduce__(self) -> tuple[object, ...]:
-        return partial(Command, timeout=self._timeout), (self._words,)
+        return partial(Command, timeout=self._timeout, constraints=self._constraints), (
+            self._words,
+        )
 
-    def __call__(self, x: ArrayLike) -> float:
+    def __call__(self, x: ArrayLike) -> float | Outcome:
         words = self._fill(x)
         with _capture() as output, _capture() as errors:
             try:
                 self._run(words, output, errors)
-                return _read_value(_tail(output))
+                value, *constraints = _read_numbers(_tail(output), 1 + self._constraints)
+                return Outcome(value, constraints) if constraints else value
             except CommandError as error:
                 message = f"{shlex.join(words)} {error}"
                 if last_errors := _tail(errors).strip().splitlines()[-_ERROR_LINES:]:
@@ -117,7 +129,9 @@ class Command:
 
     def _within(self, limit: float) -> "Command":
         """The same, with at most this time limit."""
-        return Command(self._words, timeout=min(limit, self._timeout or limit))
+        limited = copy.copy(self)
+        limited._timeout = min(limit, self._timeout or limit)
+        return limited
 
     def _end_running_calls(self) -> None:
         """For a run that ends while calls on other threads, which Ctrl-C cannot reach, go on."""
@@ -238,18 +252,27 @@ def _tail(file: IO[bytes]) -> str:
     return file.read().decode(encoding, errors="replace").removeprefix("\ufeff")
 
 
-def _read_value(output: str) -> float:
+def _read_numbers(output: str, count: int) -> list[float]:
     lines = output.strip().splitlines()
     if not lines:
         raise CommandError("printed nothing; its last line must be the value")
     line = lines[-1].strip()
-    number = _NUMBER.fullmatch(line)
-    if number is None:
+    # A comma alone may be a decimal one, and is not guessed at.
+    matches = [_NUMBER.fullmatch(word) for word in re.split(r",?\s+", line)]
+    numbers = [_to_float(match) for match in matches if match]
+    if not len(numbers) == len(matches) == count:
         quoted = line if len(line) <= _QUOTED_CHARACTERS else line[:_QUOTED_CHARACTERS] + "..."
+        wanted = "one number alone,"
+        if count > 1:
+            wanted = f"{count} numbers with spaces between, the value and then the constraints,"
         raise CommandError(
-            f"printed {quoted!r} as its last line, which must be one number alone, "
+            f"printed {quoted!r} as its last line, which must be {wanted} "
             "such as -1.5, 1.5e3 or 1.5D+03"
         )
+    return numbers
+
+
+def _to_float(number: re.Match[str]) -> float:
     if number["word"]:
         return float(number["word"])
     digits = number["digits"] or number["fortran_digits"]

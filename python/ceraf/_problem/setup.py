@@ -25,6 +25,7 @@ def make_setup(
     log_scale: Any,
     batch_size: object,
     maximize: object,
+    noisy: object,
 ) -> _core._Setup:
     """Checks types and shapes. The core checks the values when it makes the run."""
     pairs = make_pairs(bounds)
@@ -41,6 +42,7 @@ def make_setup(
         "seed": int.from_bytes(os.urandom(4)) if seed is None else whole("seed", seed, least=0),
         "batch_size": whole("batch_size", batch_size, least=1),
         "maximize": flag("maximize", maximize),
+        "noisy": None if noisy is None else flag("noisy", noisy),
     }
 
 
@@ -65,6 +67,7 @@ def as_arguments(setup: _core._Setup) -> dict[str, object]:
         arguments[f"{method}'s {name}"] = list(value) if isinstance(value, tuple) else value
     return arguments | {
         "x0": setup["x0"],
+        "noisy": setup["noisy"],
         "seed": setup["seed"],
         "batch_size": setup["batch_size"],
         "the goal": "maximize" if setup["maximize"] else "minimize",
@@ -110,5 +113,15 @@ def _flags(name: str, flags: Any, count: int) -> list[bool]:
 
 
 def _start(x0: Any, count: int) -> list[float]:
-    values = [x0] if is_real(x0) and np.ndim(x0) == 0 else x0
-    return [real(f"x0[{i}]", item) for i, item in enumerate(_one_each("x0", values, count))]
+    """One point or several, row after row."""
+    if is_real(x0) and np.ndim(x0) == 0:
+        x0 = [x0]
+    if hasattr(x0, "__array__"):
+        x0 = np.asanyarray(x0)
+    if isinstance(x0, list | tuple | np.ndarray) and len(x0) and np.ndim(x0[0]) > 0:
+        return [x for row, point in enumerate(x0) for x in _point(f"x0[{row}]", point, count)]
+    return _point("x0", x0, count)
+
+
+def _point(name: str, point: Any, count: int) -> list[float]:
+    return [real(f"{name}[{i}]", item) for i, item in enumerate(_one_each(name, point, count))]

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ceraf._checks import Floats
 from ceraf._problem.methods import Settings
+from ceraf._problem.outcome import Outcome
 
 
 class LowLevelCallable(Protocol):
@@ -33,11 +34,13 @@ class Executor(Protocol):
 
 
 # `args` leaves the parameters open. mypy infers no lambda against `Concatenate[Floats, ...]`.
-Function: TypeAlias = Callable[..., SupportsFloat | ArrayLike]
+Function: TypeAlias = Callable[..., SupportsFloat | ArrayLike | Outcome | Sequence[Outcome]]
 ObjectiveLike: TypeAlias = Function | LowLevelCallable
 BoundsLike: TypeAlias = Iterable[Sequence[SupportsFloat] | Floats] | Banded
 ConstraintLike: TypeAlias = Callable[[Floats], ArrayLike] | Banded | Mapping[str, object]
 ConstraintsLike: TypeAlias = ConstraintLike | Iterable[ConstraintLike] | None
+ValuesLike: TypeAlias = ArrayLike | Outcome | Sequence[Outcome | float]
+KnownLike: TypeAlias = tuple[ArrayLike, ValuesLike]
 MethodLike: TypeAlias = str | Settings
 # The items are ceraf's own business: a map only passes them on.
 MapLike: TypeAlias = Callable[[Callable[[Any], Any], list[Any]], Iterable[object]]

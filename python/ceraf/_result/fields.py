@@ -81,3 +81,5 @@ class Fields:
     integrality: NDArray[np.bool_]
     log_scale: NDArray[np.bool_]
     maximize: bool
+    noise: float = 0.0
+    fun_error: float = 0.0

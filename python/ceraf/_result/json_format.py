@@ -13,7 +13,8 @@ _Result = TypeVar("_Result", bound=Fields)
 
 # Stored results must open in every later release: a change of format takes a new version, a
 # branch in `load`, and a file in tests/data.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_NEW_IN_VERSION_2 = {"noise": 0.0, "fun_error": 0.0}
 
 
 def dump(result: Fields) -> str:
@@ -25,7 +26,9 @@ def load(text: str | bytes, kind: type[_Result]) -> _Result:
     try:
         stored = json.loads(text)
         if stored["format_version"] <= FORMAT_VERSION:
-            return _result(stored, kind)
+            return _result(
+                (_NEW_IN_VERSION_2 if stored["format_version"] == 1 else {}) | stored, kind
+            )
     except KeyError as error:
         raise ValueError(f"text must be a result from to_json(); it lacks {error}") from None
     except (TypeError, ValueError, OverflowError, RecursionError) as error:
@@ -83,4 +86,6 @@ def _result(stored: dict[str, Any], kind: type[_Result]) -> _Result:
         integrality=point(stored["integrality"], np.bool_),
         log_scale=point(stored["log_scale"], np.bool_),
         maximize=bool(stored["maximize"]),
+        noise=float(stored["noise"]),
+        fun_error=float(stored["fun_error"]),
     )

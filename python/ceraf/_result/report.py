@@ -17,7 +17,7 @@ _NEAR_BOUND = 1e-6  # as a share of the range
 def describe(result: Fields) -> str:
     rows = [
         ("success" if result.success else "no success", result.message),
-        ("fun", f"{result.fun:.10g}"),
+        ("fun", _value(result)),
         ("x", _point(result.x)),
     ]
     if result.violation > 0:
@@ -37,6 +37,13 @@ def describe(result: Fields) -> str:
         advice = "wider bounds may hold a better point"
         rows.append(("warning", f"on a bound: {_listed(on_bound)}; {advice}"))
     return "\n".join(_row(label, text) for label, text in rows)
+
+
+def _value(result: Fields) -> str:
+    if not result.noise:
+        return f"{result.fun:.10g}"
+    noise = f"the objective is noisy, by {result.noise:.2g} a call"
+    return f"{result.fun:.10g} +/- {result.fun_error:.2g} ({noise})"
 
 
 def _row(label: str, text: str) -> str:

@@ -14,7 +14,10 @@ class Result(Fields):
 
     Attributes:
         x: The best point seen; NaN if no call has finished.
-        fun: The value there.
+        fun: The value there. Under noise, `x` is the point believed best, and this is the mean of
+            fresh calls at it.
+        noise: The standard deviation of one call near `x`; 0 if no noise was seen.
+        fun_error: The standard error of `fun`.
         nfev: Calls of the objective, failed ones included.
         nit: Finished batches, which are generations for the paper's methods.
         success: The best point is finite and feasible, any target was reached, and nothing cut

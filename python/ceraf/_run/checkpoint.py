@@ -10,6 +10,7 @@ import stat
 import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 
 from ceraf import _core
@@ -87,11 +88,17 @@ def set_notes(run: _core.Run, **facts: object) -> None:
 
 
 def resume_or_start(
-    path: str, setup: _core._Setup, constraints: int, adopt: list[str]
+    path: str,
+    setup: _core._Setup,
+    start: Callable[[], _core.Run],
+    constraints: int,
+    adopt: list[str],
 ) -> _core.Run:
     """The run stored at `path`, or else a new one. Arguments named in `adopt` may differ."""
-    run = _core.Run(setup)  # also when resuming, so that bad input is reported as such
-    if os.path.exists(path):
+    if not os.path.exists(path):
+        run = start()
+    else:
+        _core.Run(setup)  # so that bad input is reported as such
         run = read(path)
         stored, given = as_arguments(run.setup), as_arguments(setup)
         if (count := get_note(run, "constraints")) is not None:

@@ -17,6 +17,8 @@ def best_of(run: _core.Run) -> _core._Point:
         "x": [np.nan] * len(run.setup["variables"]),
         "fun": np.nan,
         "violation": np.nan,
+        "noise": 0.0,
+        "fun_error": 0.0,
     }
 
 
@@ -49,4 +51,6 @@ def result_of(run: _core.Run, stop: Stop, limits: Limits) -> Result:
         integrality=np.array([v["integer"] for v in variables]),
         log_scale=np.array([v["log"] for v in variables]),
         maximize=setup["maximize"],
+        noise=best["noise"],
+        fun_error=best["fun_error"],
     )

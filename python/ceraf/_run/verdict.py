@@ -61,7 +61,9 @@ def _flaw(best: _core._Point | None, target: float | None, setup: _core._Setup) 
         return "No finite value was seen at any allowed point."
     if target is None:
         return _lack_of_resolution(best["x"], setup)
-    if best["fun"] < target if setup["maximize"] else best["fun"] > target:
+    if (best["fun"] - target) * (-1 if setup["maximize"] else 1) > -_core.TARGET_ERRORS * best[
+        "fun_error"
+    ]:
         too_wide = _lack_of_resolution(best["x"], setup)
         return f"The target of {target:g} was not reached." + (f" {too_wide}" if too_wide else "")
     return None

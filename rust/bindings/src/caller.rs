@@ -17,7 +17,7 @@ pub struct Caller {
     constraints: Vec<Constraint>,
     /// How many of them are called before the objective: those up to the last hard one.
     screening: usize,
-    to_float: Py<PyAny>,
+    to_reply: Py<PyAny>,
     on_error: Py<PyAny>,
 }
 
@@ -28,7 +28,7 @@ impl Caller {
         fun: Py<PyAny>,
         args: Py<PyTuple>,
         constraints: Vec<Constraint>,
-        to_float: Py<PyAny>,
+        to_reply: Py<PyAny>,
         on_error: Py<PyAny>,
     ) -> Self {
         Self {
@@ -39,7 +39,7 @@ impl Caller {
             fun,
             args,
             constraints,
-            to_float,
+            to_reply,
             on_error,
         }
     }
@@ -103,14 +103,16 @@ impl<'a, 'py> Calls<'a, 'py> {
         if !self.screen(point, reply)? {
             return Ok(());
         }
+        let mut own = Vec::new();
         let value = if let Some(native) = self.native {
             py.detach(|| native.call(point))
         } else {
             self.arguments.set_point(point)?;
             match self.fun.call1(&self.arguments.tuple) {
-                Ok(value) => Ok(value
-                    .cast::<PyFloat>()
-                    .map_or_else(|_| self.convert(&value, point), |x| Ok(x.value()))?),
+                Ok(value) => Ok(match value.cast::<PyFloat>() {
+                    Ok(float) => float.value(),
+                    Err(_) => self.convert(&value, point, &mut own)?,
+                }),
                 Err(error) => Err(error),
             }
         };
@@ -118,7 +120,7 @@ impl<'a, 'py> Calls<'a, 'py> {
             Ok(value) => reply.value = Some(value),
             Err(error) => self.fail(error, point, reply)?,
         }
-        self.add_soft_constraints(point, reply)
+        self.add_soft_constraints(point, reply, &own)
     }
 
     /// `call_rows` stands for the objective, and gives a reply for each row of an array.
@@ -143,7 +145,7 @@ impl<'a, 'py> Calls<'a, 'py> {
         for ((point, reply), answer) in admitted.into_iter().zip(answers.try_iter()?) {
             let answer = Reply::from_python(&answer?)?;
             (reply.value, reply.failure) = (answer.value, answer.failure);
-            self.add_soft_constraints(point, reply)?;
+            self.add_soft_constraints(point, reply, &answer.constraints)?;
         }
         Ok(())
     }
@@ -162,7 +164,7 @@ impl<'a, 'py> Calls<'a, 'py> {
     /// Starts the reply, and says whether the objective may be called.
     #[inline]
     fn screen(&mut self, point: &[f64], reply: &mut Reply) -> PyResult<bool> {
-        reply.value = None;
+        (reply.value, reply.failure) = (None, None);
         reply.constraints.clear();
         let mut admissible = true;
         for index in 0..self.caller.screening {
@@ -174,20 +176,36 @@ impl<'a, 'py> Calls<'a, 'py> {
         Ok(admissible)
     }
 
-    /// Also after a failure, when they are the only guide.
+    /// Also after a failure, when they are the only guide. The objective's `own` come last.
     #[inline]
-    fn add_soft_constraints(&mut self, point: &[f64], reply: &mut Reply) -> PyResult<()> {
+    fn add_soft_constraints(
+        &mut self,
+        point: &[f64],
+        reply: &mut Reply,
+        own: &[f64],
+    ) -> PyResult<()> {
         for index in self.caller.screening..self.caller.constraints.len() {
             if let Err(error) = self.constrain(index, point, reply) {
                 return self.fail(error, point, reply);
             }
         }
+        reply.constraints.extend_from_slice(own);
         Ok(())
     }
 
-    fn convert(&self, value: &Bound<'py, PyAny>, point: &[f64]) -> PyResult<f64> {
-        match self.caller.to_float.bind(value.py()).call1((value,)) {
-            Ok(float) => float.extract(),
+    /// The value, with the `own` constraints that came with it.
+    fn convert(
+        &self,
+        value: &Bound<'py, PyAny>,
+        point: &[f64],
+        own: &mut Vec<f64>,
+    ) -> PyResult<f64> {
+        match self.caller.to_reply.bind(value.py()).call1((value,)) {
+            Ok(reply) => {
+                let reply = Reply::from_python(&reply)?;
+                *own = reply.constraints;
+                Ok(reply.value.unwrap_or(f64::NAN))
+            }
             Err(error) => self.on_error(error, point, false).map(|_| f64::NAN),
         }
     }

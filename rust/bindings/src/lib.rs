@@ -33,4 +33,6 @@ mod _core {
 
     #[pymodule_export]
     const MAX_VARIABLES: usize = ceraf_core::MAX_VARIABLES;
+    #[pymodule_export]
+    const TARGET_ERRORS: f64 = ceraf_core::TARGET_ERRORS;
 }

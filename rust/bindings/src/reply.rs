@@ -24,16 +24,25 @@ impl Reply {
     }
 
     #[inline]
-    pub fn give(&mut self, run: &mut Run, id: u64) -> PyResult<()> {
-        let mut evaluation = Evaluation::done(self.value.unwrap_or(f64::NAN), &self.constraints);
-        if self.value.is_none() {
-            evaluation.status = Status::Inadmissible;
+    pub fn evaluation(&self) -> Evaluation<'_> {
+        let (status, value) = match (self.value, &self.failure) {
+            (None, _) => (Status::Inadmissible, f64::NAN),
+            (Some(value), Some(_)) => (Status::Failed, value),
+            (Some(value), None) => (Status::Done, value),
+        };
+        Evaluation {
+            status,
+            value,
+            constraints: &self.constraints,
         }
-        if let Some(reason) = self.failure.take() {
-            run.explain_failure(id, reason);
-            evaluation.status = Status::Failed;
+    }
+
+    #[inline]
+    pub fn give(&self, run: &mut Run, id: u64) -> PyResult<()> {
+        if let Some(reason) = &self.failure {
+            run.explain_failure(id, reason.clone());
         }
-        run.give(id, evaluation).map_err(value_error)
+        run.give(id, self.evaluation()).map_err(value_error)
     }
 
     /// As `_Reply` in the stubs, which can go to another process.

@@ -16,9 +16,24 @@ pub struct Run(pub ceraf_core::Run);
 #[pymethods]
 impl Run {
     #[new]
-    fn new(setup: &Bound<PyAny>) -> PyResult<Self> {
+    #[pyo3(signature = (setup, known=Vec::new()))]
+    #[expect(clippy::needless_pass_by_value, reason = "PyO3 extracts owned values")]
+    fn new(setup: &Bound<PyAny>, known: Vec<(Vec<f64>, Bound<PyAny>)>) -> PyResult<Self> {
         let setup = depythonize(setup)?;
-        guard(|| ceraf_core::Run::new(setup).map(Self).map_err(value_error))
+        let replies: Vec<Reply> = known
+            .iter()
+            .map(|(_, reply)| Reply::from_python(reply))
+            .collect::<PyResult<_>>()?;
+        let known: Vec<_> = known
+            .iter()
+            .zip(&replies)
+            .map(|((x, _), reply)| (&x[..], reply.evaluation()))
+            .collect();
+        guard(|| {
+            ceraf_core::Run::new(setup, &known)
+                .map(Self)
+                .map_err(value_error)
+        })
     }
 
     #[staticmethod]

@@ -1,5 +1,7 @@
 //! All that a method or a searcher may read of the run.
 
+use serde::{Deserialize, Serialize};
+
 use crate::eval::Archive;
 use crate::numerics::qp::Sparse;
 use crate::space::Space;
@@ -8,11 +10,36 @@ use crate::space::Space;
 pub struct Context<'a> {
     pub space: &'a Space,
     pub archive: &'a Archive,
-    /// The user's guess, in the user's units. It is the first point that every method asks for.
+    /// The user's guesses, row after row in the user's units. Every method asks for them first.
     pub x0: Option<&'a [f64]>,
     pub batch_size: usize,
     /// The number of constraint values at a point, as far as it has shown.
     pub constraints: usize,
     /// The gradients, in the user's units, of the first constraints if those are linear.
     pub linear: &'a [Sparse],
+    pub accuracy: Accuracy,
+    /// Whether the run can afford the arithmetic of a model just now.
+    pub may_model: bool,
+}
+
+/// What is known of the errors in the values.
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub enum Accuracy {
+    #[default]
+    Untested,
+    Exact,
+    /// A point always gives the same value, but finite differences see only rounding or jitter.
+    Inexact,
+    /// Each call has a random error, of this standard deviation near the best point.
+    Noisy(f64),
+}
+
+impl Accuracy {
+    #[inline]
+    pub fn noise(self) -> Option<f64> {
+        match self {
+            Self::Noisy(deviation) => Some(deviation),
+            _ => None,
+        }
+    }
 }

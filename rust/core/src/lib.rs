@@ -9,6 +9,7 @@
 mod error;
 mod numerics;
 
+mod model;
 mod sizes;
 mod space;
 
@@ -32,7 +33,7 @@ pub use eval::{Evaluation, Score, Status};
 pub use functions::Function;
 pub use numerics::Rng;
 pub use paper::{operators, tournament};
-pub use run::{Limits, Run, Settings, Setup, Stop};
+pub use run::{Limits, Run, Settings, Setup, Stop, TARGET_ERRORS};
 pub use sizes::MAX_VARIABLES;
 pub use store::{load, save};
 pub use zones::Zones;

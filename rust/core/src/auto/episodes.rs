@@ -11,37 +11,39 @@ use super::part::Part;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Episodes {
-    /// Each with its place in the order in which they began.
-    slots: Vec<Option<(u64, Episode)>>,
+    slots: Vec<Option<Episode>>,
     free: Vec<usize>,
-    /// For each part, the places and slots of the episodes that wait for a turn.
+    /// For each part, the numbers and slots of the episodes that wait for a turn.
     idle: [BinaryHeap<Reverse<(u64, usize)>>; Part::COUNT],
     counts: [usize; Part::COUNT],
     pub begun: u64,
+    /// The next is to start from a point that no episode found.
+    pub awaits_given_point: bool,
 }
 
 impl Episodes {
-    pub fn insert(&mut self, episode: Episode) -> usize {
+    pub fn insert(&mut self, mut episode: Episode) -> usize {
         let slot = self.free.pop().unwrap_or_else(|| {
             self.slots.push(None);
             self.slots.len() - 1
         });
         self.counts[episode.part as usize] += 1;
-        self.slots[slot] = Some((self.begun, episode));
+        episode.number = self.begun;
+        self.slots[slot] = Some(episode);
         self.begun += 1;
         slot
     }
 
     pub fn remove(&mut self, slot: usize) -> Episode {
-        let (_, episode) = self.slots[slot].take().expect("the slot is in use");
+        let episode = self.slots[slot].take().expect("the slot is in use");
         self.counts[episode.part as usize] -= 1;
         self.free.push(slot);
         episode
     }
 
     pub fn set_idle(&mut self, slot: usize) {
-        let (place, episode) = self.slots[slot].as_ref().expect("the slot is in use");
-        self.idle[episode.part as usize].push(Reverse((*place, slot)));
+        let episode = self.slots[slot].as_ref().expect("the slot is in use");
+        self.idle[episode.part as usize].push(Reverse((episode.number, slot)));
     }
 
     /// The oldest comes first, since it is nearest to its end.
@@ -49,6 +51,20 @@ impl Episodes {
         self.idle[part as usize]
             .pop()
             .map(|Reverse((_, slot))| slot)
+    }
+
+    /// For an episode that is not idle.
+    pub fn reassign(&mut self, slot: usize, part: Part) {
+        let old = std::mem::replace(&mut self[slot].part, part);
+        self.counts[old as usize] -= 1;
+        self.counts[part as usize] += 1;
+    }
+
+    pub fn is_under_way(&self, number: u64) -> bool {
+        self.slots
+            .iter()
+            .flatten()
+            .any(|episode| episode.number == number)
     }
 
     pub fn count(&self, part: Part) -> usize {
@@ -64,12 +80,12 @@ impl Index<usize> for Episodes {
     type Output = Episode;
 
     fn index(&self, slot: usize) -> &Episode {
-        &self.slots[slot].as_ref().expect("the slot is in use").1
+        self.slots[slot].as_ref().expect("the slot is in use")
     }
 }
 
 impl IndexMut<usize> for Episodes {
     fn index_mut(&mut self, slot: usize) -> &mut Episode {
-        &mut self.slots[slot].as_mut().expect("the slot is in use").1
+        self.slots[slot].as_mut().expect("the slot is in use")
     }
 }

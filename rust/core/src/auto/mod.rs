@@ -3,22 +3,28 @@
 
 mod episode;
 mod episodes;
+mod errors;
+mod noise;
 mod optima;
 mod part;
 mod perturbation;
 mod report;
 mod schedule;
 mod stopping;
+mod under_noise;
 mod windows;
 
 use serde::{Deserialize, Serialize};
 
-use crate::context::Context;
+use crate::context::{Accuracy, Context};
 use crate::eval::{Member, Score, Table, best_index};
 use crate::numerics::{Points, Rng};
 use crate::space::Space;
 use episode::{Episode, Standing};
 use episodes::Episodes;
+use errors::Errors;
+pub use noise::Answer;
+use noise::Race;
 use optima::Optima;
 pub use optima::Optimum;
 pub use part::Part;
@@ -31,6 +37,9 @@ use stopping::StoppingRule;
 /// searchers.
 pub const REVISION: u32 = 1;
 
+/// The owner of the requests that repeat a point on purpose.
+pub const REPEATS: usize = u32::MAX as usize;
+
 pub struct Auto {
     pub optima: Optima,
     pub hits: Hits,
@@ -42,8 +51,9 @@ pub struct Auto {
 pub struct Working {
     schedule: Schedule,
     stopping: StoppingRule,
+    errors: Errors,
     episodes: Episodes,
-    /// The best point so far, in the user's units.
+    /// The best point so far, in the user's units. Under noise, the one believed best.
     incumbent: Option<Member>,
     /// The slot of the episode that found it, while that goes on.
     finder: Option<usize>,
@@ -52,13 +62,15 @@ pub struct Working {
 }
 
 impl Auto {
-    pub fn new(without: &[Part], space: &Space) -> Self {
+    pub fn new(without: &[Part], space: &Space, noisy: Option<bool>) -> Self {
         Self {
             optima: Optima::new(space, !without.contains(&Part::Zones)),
             hits: Hits::default(),
             working: Working {
                 schedule: Schedule::new(without, space.dim()),
                 stopping: StoppingRule::default(),
+                // Among integers alone no point is tried twice, unless the user asks for it.
+                errors: Errors::new(noisy.or(space.is_discrete().then_some(false))),
                 episodes: Episodes::default(),
                 incumbent: None,
                 finder: None,
@@ -68,35 +80,64 @@ impl Auto {
     }
 
     /// Goes on with a run whose working state is lost. Its verdict holds until an episode ends.
-    pub fn take_over(&mut self, calls: u64, best: Option<Member>, converged: bool) {
+    pub fn take_over(&mut self, calls: u64, best: Option<Member>, converged: bool, is_noisy: bool) {
         self.working.schedule.calls = calls as f64;
         self.working.stopping.converged = converged;
+        self.working.episodes.awaits_given_point = best.is_some();
         self.working.incumbent = best;
+        if is_noisy {
+            self.working.errors = Errors::new(Some(true));
+        }
     }
 
     pub fn has_converged(&self) -> bool {
         let Working {
+            schedule,
             stopping,
+            errors,
             episodes,
             finder,
             unpolished,
             ..
         } = &self.working;
+        if let Some(race) = &errors.race {
+            return stopping::has_stood(
+                schedule.per_variable(race.improved_at),
+                schedule.calls_per_variable(),
+            );
+        }
         stopping.converged
             && unpolished.is_none()
             && episodes.count(Part::Polish) == 0
             && !finder.is_some_and(|slot| episodes[slot].is_leading())
     }
 
-    /// Replaces `points` with the request of the episode whose turn it is, and returns its slot.
+    /// Whether a good value may yet prove to be luck.
+    pub fn awaits_noise_check(&self) -> bool {
+        self.working.errors.check.is_open() && self.working.errors.check.point.is_some()
+    }
+
+    /// Under noise, the point believed best.
+    #[inline]
+    pub fn answer(&self) -> Option<Answer> {
+        self.working.errors.race.as_ref().map(Race::answer)
+    }
+
+    /// Replaces `points` with the next request, and returns its owner: the slot of the episode whose
+    /// turn it is, or [`REPEATS`].
     pub fn ask(&mut self, context: Context, rng: &mut Rng, points: &mut Points) -> usize {
+        if self.ask_for_repeats(points) {
+            return REPEATS;
+        }
         let Working {
             schedule,
+            errors,
             episodes,
             incumbent,
             unpolished,
             ..
         } = &mut self.working;
+        let context = errors.inform(context, schedule.calls_per_variable());
         let part = schedule.next(|part| match part {
             // Two of a kind side by side would try the same points.
             Part::Scan | Part::Polish if episodes.has_points_out(part) => false,
@@ -106,12 +147,41 @@ impl Auto {
         let slot = episodes
             .take_idle(part)
             .unwrap_or_else(|| self.begin(part, context, rng));
-        let episode = &mut self.working.episodes[slot];
+        let Working {
+            schedule,
+            errors,
+            episodes,
+            ..
+        } = &mut self.working;
+        let episode = &mut episodes[slot];
         episode.ask(context, rng, points);
-        self.working
-            .schedule
-            .charge(part, points.len(), episode.is_leading());
+        schedule.charge(part, points.len(), episode.is_leading());
+        if episode.is_modelling() {
+            errors.model_calls_per_variable += schedule.per_variable(points.len() as f64);
+        }
         slot
+    }
+
+    #[inline]
+    fn ask_for_repeats(&mut self, points: &mut Points) -> bool {
+        let Working {
+            schedule,
+            errors: Errors { check, race, .. },
+            ..
+        } = &mut self.working;
+        if let Some(race) = race {
+            let asked = race.ask(schedule.calls, points);
+            schedule.calls += if asked { points.len() as f64 } else { 0.0 };
+            return asked;
+        }
+        // The schedule does not count these, so that they change nothing for an exact objective.
+        let Some(first) = check.point.as_ref().filter(|_| !check.is_out) else {
+            return false;
+        };
+        points.clear();
+        points.push(&first.point);
+        check.is_out = true;
+        true
     }
 
     fn begin(&mut self, part: Part, context: Context, rng: &mut Rng) -> usize {
@@ -126,16 +196,20 @@ impl Auto {
         let unrefined =
             |best: &Member| best.score.is_finite() && !optima.lists(&optima.locate(best).point);
         let episode = match (&*incumbent, context.x0) {
+            (_, Some(x0)) if schedule.calls == 0.0 => Episode::from_guesses(x0, context.space),
             (Some(best), _) if part == Part::Polish => Episode::polishing(
                 best,
                 unpolished.take() == Some(true),
                 &optima.frame,
                 context,
+                rng,
             ),
-            (Some(best), _) if episodes.begun == 0 && unrefined(best) => {
-                Episode::refining(best, context)
+            // The run was given this point, or took it over.
+            (Some(best), _)
+                if std::mem::take(&mut episodes.awaits_given_point) && unrefined(best) =>
+            {
+                Episode::refining(best, context, rng)
             }
-            (None, Some(x0)) if schedule.calls == 0.0 => Episode::from_guess(x0, context.space),
             _ => Episode::new(
                 part,
                 (schedule.begin(part), episodes.begun),
@@ -146,6 +220,12 @@ impl Auto {
             ),
         };
         episodes.insert(episode)
+    }
+
+    /// Takes note of calls that were made before the run.
+    pub fn start_from(&mut self, space: &Space, known: &Table) {
+        self.notice(space, known);
+        self.working.episodes.awaits_given_point = true;
     }
 
     /// Takes note of the best of any points.
@@ -162,7 +242,26 @@ impl Auto {
         (self.working.incumbent.as_ref()).map_or(Score::UNKNOWN, |best| best.score)
     }
 
-    pub fn tell(&mut self, context: Context, rng: &mut Rng, slot: usize, table: &Table) {
+    pub fn tell(&mut self, context: Context, rng: &mut Rng, owner: usize, table: &Table) {
+        let Working {
+            schedule, errors, ..
+        } = &mut self.working;
+        let context = errors.inform(context, schedule.calls_per_variable());
+        if owner == REPEATS {
+            self.tell_repeats(context.space, table);
+        } else if errors.race.is_some() {
+            self.tell_noisy(context, rng, owner, table);
+        } else {
+            errors.check.consider(
+                table,
+                schedule.calls_per_variable(),
+                context.accuracy == Accuracy::Inexact,
+            );
+            self.tell_episode(context, rng, owner, table);
+        }
+    }
+
+    fn tell_episode(&mut self, mut context: Context, rng: &mut Rng, slot: usize, table: &Table) {
         let before = self.best_score();
         self.notice(context.space, table);
         let standing = Standing {
@@ -173,6 +272,7 @@ impl Auto {
         let Working {
             schedule,
             stopping,
+            errors,
             episodes,
             finder,
             unpolished,
@@ -181,8 +281,9 @@ impl Auto {
         if before.gap_to(standing.best) > standing.best.resolution() {
             (*finder, *unpolished) = (Some(slot), None);
         }
-        let Some(outcome) = episodes[slot].tell(context, rng, table, &mut self.optima, standing)
-        else {
+        let outcome = episodes[slot].tell(&mut context, rng, table, &mut self.optima, standing);
+        errors.accuracy = context.accuracy;
+        let Some(outcome) = outcome else {
             return episodes.set_idle(slot);
         };
         let found_incumbent = finder.take_if(|finder| *finder == slot).is_some();
@@ -190,12 +291,14 @@ impl Auto {
         if let (Outcome::Known(index), true) = (outcome, report.independent) {
             self.optima.count_hit(index);
         }
-        let has_digits = standing.best.is_feasible() && standing.best.is_finite();
+        let has_digits = standing.best.is_feasible()
+            && standing.best.is_finite()
+            && !context.space.is_discrete()
+            && context.accuracy != Accuracy::Inexact;
         if found_incumbent
             && has_digits
             && report.part != Part::Polish
             && schedule.has(Part::Polish)
-            && !context.space.is_discrete()
         {
             *unpolished = Some(report.smooth == Some(true));
         }

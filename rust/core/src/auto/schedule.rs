@@ -19,6 +19,15 @@ const TERMS: [(Part, f64, [f64; 2]); 6] = [
     (Part::Shade, 400.0, [0.18, 0.18]),
     (Part::Polish, 40.0, [0.1, 0.1]),
 ];
+/// The same under noise. Models average best at first, and large populations later.
+const NOISY_TERMS: [(Part, f64, [f64; 2]); 6] = [
+    (Part::Descent, 0.0, [2.0, 0.05]),
+    (Part::Scan, 15.0, [0.4, 0.02]),
+    (Part::Hop, 60.0, [0.06, 0.08]),
+    (Part::Cma, 200.0, [0.1, 0.5]),
+    (Part::Shade, 400.0, [0.1, 0.1]),
+    (Part::Polish, 0.0, [0.1, 0.35]),
+];
 /// The time at which shares are halfway from their early values to their late ones.
 const HALFWAY: f64 = 100.0;
 /// An episode that keeps improving on the incumbent gets this many times its share.
@@ -56,6 +65,7 @@ pub struct Schedule {
     dim: f64,
     /// The moving share of local searches that converged, and did not stall on a kink or in noise.
     smoothness: f64,
+    is_noisy: bool,
 }
 
 impl Schedule {
@@ -77,11 +87,16 @@ impl Schedule {
             calls: 0.0,
             dim: dim as f64,
             smoothness: 1.0,
+            is_noisy: false,
         }
     }
 
     pub fn calls_per_variable(&self) -> f64 {
-        self.calls / self.dim
+        self.per_variable(self.calls)
+    }
+
+    pub fn per_variable(&self, calls: f64) -> f64 {
+        calls / self.dim
     }
 
     pub fn next(&mut self, can_run: impl Fn(Part) -> bool) -> Part {
@@ -97,6 +112,15 @@ impl Schedule {
             queue.virtual_time = (queue.virtual_time - virtual_time).max(0.0);
         }
         part
+    }
+
+    pub fn adapt_to_noise(&mut self) {
+        self.is_noisy = true;
+        for (part, joins_at, shares) in NOISY_TERMS {
+            if let Some(queue) = self.queue(part) {
+                (queue.joins_at, queue.shares, queue.reward) = (joins_at, shares, 0.0);
+            }
+        }
     }
 
     pub fn has(&self, part: Part) -> bool {
@@ -121,6 +145,7 @@ impl Schedule {
         let trails = |rival| best(rival).zip(best(part)).is_some_and(|(a, b)| a.beats(b));
         let if_nonsmooth = |factor| lerp(factor, 1.0, self.smoothness);
         match part {
+            _ if self.is_noisy => 1.0,
             Part::Hop => if_nonsmooth(NONSMOOTH_HOP),
             Part::Cma if trails(Part::Shade) => TRAILING_CMA,
             Part::Shade if trails(Part::Cma) => TRAILING_SHADE * if_nonsmooth(NONSMOOTH_SHADE),

@@ -73,8 +73,13 @@ impl StoppingRule {
         }
         let all_found = calls_per_variable >= MIN_CALLS_PER_VARIABLE
             && self.repeats >= REPEATS.0 + REPEATS.1 * optima as u64;
-        let wait = (STAGNATION_FACTOR * self.improved_at).max(CONFIRMATION_CALLS_PER_VARIABLE);
-        let best_stands = self.confirmations >= CONFIRMATIONS && calls_per_variable >= wait;
+        let best_stands =
+            self.confirmations >= CONFIRMATIONS && has_stood(self.improved_at, calls_per_variable);
         self.converged = all_found || best_stands;
     }
+}
+
+/// Both times are in calls for each variable.
+pub fn has_stood(improved_at: f64, now: f64) -> bool {
+    now >= (STAGNATION_FACTOR * improved_at).max(CONFIRMATION_CALLS_PER_VARIABLE)
 }

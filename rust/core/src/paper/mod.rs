@@ -87,7 +87,11 @@ fn first_generation(context: Context, size: usize, rng: &mut Rng, points: &mut P
 }
 
 fn lead_with_guess(context: Context, points: &mut Points) {
-    if let Some(x0) = context.x0 {
-        points[0].copy_from_slice(&context.space.encode(x0));
+    let guesses = context
+        .x0
+        .unwrap_or_default()
+        .chunks_exact(context.space.variable_count());
+    for (point, x0) in points.rows_mut().zip(guesses) {
+        point.copy_from_slice(&context.space.encode(x0));
     }
 }

@@ -6,7 +6,8 @@
 use std::ops::Range;
 
 use super::Run;
-use crate::context::Context;
+use crate::auto::{Auto, REPEATS};
+use crate::context::{Accuracy, Context};
 use crate::eval::Status;
 
 /// A macro, since a method would borrow the whole run.
@@ -19,6 +20,8 @@ macro_rules! context {
             batch_size: $run.batch_size,
             constraints: $run.tickets.width,
             linear: &$run.linear,
+            accuracy: Accuracy::Untested,
+            may_model: false,
         }
     };
 }
@@ -81,7 +84,7 @@ impl Run {
         let known = &mut self.archive.known;
         for request in &mut self.tickets.requests {
             let (rows, table) = (request.rows(ids), &mut request.table);
-            if self.method.auto().is_some() {
+            if self.method.auto().is_some() && request.owner != Some(REPEATS) {
                 self.archive.calls.extend(table, rows.clone());
             }
             let remembers = known.cells.is_some() || request.owner.is_none();
@@ -100,6 +103,9 @@ impl Run {
         self.tickets.retire(ids.end, |request| {
             (self.method).tell(context, &mut self.rng, request.owner, &request.table);
         });
+        if let Some(answer) = self.method.auto().and_then(Auto::answer) {
+            self.record.adopt(answer);
+        }
     }
 
     /// Issues the tickets for a batch from `start` on, and returns its end.
@@ -119,8 +125,13 @@ impl Run {
             self.tickets.issue(|points| {
                 let owner = self.method.ask(context, &mut self.rng, points);
                 if let Some(x0) = context.x0.filter(|_| is_first) {
-                    // The trip through the unit cube may have rounded it.
-                    points[0].copy_from_slice(x0);
+                    // The trip through the unit cube may have rounded them.
+                    for (point, x0) in points
+                        .rows_mut()
+                        .zip(x0.chunks_exact(context.space.variable_count()))
+                    {
+                        point.copy_from_slice(x0);
+                    }
                 }
                 Some(owner)
             });
@@ -139,7 +150,12 @@ impl Run {
     fn skip_known_points(&mut self) {
         let known = &mut self.archive.known;
         known.make_room();
-        for request in &mut self.tickets.requests {
+        for request in self
+            .tickets
+            .requests
+            .iter_mut()
+            .filter(|r| r.owner != Some(REPEATS))
+        {
             for row in request.rows(&self.batch.ids) {
                 let is_new = known.claim(&self.space, &request.table.points[row]);
                 if !self.sweep.lets_pass(is_new, known) {

@@ -7,6 +7,7 @@ mod setup;
 mod summary;
 pub mod sweep;
 pub mod tickets;
+mod warm_start;
 
 use std::ops::Range;
 
@@ -33,6 +34,8 @@ const TINY_SPACE: u64 = 1000;
 /// A run gives up after the first number of inadmissible points in a row, plus the second for each
 /// variable. That is 200 generations of the paper's methods.
 const MAX_INADMISSIBLE: (u64, u64) = (10_000, 2000);
+/// A noisy value reaches a target only by this many standard errors, since it is looked at often.
+pub const TARGET_ERRORS: f64 = 3.0;
 
 /// Limits cut a run short and never steer it, so they may change at any time.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -75,8 +78,10 @@ pub struct Run {
 }
 
 impl Run {
-    pub fn new(setup: Setup) -> Result<Self, Error> {
+    /// `known` gives the calls made before the run, in the user's units and sign.
+    pub fn new(setup: Setup, known: &[(&[f64], Evaluation)]) -> Result<Self, Error> {
         let mut run = Self::without_tickets(setup)?;
+        run.start_from(known)?;
         run.advance();
         Ok(run)
     }
@@ -89,13 +94,13 @@ impl Run {
             linear: Vec::new(),
             batch_size: setup.batch_size,
             rng: Rng::new(setup.seed),
-            method: Method::new(&setup.method, &space, setup.batch_size),
+            method: Method::new(&setup.method, &space, setup.batch_size, setup.noisy),
             tickets: Tickets::new(space.variable_count()),
             batch: Batch::default(),
             record: Record::default(),
             archive: Archive {
                 calls: Calls::new(space.variable_count()),
-                known: Known::new(&space),
+                known: Known::new(&space, setup.noisy == Some(true)),
             },
             sweep: Sweep::default(),
             space,
@@ -143,7 +148,9 @@ impl Run {
         let reached = |goal: f64| best.is_some_and(|best| best.is_feasible() && best.value <= goal);
         if reached(f64::NEG_INFINITY) {
             Some(Stop::Unbounded)
-        } else if (self.limits.target).is_some_and(|target| reached(self.setup.signed(target))) {
+        } else if (self.limits.target).is_some_and(|target| {
+            reached(self.setup.signed(target) - self.allowance_for_luck(out_of_budget))
+        }) {
             Some(Stop::Target)
         } else if self.batch.is_complete() {
             Some(Stop::Exhausted)
@@ -162,6 +169,17 @@ impl Run {
             Some(Stop::Converged)
         } else {
             out_of_budget.then_some(Stop::MaxEvals)
+        }
+    }
+
+    /// How far below a target the best value must be.
+    fn allowance_for_luck(&self, out_of_budget: bool) -> f64 {
+        match self.record.noise {
+            Some((_, error)) => TARGET_ERRORS * error,
+            None if !out_of_budget && self.method.auto().is_some_and(Auto::awaits_noise_check) => {
+                f64::INFINITY
+            }
+            None => 0.0,
         }
     }
 
@@ -242,7 +260,10 @@ impl Run {
     /// [`Self::offer_span`].
     #[inline]
     pub fn give_span(&mut self, values: &[f64]) -> Result<(), Error> {
-        self.tickets.fit_width(Evaluation::done(0.0, &[]))?;
+        if self.tickets.width > 0 || !self.tickets.width_is_fixed {
+            let mut each = (self.batch.first_pending..).zip(values);
+            return each.try_for_each(|(id, &value)| self.give(id, Evaluation::done(value, &[])));
+        }
         let (place, row) = self
             .tickets
             .locate(self.batch.first_pending)

@@ -2,6 +2,7 @@
 
 use super::batch::Batch;
 use super::tickets::Tickets;
+use crate::auto::Answer;
 use crate::eval::{Member, Score, Status};
 
 const MAX_HISTORY: usize = 4096;
@@ -20,6 +21,8 @@ pub struct Record {
     pub best: Option<Member>,
     /// The call count and value at each feasible improvement.
     pub history: Vec<(u64, f64)>,
+    /// Under noise: the standard deviation of one call, and the standard error of the best value.
+    pub noise: Option<(f64, f64)>,
 }
 
 impl Record {
@@ -42,7 +45,7 @@ impl Record {
                         self.nfail += u64::from(status == Status::Failed);
                     }
                 }
-                if best.is_none_or(|best| score.beats(best)) {
+                if best.is_none_or(|best| score.beats(best)) && self.noise.is_none() {
                     (best, winner) = (Some(score), Some((table, row)));
                     self.extend_history(score);
                 }
@@ -55,6 +58,25 @@ impl Record {
             self.first_failure.get_or_insert_with(|| reason.clone());
         }
         self.nit += u64::from(batch.is_complete() && batch.calls > 0);
+    }
+
+    pub fn start_from(&mut self, best: Member) {
+        self.extend_history(best.score);
+        self.best = Some(best);
+    }
+
+    /// Under noise the best point is the method's to say, and its value may rise.
+    pub fn adopt(&mut self, Answer { best, noise, error }: Answer) {
+        let value = best.score.value;
+        if self.history.last().is_none_or(|&(_, last)| last != value) {
+            while self
+                .history
+                .pop_if(|(_, earlier)| *earlier <= value)
+                .is_some()
+            {}
+            self.extend_history(best.score);
+        }
+        (self.best, self.noise) = (Some(best), Some((noise, error)));
     }
 
     fn extend_history(&mut self, score: Score) {

@@ -11,10 +11,13 @@ use crate::space::{Space, Variable};
 pub struct Setup {
     pub variables: Vec<Variable>,
     pub method: Settings,
+    /// One point or several, row after row.
     pub x0: Option<Vec<f64>>,
     pub seed: u64,
     pub batch_size: usize,
     pub maximize: bool,
+    #[serde(default)]
+    pub noisy: Option<bool>,
 }
 
 impl Setup {
@@ -31,6 +34,9 @@ impl Setup {
         self.method.check()?;
         if let Some(population) = self.method.population(space.dim(), self.batch_size) {
             check_size("population", population, 2, count)?;
+            let guesses = self.x0.as_ref().map_or(0, |x0| x0.len() / count);
+            let rule = format!("have at most as many rows as the population, {population}");
+            require(guesses <= population, "x0", rule, guesses)?;
         }
         Ok(space)
     }

@@ -26,6 +26,8 @@ pub struct Point {
     x: Vec<f64>,
     fun: f64,
     violation: f64,
+    noise: f64,
+    fun_error: f64,
 }
 
 #[derive(Serialize)]
@@ -48,6 +50,7 @@ impl Run {
     pub(super) fn best_so_far(&self) -> Option<Member> {
         let mut record = Record {
             best: self.record.best.clone(),
+            noise: self.record.noise,
             ..Record::default()
         };
         record.absorb(&self.tickets, &self.batch);
@@ -118,7 +121,10 @@ impl Run {
     fn point(&self, best: Member) -> Point {
         // A failed call has no constraint values, which is no violation where there are none.
         let unconstrained = self.tickets.width == 0;
+        let (noise, fun_error) = self.record.noise.unwrap_or_default();
         Point {
+            noise,
+            fun_error,
             x: best.point,
             fun: self.user_value(best.score),
             violation: if unconstrained {

@@ -33,7 +33,7 @@ pub struct Tickets {
     /// In the order of their tickets.
     pub requests: VecDeque<Box<Request>>,
     pub next: u64,
-    /// The number of constraint values at a point. The first call that is done fixes it.
+    /// The number of constraint values at a point. The first call with a value fixes it.
     pub width: usize,
     pub width_is_fixed: bool,
     variables: usize,
@@ -89,11 +89,12 @@ impl Tickets {
     }
 
     /// Refuses an evaluation whose number of constraints has changed, and makes room for another.
+    /// One without a value need not have them all.
     #[inline]
     pub fn fit_width(&mut self, evaluation: Evaluation) -> Result<(), Error> {
         let (given, done) = (
             evaluation.constraints.len(),
-            evaluation.status == Status::Done,
+            evaluation.status == Status::Done && !evaluation.value.is_nan(),
         );
         if self.width_is_fixed {
             if done && given != self.width {

@@ -7,10 +7,12 @@ use super::cma::Cma;
 use super::descent::Descent;
 use super::hill_valley::HillValley;
 use super::integer::IntegerSearch;
+use super::roughness::Roughness;
 use super::sample::Sample;
 use super::scan::Scan;
 use super::shade::Shade;
 use super::sqp::Sqp;
+use super::trust_region::TrustRegion;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub enum AnySearch {
@@ -20,6 +22,8 @@ pub enum AnySearch {
     Shade(Box<Shade>),
     Descent(Box<Descent>),
     Sqp(Box<Sqp>),
+    TrustRegion(Box<TrustRegion>),
+    Roughness(Roughness),
     Integer(IntegerSearch),
     HillValley(HillValley),
 }
@@ -33,6 +37,8 @@ impl AnySearch {
             Self::Shade(search) => search.as_mut(),
             Self::Descent(search) => search.as_mut(),
             Self::Sqp(search) => search.as_mut(),
+            Self::TrustRegion(search) => search.as_mut(),
+            Self::Roughness(search) => search,
             Self::Integer(search) => search,
             Self::HillValley(search) => search,
         }
@@ -40,6 +46,6 @@ impl AnySearch {
 
     /// Whether it follows one path downhill over the continuous variables.
     pub fn is_local(&self) -> bool {
-        matches!(self, Self::Descent(_) | Self::Sqp(_))
+        matches!(self, Self::Descent(_) | Self::Sqp(_) | Self::TrustRegion(_))
     }
 }

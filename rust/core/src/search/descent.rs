@@ -38,7 +38,7 @@ pub enum Mode {
 
 impl Mode {
     /// As a share of the box.
-    fn initial_step(self) -> f64 {
+    pub fn initial_step(self) -> f64 {
         match self {
             Self::Wide => 0.1,
             Self::Narrow => 0.02,
@@ -92,13 +92,13 @@ pub struct Descent {
 }
 
 impl Descent {
-    pub fn new(start: &Member, mode: Mode) -> Self {
+    pub fn new(context: Context, start: &Member, mode: Mode) -> Self {
         let zeros = vec![0.0; start.point.len()];
         Self {
             current: start.clone(),
             next: start.clone(),
             probing: true,
-            differences: Differences::default(),
+            differences: Differences::new(context),
             line: LineSearch::default(),
             lbfgs: Lbfgs::default(),
             scale: 0.0,
@@ -111,7 +111,7 @@ impl Descent {
             coarse_gain: 0.0,
             last_gain: 0.0,
             iterations: 0,
-            widened: false,
+            widened: Differences::new(context).is_widened(),
             mode,
         }
     }
@@ -321,14 +321,16 @@ mod tests {
     use crate::numerics::vector::distance;
 
     fn descend(harness: &mut Harness, from: &[f64]) -> Ending {
-        let mut search = Descent::new(&harness.start(from), Mode::Wide);
+        let start = harness.start(from);
+        let mut search = Descent::new(harness.context(), &start, Mode::Wide);
         harness.finish(&mut search)
     }
 
     #[test]
     fn an_ill_conditioned_quadratic_takes_a_few_gradients_for_each_variable() {
         let mut harness = Harness::new(10, tilted_ellipsoid);
-        let mut search = Descent::new(&harness.start(&[0.8; 10]), Mode::Wide);
+        let start = harness.start(&[0.8; 10]);
+        let mut search = Descent::new(harness.context(), &start, Mode::Wide);
         let calls = harness.calls_to(&mut search, 1e-9);
         assert!(calls < 400, "{calls}");
     }

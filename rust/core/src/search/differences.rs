@@ -4,7 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::context::Context;
+use crate::context::{Accuracy, Context};
 use crate::eval::Feedback;
 use crate::numerics::Points;
 
@@ -48,6 +48,13 @@ impl Default for Differences {
 }
 
 impl Differences {
+    /// As wide as can be, if values are known to be inexact.
+    pub fn new(context: Context) -> Self {
+        let mut differences = Self::default();
+        while context.accuracy == Accuracy::Inexact && differences.widen() {}
+        differences
+    }
+
     /// Short probes are more exact, so they shrink with the `last_step`, down to the length at
     /// which `rounding` of the values takes over.
     pub fn fit(&mut self, last_step: f64, rounding: f64) {

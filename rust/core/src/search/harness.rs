@@ -1,7 +1,7 @@
 //! Runs one searcher alone, for the tests.
 
 use super::{Ending, Progress, Search};
-use crate::context::Context;
+use crate::context::{Accuracy, Context};
 use crate::eval::archive::{Calls, Known};
 use crate::eval::{Archive, Evaluation, Member, Score, Table};
 use crate::numerics::{Points, Rng};
@@ -33,7 +33,7 @@ impl Harness {
         Self {
             archive: Archive {
                 calls: Calls::new(dim),
-                known: Known::new(&space),
+                known: Known::new(&space, false),
             },
             space,
             constraints: function(&vec![0.5; dim]).len() - 1,
@@ -52,6 +52,8 @@ impl Harness {
             batch_size: 1,
             constraints: self.constraints,
             linear: &[],
+            accuracy: Accuracy::Exact,
+            may_model: true,
         }
     }
 

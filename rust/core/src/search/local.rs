@@ -1,19 +1,69 @@
 //! The one place that chooses the local searcher.
 
 use super::any::AnySearch;
+use super::cma::Cma;
 use super::descent::{Descent, Mode};
 use super::integer::IntegerSearch;
+use super::roughness::Roughness;
 use super::sqp::Sqp;
-use crate::context::Context;
+use super::trust_region::TrustRegion;
+use crate::context::{Accuracy, Context};
 use crate::eval::Member;
+use crate::numerics::Rng;
 
-pub fn local_search(context: Context, start: &Member, mode: Mode) -> AnySearch {
-    let continuous = context.space.continuous_axes().len();
-    if continuous == 0 {
-        AnySearch::Integer(IntegerSearch::new(start))
-    } else if (1..=Sqp::MAX_SLOPES / continuous).contains(&context.constraints) {
-        AnySearch::Sqp(Box::new(Sqp::new(context, start)))
-    } else {
-        AnySearch::Descent(Box::new(Descent::new(start, mode)))
+/// With exact values, a model saves calls only until the region is this small or it has had this
+/// many calls for each variable. Above this many variables, it costs more time than it saves.
+const EXACT_MODEL_RADIUS: f64 = 1e-3;
+const EXACT_MODEL_CALLS: usize = 20;
+const MAX_EXACT_MODEL_AXES: usize = 12;
+/// A model's first steps are this many times as long as a line search's, which can extrapolate.
+const MODEL_STEP: f64 = 1.5;
+
+/// What has been done at the start of a local search.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Stage {
+    /// It comes from an earlier run, whose calls a model can use and finite differences cannot.
+    Given,
+    /// It was drawn at random.
+    Unrefined,
+    /// It may be an optimum or a kink, in some variables at least.
+    Refined,
+    /// Finite differences have failed there.
+    Stalled,
+}
+
+pub fn local_search(
+    context: Context,
+    start: &Member,
+    (mode, stage): (Mode, Stage),
+    rng: &mut Rng,
+) -> AnySearch {
+    let axes = context.space.continuous_axes().len();
+    let fits_model = (1..=TrustRegion::MAX_AXES).contains(&axes)
+        && context.constraints <= TrustRegion::MAX_CONSTRAINTS
+        && start.score.value.is_finite();
+    let can_model = fits_model && context.may_model;
+    let model_is_cheap = can_model && axes <= MAX_EXACT_MODEL_AXES;
+    let step = MODEL_STEP * mode.initial_step();
+    let mut model = || Box::new(TrustRegion::new(context, start, step, rng));
+    match context.accuracy {
+        Accuracy::Noisy(_) | Accuracy::Inexact if can_model => AnySearch::TrustRegion(model()),
+        Accuracy::Noisy(_) if axes == 0 || start.score.value.is_finite() => AnySearch::Cma(
+            Box::new(Cma::local(&start.point, mode.initial_step(), context, rng)),
+        ),
+        _ if axes == 0 => AnySearch::Integer(IntegerSearch::new(start)),
+        _ if stage == Stage::Stalled && model_is_cheap => AnySearch::TrustRegion(model()),
+        _ if stage == Stage::Given && model_is_cheap && context.constraints == 0 => {
+            AnySearch::TrustRegion(Box::new(
+                model().until(EXACT_MODEL_RADIUS, EXACT_MODEL_CALLS),
+            ))
+        }
+        Accuracy::Untested if start.score.value.is_finite() => AnySearch::Roughness(
+            Roughness::new(context, &start.point, stage == Stage::Refined),
+        ),
+        _ if (1..=Sqp::MAX_SLOPES / axes).contains(&context.constraints) => {
+            AnySearch::Sqp(Box::new(Sqp::new(context, start)))
+        }
+        _ => AnySearch::Descent(Box::new(Descent::new(context, start, mode))),
     }
 }

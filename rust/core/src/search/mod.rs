@@ -13,17 +13,26 @@ mod hill_valley;
 mod integer;
 mod linearisation;
 mod local;
+mod roughness;
 mod sample;
 mod scan;
 mod shade;
 mod sqp;
+mod trust_region;
 
 use crate::context::Context;
 use crate::eval::{Feedback, Score};
 use crate::numerics::{Points, Rng};
 pub use {
-    any::AnySearch, cma::Cma, descent::Mode, hill_valley::HillValley, integer::IntegerSearch,
-    local::local_search, sample::Sample, scan::Scan, shade::Shade,
+    any::AnySearch,
+    cma::Cma,
+    descent::Mode,
+    hill_valley::HillValley,
+    integer::IntegerSearch,
+    local::{Stage, local_search},
+    sample::Sample,
+    scan::Scan,
+    shade::Shade,
 };
 
 /// A population has at most this many coordinates and constraint values, which keeps memory flat,
@@ -42,6 +51,18 @@ pub trait Search {
     fn ask(&mut self, context: Context, rng: &mut Rng, points: &mut Points);
 
     fn tell(&mut self, context: Context, rng: &mut Rng, feedback: Feedback) -> Progress<'_>;
+
+    /// Where it believes the optimum to be, if it has more to go by than its luckiest value.
+    fn estimate(&self) -> Option<Estimate> {
+        None
+    }
+}
+
+pub struct Estimate {
+    pub point: Vec<f64>,
+    pub value: f64,
+    /// Its points differ by little more than the noise, so only averaging can improve it.
+    pub is_at_noise_floor: bool,
 }
 
 pub enum Progress<'a> {

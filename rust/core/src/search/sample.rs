@@ -5,10 +5,15 @@ use serde::{Deserialize, Serialize};
 use super::{Ending, Progress, Search};
 use crate::context::Context;
 use crate::eval::Feedback;
+use crate::numerics::vector::lerp;
 use crate::numerics::{Points, Rng};
 
 /// A sample has this many points more than there are variables, so it costs about one gradient.
 const SPARE_POINTS: usize = 4;
+const FIRST_SPARE_POINTS: usize = 2;
+/// The first sample keeps this far from the bounds. Wherever in the box the optimum lies, such
+/// points are nearer to it on average.
+const FIRST_MARGIN: f64 = 0.2;
 const MAX_POINTS: usize = 100;
 /// The best of many is seldom in a small or shallow basin. So after this many rounds, this share
 /// of the samples is a single point.
@@ -21,21 +26,31 @@ pub struct Sample {
 }
 
 impl Sample {
-    pub fn single(point: &[f64]) -> Self {
-        let mut points = Points::new(point.len());
-        points.push(point);
+    pub fn of(rows: &[f64], dim: usize) -> Self {
+        let mut points = Points::new(dim);
+        points.push(rows);
         Self { points }
     }
 
     pub fn uniform(round: u64, dim: usize, rng: &mut Rng) -> Self {
         let single = round >= FULL_ROUNDS && rng.chance(SINGLE_SHARE);
+        let spare = if round == 0 {
+            FIRST_SPARE_POINTS
+        } else {
+            SPARE_POINTS
+        };
         let size = if single {
             1
         } else {
-            (dim + SPARE_POINTS).min(MAX_POINTS)
+            (dim + spare).min(MAX_POINTS)
         };
         let mut points = Points::new(dim);
         points.randomize(size, rng);
+        if round == 0 {
+            for x in points.rows_mut().flatten() {
+                *x = lerp(FIRST_MARGIN, 1.0 - FIRST_MARGIN, *x);
+            }
+        }
         Self { points }
     }
 }

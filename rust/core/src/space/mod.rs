@@ -175,9 +175,22 @@ impl Space {
     pub fn check_start(&self, x0: &[f64]) -> Result<(), Error> {
         let count = self.variables.len();
         let rule = format!("have one value for each of the {count} variables");
-        require(x0.len() == count, "x0", rule, x0.len())?;
-        for (index, (&x, variable)) in x0.iter().zip(&self.variables).enumerate() {
-            let (name, bounds) = (format!("x0[{index}]"), (variable.lower, variable.upper));
+        require(
+            !x0.is_empty() && x0.len().is_multiple_of(count),
+            "x0",
+            rule,
+            x0.len(),
+        )?;
+        for (index, (&x, variable)) in x0.iter().zip(self.variables.iter().cycle()).enumerate() {
+            let row = if x0.len() > count {
+                format!("[{}]", index / count)
+            } else {
+                String::new()
+            };
+            let (name, bounds) = (
+                format!("x0{row}[{}]", index % count),
+                (variable.lower, variable.upper),
+            );
             let whole = !variable.integer || x.fract() == 0.0;
             require(whole, &name, "be an integer, as integrality asks", x)?;
             let inside = (bounds.0..=bounds.1).contains(&x);

@@ -28,6 +28,7 @@ pub fn durable(run: &Run) -> Durable<'_> {
             score: best.score,
         }),
         history: record.history.clone(),
+        noise: record.noise,
         tickets: tickets(run),
         archive: archive(run),
         method: match &run.method {

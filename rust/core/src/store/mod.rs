@@ -101,8 +101,9 @@ mod tests {
             seed: 3,
             batch_size,
             maximize: false,
+            noisy: None,
         };
-        Run::new(setup).unwrap()
+        Run::new(setup, &[]).unwrap()
     }
 
     /// Makes calls, on a function with four minima, and returns the bits of their points.

@@ -53,6 +53,7 @@ pub fn run(stored: Durable, working: Option<Working>) -> Result<Run, Error> {
             score: best.score,
         }),
         history: stored.history,
+        noise: stored.noise,
     };
     tickets(&mut run, stored.tickets)?;
     archive(&mut run, stored.archive)?;
@@ -237,5 +238,6 @@ fn drop_episodes(run: &mut Run, converged: bool) {
         run.record.nfev + run.batch.calls,
         run.record.best.clone(),
         converged,
+        run.record.noise.is_some(),
     );
 }

@@ -23,6 +23,7 @@ pub struct Durable<'a> {
     pub counts: Counts,
     pub best: Option<Best>,
     pub history: Vec<(u64, f64)>,
+    pub noise: Option<(f64, f64)>,
     pub tickets: Tickets<'a>,
     pub archive: Archive<'a>,
     pub method: Method<'a>,

@@ -155,6 +155,7 @@ impl State {
                 score: best.score,
             }),
             history: record.history,
+            noise: None,
             archive: Archive {
                 calls: None,
                 known: known

@@ -1,6 +1,7 @@
 //! One attempt at finding an optimum: a searcher, then a local search, then a check that the
 //! result is new.
 
+mod noisy;
 mod sequel;
 mod start;
 
@@ -9,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::optima::Optima;
 use super::part::Part;
 use super::report::{Outcome, Report};
-use crate::context::Context;
+use crate::context::{Accuracy, Context};
 use crate::eval::{Member, Score, Table, best_index};
 use crate::numerics::{Points, Rng};
 use crate::search::{AnySearch, Ending, Forecast, Progress};
@@ -36,8 +37,12 @@ pub struct Standing {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
+#[expect(clippy::struct_excessive_bools, reason = "they are independent facts")]
 pub struct Episode {
     pub part: Part,
+    /// Its place in the order in which episodes began.
+    pub number: u64,
+    calls: usize,
     /// It never saw the incumbent.
     independent: bool,
     /// The part of the box that the search sees, unless that is all of it.
@@ -61,6 +66,13 @@ pub struct Episode {
     /// The incumbent's score when this episode overtook it, and the calls since it last did.
     overtaken: Option<Score>,
     calls_since_lead: usize,
+    /// A model has taken over from finite differences, or the other way round.
+    changed_searcher: bool,
+    holds_incumbent: bool,
+    /// Under noise: its calls when it last entered the race, and whether that was at the noise floor.
+    entered_at: usize,
+    entered_at_floor: bool,
+    leads_under_noise: bool,
 }
 
 /// The context of a search in a window.
@@ -74,7 +86,8 @@ fn within<'a>(window: Option<&'a Space>, context: Context<'a>) -> Context<'a> {
 impl Episode {
     pub fn is_leading(&self) -> bool {
         let iteration = self.request.dim() + self.request.len();
-        self.overtaken.is_some() && self.calls_since_lead < LEADING_ITERATIONS * iteration
+        self.leads_under_noise
+            || (self.overtaken.is_some() && self.calls_since_lead < LEADING_ITERATIONS * iteration)
     }
 
     /// Replaces `points` with its next ones, in the user's units.
@@ -83,6 +96,7 @@ impl Episode {
         self.request.clear();
         self.search.get().ask(context, rng, &mut self.request);
         self.calls_since_lead = self.calls_since_lead.saturating_add(self.request.len());
+        self.calls += self.request.len();
         context.space.decode_all(&self.request, points);
     }
 
@@ -106,10 +120,16 @@ impl Episode {
         }
     }
 
-    /// Takes the evaluations of its request, and gives the outcome if they end the episode.
+    /// Whether a model is at work, whose calls cost more arithmetic.
+    pub fn is_modelling(&self) -> bool {
+        matches!(self.search, AnySearch::TrustRegion(_))
+    }
+
+    /// Takes the evaluations of its request, and gives the outcome if they end the episode. It
+    /// writes what it finds out about the accuracy of values to the `context`.
     pub fn tell(
         &mut self,
-        context: Context,
+        context: &mut Context,
         rng: &mut Rng,
         table: &Table,
         optima: &mut Optima,
@@ -125,7 +145,7 @@ impl Episode {
         } else {
             Some(run.best)
         };
-        let inner = within(self.window.as_deref(), context);
+        let inner = within(self.window.as_deref(), *context);
         let outcome = match self
             .search
             .get()
@@ -142,12 +162,22 @@ impl Episode {
                 match judge(&forecast, optima, to_beat) {
                     // A local search finishes a population's work for a fraction of the calls.
                     Some(Outcome::Nothing) if !local || self.is_held(context.space) => {
-                        self.follow(Ending::Stalled, context, rng, optima)
+                        self.follow(Ending::Stalled, *context, rng, optima)
                     }
                     verdict => verdict,
                 }
             }
-            Progress::Ended(ending) => self.follow(ending, context, rng, optima),
+            Progress::Ended(ending) => {
+                if let AnySearch::Roughness(test) = &self.search {
+                    context.accuracy = if test.is_rough {
+                        Accuracy::Inexact
+                    } else {
+                        Accuracy::Exact
+                    };
+                }
+                self.holds_incumbent = !run.best.beats(self.best.score);
+                self.follow(ending, *context, rng, optima)
+            }
         };
         if let Some(Outcome::Known(known)) = outcome
             && optima.equals(known, run.best)

@@ -5,17 +5,19 @@ use super::{Episode, within};
 use crate::auto::optima::Optima;
 use crate::auto::part::Part;
 use crate::auto::report::Outcome;
-use crate::context::Context;
+use crate::context::{Accuracy, Context};
 use crate::eval::Member;
 use crate::numerics::Rng;
 use crate::numerics::vector::distance;
-use crate::search::{AnySearch, Cma, Ending, HillValley, IntegerSearch, Mode, local_search};
+use crate::search::{AnySearch, Cma, Ending, HillValley, IntegerSearch, Mode, Stage, local_search};
 use crate::space::Space;
 
 /// Enough windows to grow across the whole range of floats.
 const MAX_WINDOWS: usize = 250;
 /// Floats have no last digit at 0. Polish stops after this many zooms, at 1e-30 of the frame.
 const MAX_ZOOMS: usize = 5;
+/// Around a good point σ starts small, since it grows faster than it shrinks.
+const POLISH_SIGMA: f64 = 1e-3;
 
 impl Episode {
     /// Starts the next search, or else gives the episode's outcome.
@@ -40,9 +42,22 @@ impl Episode {
             self.precision = Some(precision.max(2.0 * self.best.score.resolution()));
         }
         let has_integers = !context.space.integer_axes().is_empty();
+        let is_exact = matches!(context.accuracy, Accuracy::Untested | Accuracy::Exact);
         let is_refined = match &self.search {
+            AnySearch::Roughness(_) => return self.go_on(context, Stage::Refined, rng),
+            AnySearch::TrustRegion(_) if is_exact && !self.changed_searcher => {
+                // What the model took for error may have been ripples.
+                self.precision = None;
+                return self.go_on(context, Stage::Refined, rng);
+            }
+            AnySearch::Descent(_) | AnySearch::Sqp(_) if self.wants_model(ending, context) => {
+                (self.smooth, self.changed_searcher) = (Some(false), true);
+                return self.go_on(context, Stage::Stalled, rng);
+            }
             search if search.is_local() => {
-                self.smooth = Some(matches!(ending, Ending::Converged { .. }));
+                if !self.changed_searcher {
+                    self.smooth = Some(matches!(ending, Ending::Converged { .. }));
+                }
                 if has_integers {
                     self.search = AnySearch::Integer(IntegerSearch::new(&self.start()));
                     return None;
@@ -58,21 +73,50 @@ impl Episode {
         } else if !self.refit_window(context.space) {
             return self.check(context.space, optima);
         }
-        self.search_locally(context);
+        self.go_on(context, self.first_stage(context), rng)
+    }
+
+    fn go_on(&mut self, context: Context, stage: Stage, rng: &mut Rng) -> Option<Outcome> {
+        self.search_locally(context, stage, rng);
         None
+    }
+
+    /// The stage of a local search that follows the present search.
+    pub(super) fn first_stage(&self, context: Context) -> Stage {
+        match self.search {
+            AnySearch::Sample(_)
+                if self.independent && (self.number > 0 || context.x0.is_none()) =>
+            {
+                Stage::Unrefined
+            }
+            _ => Stage::Refined,
+        }
+    }
+
+    /// Values that are smooth between small jumps pass for exact, and stop slopes at the first jump.
+    fn wants_model(&self, ending: Ending, context: Context) -> bool {
+        matches!(ending, Ending::Stalled)
+            && self.holds_incumbent
+            && context.may_model
+            && !self.changed_searcher
     }
 
     fn start(&self) -> Member {
         Member::new(&self.best_in_window, self.best.score)
     }
 
-    fn search_locally(&mut self, context: Context) {
+    pub(super) fn search_locally(&mut self, context: Context, stage: Stage, rng: &mut Rng) {
         let mode = if self.part == Part::Hop {
             Mode::Narrow
         } else {
             Mode::Wide
         };
-        self.search = local_search(within(self.window.as_deref(), context), &self.start(), mode);
+        self.search = local_search(
+            within(self.window.as_deref(), context),
+            &self.start(),
+            (mode, stage),
+            rng,
+        );
     }
 
     /// False if there is no `window`, or there have been too many.
@@ -87,7 +131,7 @@ impl Episode {
 
     /// Moves to another window if this one holds the best point back, or is loose at it, or was
     /// sized by a guess: values may not have changed at all at that size.
-    fn refit_window(&mut self, space: &Space) -> bool {
+    pub(super) fn refit_window(&mut self, space: &Space) -> bool {
         let (window, x) = (self.window.as_deref().unwrap_or(space), &self.best.point);
         if self.window.is_none() && !space.may_be_loose() {
             return false;
@@ -114,7 +158,12 @@ impl Episode {
         let inner = within(self.window.as_deref(), context);
         let widened = context.space.widened(inner.space, &self.best.point);
         if widened.is_none() && self.search.is_local() && self.smooth == Some(false) {
-            self.search = AnySearch::Cma(Box::new(Cma::local(&self.best_in_window, inner, rng)));
+            self.search = AnySearch::Cma(Box::new(Cma::local(
+                &self.best_in_window,
+                POLISH_SIGMA,
+                inner,
+                rng,
+            )));
             return None;
         }
         let mut next = widened;
@@ -123,8 +172,14 @@ impl Episode {
             self.zooms += 1;
         }
         if self.move_to(next) {
-            self.search_locally(context);
-            return None;
+            return self.go_on(
+                Context {
+                    may_model: false,
+                    ..context
+                },
+                Stage::Refined,
+                rng,
+            );
         }
         let end = optima.locate(&self.best);
         let known = optima

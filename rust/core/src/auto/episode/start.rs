@@ -5,10 +5,10 @@ use crate::auto::optima::Optima;
 use crate::auto::part::Part;
 use crate::auto::perturbation::perturb;
 use crate::auto::windows::{frame_window, global_window};
-use crate::context::Context;
+use crate::context::{Accuracy, Context};
 use crate::eval::{Member, Score};
 use crate::numerics::{Points, Rng};
-use crate::search::{AnySearch, Cma, Mode, Sample, Scan, Shade, local_search};
+use crate::search::{AnySearch, Cma, Mode, Sample, Scan, Shade, Stage, local_search};
 use crate::space::Space;
 
 /// Each window of polish has this share of the last, which is well above the error that a search
@@ -36,9 +36,10 @@ impl Episode {
         let inner = within(window.as_ref(), context);
         let search = match (part, &incumbent.map(|best| best.encoded(inner.space))) {
             (Part::Scan, Some(best)) => AnySearch::Scan(Scan::new(best, round, rng)),
-            (Part::Hop, Some(best)) => {
-                AnySearch::Sample(Sample::single(&perturb(best, optima, inner.space, rng)))
-            }
+            (Part::Hop, Some(best)) => AnySearch::Sample(Sample::of(
+                &perturb(best, optima, inner.space, rng),
+                inner.space.dim(),
+            )),
             (Part::Cma, _) => AnySearch::Cma(Box::new(Cma::new(round, inner, rng))),
             (Part::Shade, best) => {
                 AnySearch::Shade(Box::new(Shade::new(round, best.as_ref(), inner)))
@@ -52,34 +53,71 @@ impl Episode {
         }
     }
 
-    pub fn from_guess(x0: &[f64], space: &Space) -> Self {
-        let window = space.focus_on_guess(x0);
-        let search =
-            AnySearch::Sample(Sample::single(&window.as_ref().unwrap_or(space).encode(x0)));
-        Self::with(Part::Descent, search, None, window, space)
-    }
-
-    /// A local search from a point, in the user's units, that has been evaluated.
-    pub fn refining(start: &Member, context: Context) -> Self {
-        Self::local(
+    /// `guesses` holds one point or several, in the user's units.
+    pub fn from_guesses(guesses: &[f64], space: &Space) -> Self {
+        let rows = || guesses.chunks_exact(space.variable_count());
+        let sizes =
+            (0..space.variable_count()).map(|i| rows().map(|x| x[i].abs()).fold(0.0, f64::max));
+        let window = space.focus_on_guess(&sizes.collect::<Vec<_>>());
+        let points: Vec<f64> = rows()
+            .flat_map(|x| window.as_ref().unwrap_or(space).encode(x))
+            .collect();
+        Self::with(
             Part::Descent,
-            start,
-            context.space.focus(&start.point),
-            context,
+            AnySearch::Sample(Sample::of(&points, space.dim())),
+            None,
+            window,
+            space,
         )
     }
 
-    pub fn polishing(start: &Member, smooth: bool, frame: &Space, context: Context) -> Self {
-        let window = context.space.zoomed(frame, &start.point, ZOOM);
+    /// A local search from a point, in the user's units, that has been evaluated.
+    pub fn refining(start: &Member, context: Context, rng: &mut Rng) -> Self {
+        Self::local(
+            (Part::Descent, Stage::Given),
+            start,
+            context.space.focus(&start.point),
+            context,
+            rng,
+        )
+    }
+
+    /// The last digits of exact values, or the averaging of noisy ones.
+    pub fn polishing(
+        start: &Member,
+        smooth: bool,
+        frame: &Space,
+        context: Context,
+        rng: &mut Rng,
+    ) -> Self {
+        let window = match context.accuracy {
+            Accuracy::Noisy(_) => frame_window(context.space, frame),
+            _ => context.space.zoomed(frame, &start.point, ZOOM),
+        };
+        let context = Context {
+            may_model: false,
+            ..context
+        };
         Self {
             smooth: Some(smooth),
-            ..Self::local(Part::Polish, start, window, context)
+            ..Self::local((Part::Polish, Stage::Refined), start, window, context, rng)
         }
     }
 
-    fn local(part: Part, start: &Member, window: Option<Space>, context: Context) -> Self {
+    fn local(
+        (part, stage): (Part, Stage),
+        start: &Member,
+        window: Option<Space>,
+        context: Context,
+        rng: &mut Rng,
+    ) -> Self {
         let inner = within(window.as_ref(), context);
-        let search = local_search(inner, &start.encoded(inner.space), Mode::Wide);
+        let mode = if inner.accuracy.noise().is_some() && part == Part::Polish {
+            Mode::Narrow
+        } else {
+            Mode::Wide
+        };
+        let search = local_search(inner, &start.encoded(inner.space), (mode, stage), rng);
         Self::with(part, search, Some(start), window, context.space)
     }
 
@@ -110,6 +148,13 @@ impl Episode {
             smooth: None,
             overtaken: None,
             calls_since_lead: usize::MAX,
+            number: 0,
+            calls: 0,
+            changed_searcher: false,
+            holds_incumbent: false,
+            entered_at: 0,
+            entered_at_floor: false,
+            leads_under_noise: false,
         }
     }
 }

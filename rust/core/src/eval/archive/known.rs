@@ -21,9 +21,10 @@ pub struct Known {
 }
 
 impl Known {
-    pub fn new(space: &Space) -> Self {
+    /// Under noise a point is worth trying again, so a space is never exhausted.
+    pub fn new(space: &Space, is_noisy: bool) -> Self {
         Self {
-            cells: space.cell_count(),
+            cells: space.cell_count().filter(|_| !is_noisy),
             scores: BTreeMap::new(),
         }
     }

@@ -31,6 +31,13 @@ impl Covariance {
         }
     }
 
+    /// Does nothing unless the matrix is full and `new` is positive definite.
+    pub fn set(&mut self, new: DMatrix<f64>) {
+        if let (Self::Full { c, factor }, Some(cholesky)) = (self, new.clone().cholesky()) {
+            (*c, *factor) = (new, cholesky.unpack());
+        }
+    }
+
     /// How much faster than a full matrix this one can be learnt (Ros and Hansen, 2008).
     pub fn speed(&self) -> f64 {
         match self {

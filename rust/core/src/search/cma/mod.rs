@@ -1,19 +1,21 @@
 //! Active CMA-ES, with the notation and equation numbers of Hansen's tutorial (arXiv:1604.00772).
 
 mod covariance;
+mod floor;
 mod monitor;
 mod parameters;
 
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
-use super::{Ending, Forecast, Progress, Search, max_population};
+use super::{Ending, Estimate, Forecast, Progress, Search, max_population};
 use crate::context::Context;
 use crate::eval::{Feedback, sort_indices};
 use crate::numerics::fold::{fold, unfold_near};
 use crate::numerics::vector::{add_scaled, dot, lerp};
 use crate::numerics::{Points, Rng};
 use covariance::Covariance;
+use floor::Floor;
 use monitor::Monitor;
 use parameters::Parameters;
 
@@ -24,8 +26,6 @@ const MAX_DEVIATION: f64 = 0.3;
 /// The first mean keeps off the bounds. The first σ is log-uniform, since the scale is unknown.
 const INITIAL_MEAN: (f64, f64) = (0.1, 0.9);
 const INITIAL_SIGMA: (f64, f64) = (0.035, 0.22);
-/// Around a good point σ starts small, since it grows faster than it shrinks.
-const LOCAL_SIGMA: f64 = 1e-3;
 /// A search that stagnates divides σ by this, until that has failed so many times in a row.
 const NARROWING: f64 = 4.0;
 const MAX_FAILED_NARROWINGS: u64 = 3;
@@ -59,6 +59,7 @@ pub struct Cma {
     y: DMatrix<f64>,
     generation: u64,
     monitor: Monitor,
+    floor: Floor,
     #[serde(skip)]
     order: Vec<usize>,
     #[serde(skip)]
@@ -76,6 +77,7 @@ impl Cma {
         Self {
             parameters: Parameters::new(dim as f64, lambda, covariance.speed()),
             monitor: Monitor::new(mean.as_slice()),
+            floor: Floor::default(),
             mean,
             sigma: rng.log_uniform(INITIAL_SIGMA.0, INITIAL_SIGMA.1),
             covariance,
@@ -90,12 +92,58 @@ impl Cma {
     }
 
     /// With the usual population, around a point that is good already.
-    pub fn local(start: &[f64], context: Context, rng: &mut Rng) -> Self {
+    pub fn local(start: &[f64], sigma: f64, context: Context, rng: &mut Rng) -> Self {
         let mut cma = Self::new(0, context, rng);
         cma.reduce_population(context);
         cma.mean = DVector::from_iterator(start.len(), start.iter().map(|&x| unfold_near(x, 0.5)));
-        cma.sigma = LOCAL_SIGMA;
+        cma.sigma = sigma;
         cma
+    }
+
+    /// Takes the shape of an ellipsoid, the image of the unit ball under `region`.
+    pub fn shaped(mut self, region: &DMatrix<f64>) -> Self {
+        if region.nrows() == self.mean.len() {
+            self.sigma = region.norm() / region.nrows() as f64;
+            self.covariance
+                .set(region * region.transpose() * (region.nrows() as f64 / region.norm_squared()));
+        }
+        self
+    }
+
+    /// Under noise it never ends by itself, since averaging goes on paying.
+    fn tell_noisy(&mut self, context: Context, feedback: Feedback, noise: f64) -> Progress<'_> {
+        let stagnated = self.monitor.note(feedback, &self.order);
+        if !self.adapt() {
+            return Progress::Ended(Ending::Stalled);
+        }
+        let ranked: Vec<_> = self.order.iter().map(|&k| feedback.scores[k]).collect();
+        let (inflation, growth) = self.floor.note(&ranked, &self.mean, noise);
+        self.sigma *= inflation;
+        // Above the floor, stagnation comes of ripples or of noise that is larger here.
+        if stagnated && !self.floor.is_reached() && !self.narrow() {
+            return Progress::Ended(Ending::Stalled);
+        }
+        if growth > 1.0 {
+            self.resize_population(
+                ((growth * ranked.len() as f64) as usize).min(max_population(context)),
+            );
+        }
+        if self.limit_radius() < MIN_RADIUS {
+            return Progress::Ended(Ending::Stalled);
+        }
+        Progress::Forecast(Forecast {
+            predicted_optimum: None,
+            score: self.monitor.latest.score,
+            gain_bound: GAIN_FACTOR * self.monitor.spread,
+        })
+    }
+
+    /// Keeps σ within its limit, and gives the root mean square length of a step.
+    fn limit_radius(&mut self) -> f64 {
+        let variances = (0..self.mean.len()).map(|axis| self.covariance.variance(axis));
+        let (widest, total) = variances.fold((0.0, 0.0), |(max, sum), v| (v.max(max), sum + v));
+        self.sigma = self.sigma.min(MAX_DEVIATION / widest.sqrt());
+        self.sigma * total.sqrt()
     }
 
     /// Moves the distribution towards the ranking in `order`. False if it has degenerated.
@@ -164,7 +212,11 @@ impl Cma {
 
     /// In a single basin a large population buys nothing.
     fn reduce_population(&mut self, context: Context) {
-        let (dim, lambda) = (context.space.dim(), population(1.0, context));
+        self.resize_population(population(1.0, context));
+    }
+
+    fn resize_population(&mut self, lambda: usize) {
+        let dim = self.mean.len();
         self.parameters = Parameters::new(dim as f64, lambda, self.covariance.speed());
         (self.z, self.y) = (DMatrix::zeros(dim, lambda), DMatrix::zeros(dim, lambda));
     }
@@ -186,12 +238,12 @@ impl Search for Cma {
 
     fn tell(&mut self, context: Context, _: &mut Rng, feedback: Feedback) -> Progress<'_> {
         sort_indices(feedback.scores, &mut self.order);
+        if let Some(noise) = context.accuracy.noise() {
+            return self.tell_noisy(context, feedback, noise);
+        }
         let stagnated = self.monitor.note(feedback, &self.order);
         let healthy = self.adapt() && (!stagnated || self.narrow());
-        let variances = (0..context.space.dim()).map(|axis| self.covariance.variance(axis));
-        let (widest, total) = variances.fold((0.0, 0.0), |(max, sum), v| (v.max(max), sum + v));
-        self.sigma = self.sigma.min(MAX_DEVIATION / widest.sqrt());
-        let radius = self.sigma * total.sqrt();
+        let radius = self.limit_radius();
 
         let Monitor {
             best,
@@ -225,6 +277,15 @@ impl Search for Cma {
                 .then_some((&latest.point[..], PREDICTION_RADII * radius)),
             score: latest.score,
             gain_bound: GAIN_FACTOR * spread,
+        })
+    }
+
+    fn estimate(&self) -> Option<Estimate> {
+        let mean = self.floor.average.as_ref().unwrap_or(&self.mean);
+        Some(Estimate {
+            point: mean.iter().map(|&x| fold(x)).collect(),
+            value: self.floor.level,
+            is_at_noise_floor: self.floor.is_reached(),
         })
     }
 }

@@ -103,6 +103,7 @@ impl Sqp {
     pub fn new(context: Context, start: &Member) -> Self {
         let mut sqp = Self {
             point: start.point.clone(),
+            differences: Differences::new(context),
             ..Self::default()
         };
         let x = context.space.decode(&start.point);

@@ -1,0 +1,84 @@
+"""`Outcome`, and all else that an objective may return."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import SupportsFloat
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ceraf import _core
+from ceraf._checks import real_array, wrong_type
+from ceraf._problem.constraints import constraint_values
+from ceraf._public import public
+
+
+@public
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What an objective returns when one simulation gives both the value and constraints.
+
+    Attributes:
+        value: The objective's value. From a vectorised objective, one for each point.
+        constraints: Numbers that hold where they are at most 0, as many at each point. From a
+            vectorised objective, a row for each point.
+    """
+
+    value: SupportsFloat | ArrayLike
+    constraints: ArrayLike = ()
+
+
+def to_reply(returned: object, name: str = "fun") -> _core._Reply:
+    if isinstance(returned, Outcome):
+        constraints = constraint_values("Outcome.constraints", returned.constraints).flatten()
+        return _to_float("Outcome.value", "be one real number", returned.value), constraints, None
+    return _to_float(name, f"{'return' if name == 'fun' else 'be'} one real number", returned)
+
+
+def to_replies(name: str, rule: str, returned: object, count: int) -> list[_core._Reply]:
+    """From `count` numbers or outcomes, or from one `Outcome` that holds arrays."""
+    if isinstance(returned, Outcome):
+        return with_constraints(_to_floats(name, rule, returned.value, count), returned.constraints)
+    items = returned if isinstance(returned, list | tuple) else ()
+    if any(isinstance(item, Outcome) for item in items):
+        if len(items) != count:
+            raise ValueError(f"{name} must {rule}; got {len(items)} for {count} points")
+        return [to_reply(item, f"each of {name}") for item in items]
+    return list(_to_floats(name, rule, returned, count))
+
+
+def with_constraints(values: list[float], constraints: ArrayLike) -> list[_core._Reply]:
+    rows = constraint_values("constraints", constraints)
+    if rows.size == 0:
+        return list(values)
+    if rows.ndim not in (1, 2) or len(rows) != len(values):
+        raise ValueError(
+            f"constraints must have one row for each of the {len(values)} points; "
+            f"got shape {rows.shape}"
+        )
+    rows = rows.reshape(len(values), -1).copy()
+    return [(value, row, None) for value, row in zip(values, rows, strict=True)]
+
+
+def constraint_counts(replies: list[_core._Reply]) -> set[int]:
+    """A bare NaN may stand for a failure, and has no count."""
+    sized = (reply for reply in replies if not (isinstance(reply, float) and math.isnan(reply)))
+    return {0 if isinstance(reply, float) else len(reply[1]) for reply in sized}
+
+
+def _to_float(name: str, rule: str, value: object) -> float:
+    if isinstance(value, float | int | np.floating):
+        return float(value)
+    array = real_array(name, rule, value)
+    if array.size != 1:
+        raise wrong_type(name, rule, value)
+    return float(array.item())
+
+
+def _to_floats(name: str, rule: str, values: object, count: int) -> list[float]:
+    array = real_array(name, rule, values)
+    if array.size != count or array.shape[1:] not in ((), (1,)):
+        raise ValueError(f"{name} must {rule}; got shape {array.shape} for {count} points")
+    return array.ravel().tolist()

@@ -1,0 +1,51 @@
+//! What the run knows of the errors in its values, and how much modelling it can afford.
+
+use serde::{Deserialize, Serialize};
+
+use super::noise::{Check, Race};
+use crate::context::{Accuracy, Context};
+
+/// Models may take the first number of calls for each variable, plus the second times the root of
+/// the run's. So their share of the time falls as a run grows, with no look at a clock.
+const MODEL_CALLS: (f64, f64) = (150.0, 1.0);
+/// Rounding may show only near an optimum, and a plateau may pass for it. So the test of
+/// roughness is made again after this many calls for each variable, and at each multiple by this.
+const FIRST_RETEST: f64 = 60.0;
+const RETEST_GROWTH: f64 = 8.0;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Errors {
+    pub check: Check,
+    /// Once values have proved noisy.
+    pub race: Option<Race>,
+    pub accuracy: Accuracy,
+    retest_at: f64,
+    pub model_calls_per_variable: f64,
+}
+
+impl Errors {
+    pub fn new(noisy: Option<bool>) -> Self {
+        Self {
+            check: Check::new(noisy),
+            race: None,
+            accuracy: Accuracy::Untested,
+            retest_at: FIRST_RETEST,
+            model_calls_per_variable: 0.0,
+        }
+    }
+
+    #[inline]
+    pub fn inform<'a>(&mut self, context: Context<'a>, calls_per_variable: f64) -> Context<'a> {
+        let may_model = self.model_calls_per_variable
+            < MODEL_CALLS.0 + MODEL_CALLS.1 * calls_per_variable.sqrt();
+        if calls_per_variable >= self.retest_at && self.race.is_none() {
+            (self.accuracy, self.retest_at) =
+                (Accuracy::Untested, RETEST_GROWTH * calls_per_variable);
+        }
+        Context {
+            accuracy: self.accuracy,
+            may_model,
+            ..context
+        }
+    }
+}

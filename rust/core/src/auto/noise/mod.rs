@@ -1,0 +1,8 @@
+//! Calls that repeat a point: to notice noise, and under noise to choose and measure the answer.
+
+mod check;
+mod race;
+mod replicates;
+
+pub use check::Check;
+pub use race::{Answer, Race};

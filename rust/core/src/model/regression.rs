@@ -1,0 +1,198 @@
+//! Bayesian regression on a cubic, of which the quadratic part is used.
+//!
+//! The error has a part that grows with the distance, for what a cubic leaves out, and a part that
+//! does not: rounding, jitter or noise. Their sizes are those of the highest marginal likelihood. So
+//! the model passes through exact values and averages spoilt ones, with no switch between the two.
+//! Equation numbers are those of Rasmussen and Williams, *Gaussian Processes for Machine Learning*.
+
+use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
+use serde::{Deserialize, Serialize};
+
+/// The prior variance of the constant term, over that of a slope. It is all but free.
+const CONSTANT: f64 = 100.0;
+/// Keeps the kernel matrix positive definite under rounding.
+const JITTER: f64 = 1e-13;
+/// The log10 sizes of the quadratic terms, the cubic ones and the error over the linear terms: at
+/// first, and at the extremes.
+const FIRST_SIZES: [f64; 3] = [-0.5, -1.5, -5.0];
+const SIZE_RANGE: (f64, f64) = (-6.0, 2.0);
+/// The weight of a weak prior, which has each order of term smaller than the last, and no error.
+const PRIOR_WEIGHT: f64 = 0.05;
+/// The changes of a size that are tried. The long one lets an error show at once.
+const MOVES: [(usize, f64); 4] = [(0, 0.5), (2, 2.5), (1, 0.5), (2, 0.5)];
+
+/// The sizes of the terms, which go on adapting from one fit to the next.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Sizes {
+    logs: [f64; 3],
+    /// The next of the moves to try.
+    turn: usize,
+}
+
+impl Default for Sizes {
+    fn default() -> Self {
+        Self {
+            logs: FIRST_SIZES,
+            turn: 0,
+        }
+    }
+}
+
+/// The kernel matrix K of some points, which serves for any values at them.
+pub struct Regression<'a> {
+    /// A column each, in a frame whose unit ball is the region of interest.
+    points: &'a DMatrix<f64>,
+    variances: [f64; 3],
+    factor: Cholesky<f64, Dyn>,
+}
+
+/// A fitted quadratic.
+pub struct Surface {
+    /// K⁻¹y (2.27)
+    weights: DVector<f64>,
+    /// The standard deviation of a slope under the prior, and of the error of a value.
+    pub amplitude: f64,
+    pub error: f64,
+    /// The value and the gradient at 0.
+    pub level: f64,
+    pub gradient: DVector<f64>,
+}
+
+impl<'a> Regression<'a> {
+    /// Adapts `sizes` to the `values` on the way.
+    pub fn new(points: &'a DMatrix<f64>, values: &DVector<f64>, sizes: &mut Sizes) -> Option<Self> {
+        let products = points.transpose() * points;
+        let values = values / values.amax().max(f64::MIN_POSITIVE);
+        let attempt = |logs: [f64; 3]| {
+            let regression = Self::with(points, &products, logs)?;
+            Some((regression.misfit(&values) + prior(logs), logs, regression))
+        };
+        // One move a fit is enough, since fits follow each other closely.
+        let (place, length) = MOVES[sizes.turn];
+        sizes.turn = (sizes.turn + 1) % MOVES.len();
+        let kept = attempt(sizes.logs);
+        let better = [length, -length].into_iter().find_map(|change| {
+            let mut logs = sizes.logs;
+            logs[place] = (logs[place] + change).clamp(SIZE_RANGE.0, SIZE_RANGE.1);
+            let moved = (logs != sizes.logs).then(|| attempt(logs))?;
+            moved.filter(|new| kept.as_ref().is_none_or(|old| new.0 < old.0))
+        });
+        let (_, logs, regression) = better.or(kept)?;
+        sizes.logs = logs;
+        Some(regression)
+    }
+
+    fn with(points: &'a DMatrix<f64>, products: &DMatrix<f64>, logs: [f64; 3]) -> Option<Self> {
+        let variances @ [quadratic, cubic, error] = logs.map(|log| 100f64.powf(log));
+        let mut kernel = products.map(|g| CONSTANT + g * (1.0 + g * (quadratic + g * cubic)));
+        for i in 0..kernel.nrows() {
+            // The terms beyond the cubic count as an error that grows with the distance.
+            let own = cubic * products[(i, i)].powi(4) + error;
+            kernel[(i, i)] = (kernel[(i, i)] + own) * (1.0 + JITTER);
+        }
+        Some(Self {
+            points,
+            variances,
+            factor: kernel.cholesky()?,
+        })
+    }
+
+    /// The negative log of the marginal likelihood (2.30), at the best amplitude.
+    fn misfit(&self, values: &DVector<f64>) -> f64 {
+        let fit = values
+            .dot(&self.factor.solve(values))
+            .max(f64::MIN_POSITIVE);
+        0.5 * (values.len() as f64 * fit.ln() + self.factor.ln_determinant())
+    }
+
+    pub fn fit(&self, values: &DVector<f64>) -> Surface {
+        let (weights, size) = (
+            self.factor.solve(values),
+            values.amax().max(f64::MIN_POSITIVE),
+        );
+        let amplitude = size
+            * ((values / size).dot(&(&weights / size)) / values.len() as f64)
+                .max(0.0)
+                .sqrt();
+        Surface {
+            amplitude,
+            error: amplitude * self.variances[2].sqrt(),
+            level: CONSTANT * weights.sum(),
+            gradient: self.points * &weights,
+            weights,
+        }
+    }
+
+    pub fn hessian(&self, surface: &Surface) -> DMatrix<f64> {
+        let mut weighted = self.points.clone();
+        for (mut point, weight) in weighted.column_iter_mut().zip(&surface.weights) {
+            point *= 2.0 * self.variances[0] * weight;
+        }
+        weighted * self.points.transpose()
+    }
+
+    /// sᵀHs / 2, without H.
+    pub fn bend(&self, surface: &Surface, step: &DVector<f64>) -> f64 {
+        self.variances[0]
+            * self
+                .points
+                .tr_mul(step)
+                .map(|g| g * g)
+                .dot(&surface.weights)
+    }
+
+    /// The posterior covariance of the gradient (2.24), over the square of the amplitude.
+    pub fn gradient_covariance(&self) -> DMatrix<f64> {
+        let dim = self.points.nrows();
+        DMatrix::identity(dim, dim) - self.points * self.factor.solve(&self.points.transpose())
+    }
+}
+
+fn prior([quadratic, cubic, error]: [f64; 3]) -> f64 {
+    let fall = FIRST_SIZES[1] - FIRST_SIZES[0];
+    PRIOR_WEIGHT
+        * ((quadratic - FIRST_SIZES[0]).powi(2) + (cubic - quadratic - fall).powi(2) + error)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numerics::Rng;
+
+    /// The largest mistake in the gradient and the Hessian, and the error found.
+    fn fit_with_noise(noise: f64) -> (f64, f64) {
+        let mut rng = Rng::new(1);
+        let (g, h) = (
+            DVector::from_row_slice(&[1.0, -2.0]),
+            DMatrix::from_row_slice(2, 2, &[4.0, 1.0, 1.0, 2.0]),
+        );
+        let points = DMatrix::from_fn(2, 80, |_, _| rng.normal());
+        let value = |i, _| {
+            let s = points.column(i);
+            g.dot(&s) + 0.5 * s.dot(&(&h * s)) + noise * rng.normal()
+        };
+        let (values, mut sizes) = (DVector::from_fn(80, value), Sizes::default());
+        let regression = (0..40)
+            .map(|_| Regression::new(&points, &values, &mut sizes).unwrap())
+            .last()
+            .unwrap();
+        let surface = regression.fit(&values);
+        (
+            (regression.hessian(&surface) - h)
+                .amax()
+                .max((surface.gradient - g).amax()),
+            surface.error,
+        )
+    }
+
+    #[test]
+    fn it_passes_through_exact_values_and_averages_noisy_ones() {
+        let (mistake, error) = fit_with_noise(0.0);
+        assert!(mistake < 1e-6 && error < 1e-5, "{mistake} {error}");
+        let (mistake, error) = fit_with_noise(0.1);
+        assert!(
+            mistake < 0.05 && (0.07..0.14).contains(&error),
+            "{mistake} {error}"
+        );
+    }
+}
