@@ -10,6 +10,7 @@ SUITES = (
     "bbob",
     "inexact",
     "noisy",
+    "fits",
     "paper",
     "engineering",
     "large",

@@ -103,3 +103,17 @@ def test_optima_are_drawn_as_shares_of_the_ranges(ax):
         [line.get_ydata() for line in ax.lines], [[0.25, 0.5, 0.5], [1, 1, 0.5]]
     )
     assert legend(ax) == ["1: -2", "2: -1"]
+
+
+def test_a_fit_shows_its_data_its_curve_and_the_band_of_a_straight_line():
+    x = np.arange(12.0)
+    y = 2 * x + np.random.default_rng(0).normal(size=12)
+    fit = ceraf.fit(lambda x, a, b: a * x + b, x, y, [(-9, 9)] * 2, sigma=0.5, seed=0)
+    ax = ceraf.plot.fit(fit)
+    np.testing.assert_array_equal(ax.lines[0].get_ydata(), y)
+    np.testing.assert_allclose(ax.lines[-1].get_ydata(), fit.predict(ax.lines[-1].get_xdata()))
+    at_zero = [v for u, v in ax.collections[-1].get_paths()[0].vertices if u == 0]
+    assert np.ptp(at_zero) == pytest.approx(2 * 2.228 * fit.stderr[1], rel=0.01)
+    np.testing.assert_allclose(ax.figure.axes[1].lines[0].get_ydata(), (y - fit.predict(x)) / 0.5)
+    with pytest.raises(ValueError, match="with its model"):
+        ceraf.plot.fit(ceraf.Fit.from_json(fit.to_json()))

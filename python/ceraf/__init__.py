@@ -7,13 +7,14 @@ import importlib
 import sys
 from typing import TYPE_CHECKING
 
+from ceraf._api.fit import fit, least_squares
 from ceraf._api.minimize import maximize, minimize
 from ceraf._api.optimizer import Optimizer
 from ceraf._problem.methods import CERAF, DE, EBGA, SADE, SBGA
 from ceraf._problem.outcome import Outcome
 from ceraf._public import FORMER_MODULES as _FORMER_MODULES
 from ceraf._result.fields import History, Optimum, Stop, Zone
-from ceraf._result.result import Result
+from ceraf._result.result import Fit, Result
 from ceraf._run.driver import State
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "SBGA",
     "Command",
     "CommandError",
+    "Fit",
     "History",
     "Optimizer",
     "Optimum",
@@ -32,7 +34,9 @@ __all__ = [
     "State",
     "Stop",
     "Zone",
+    "fit",
     "functions",
+    "least_squares",
     "maximize",
     "minimize",
     "scipy_method",

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 _Floats = NDArray[np.float64]
 _Stop = Literal["target", "max_evals", "converged", "exhausted", "unbounded", "inadmissible"]
 # What came of a call: its value, or that with the constraints' (<= 0) and the reason for a failure.
+# Last come any residuals, of which the core makes the value.
 # At an inadmissible point the value is None. With that or a failure, the last constraints may lack.
-_Reply = float | tuple[float | None, _Floats, str | None]
+_Reply = float | tuple[float | None, _Floats, str | None, _Floats | None]
 
 MAX_VARIABLES: int
 TARGET_ERRORS: float  # a noisy value reaches a target only by this many standard errors
@@ -24,6 +25,10 @@ class _Variable(TypedDict):
     upper: float
     integer: bool
     log: bool
+
+class _Loss(TypedDict):
+    kind: str
+    scale: float
 
 class _Setup(TypedDict):
     """All that steers a run."""
@@ -35,6 +40,8 @@ class _Setup(TypedDict):
     batch_size: int
     maximize: bool
     noisy: bool | None
+    loss: _Loss | None  # set in a least-squares run
+    labels: str | None  # the names of the variables, as JSON
 
 class _Point(TypedDict):
     x: list[float]
@@ -53,6 +60,17 @@ class _Zone(TypedDict):
     radius: float  # as a share of each variable's range
     fun: float
 
+class _Curvature(TypedDict):
+    """The linear model of a fit at `x`, over the continuous `variables`."""
+
+    x: list[float]
+    value: float
+    variables: list[int]
+    factor: list[float]  # R, column after column, with R'R = J'WJ
+    gradient: list[float]  # J'Wr
+    is_inexact: bool
+    is_at_edge: bool  # a probe broke a constraint or had no value
+
 class _Summary(TypedDict):
     best: _Point | None
     nfev: int
@@ -64,6 +82,8 @@ class _Summary(TypedDict):
     optima: list[_Optimum]
     zones: list[_Zone]
     history: list[tuple[int, float]]  # (nfev, fun) at feasible improvements, thinned to 4096
+    residual_count: int | None
+    curvature: _Curvature | None
 
 @final
 class Run:
@@ -96,6 +116,7 @@ class Run:
     @property
     def optima_count(self) -> int: ...
     def best(self) -> _Point | None: ...
+    def residuals(self) -> _Floats | None: ...
     def summary(self) -> _Summary:
         """Everything known so far, the values of an unfinished batch included."""
     def ask(self) -> tuple[list[int], _Floats]:

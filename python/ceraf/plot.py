@@ -13,12 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ceraf._problem.types import Function
-from ceraf._result.result import Result
+from ceraf._result.fit_figure import draw_fit
+from ceraf._result.result import Fit, Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["convergence", "landscape", "optima"]
+__all__ = ["convergence", "fit", "landscape", "optima"]
 
 _Floats = NDArray[np.float64]
 _ZONE_COLOUR = "#d62728"
@@ -66,6 +67,18 @@ def convergence(
         line.set_label(str(label).replace("$", r"\$"))  # a label is text, not a formula
     if len(ax.lines) > 1 or isinstance(results, Mapping):
         ax.legend(handles=list(ax.lines))
+    return ax
+
+
+def fit(result: Fit, *, ax: Axes | None = None) -> Axes:
+    """The data with their error bars, the curve with its 95% confidence band, residuals beneath.
+
+    With several inputs, the measurements are shown in their order.
+    """
+    if not isinstance(result, Fit) or result._misfit is None:
+        raise ValueError("result must come straight from ceraf.fit, with its model and data")
+    ax = _axes(ax)
+    draw_fit(ax, result, result._misfit)
     return ax
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -14,7 +15,10 @@ from ceraf._evaluate.workers import Workers
 from ceraf._notes import add_note
 from ceraf._problem.compiled import as_pointer, is_built_in
 from ceraf._problem.constraints import in_calling_order, leading_gradients, make_constraints
+from ceraf._problem.data import Misfit
 from ceraf._problem.known import read_known
+from ceraf._problem.names import ByKeyword, check_signature, names_in, to_labels
+from ceraf._problem.residuals import Residuals
 from ceraf._problem.setup import make_setup
 from ceraf._problem.types import (
     BoundsLike,
@@ -22,6 +26,7 @@ from ceraf._problem.types import (
     KnownLike,
     MethodLike,
     ObjectiveLike,
+    PointsLike,
     WorkersLike,
 )
 from ceraf._result.result import Result
@@ -29,6 +34,7 @@ from ceraf._run import checkpoint
 from ceraf._run.checkpoint import Path
 from ceraf._run.driver import Callback, drive
 from ceraf._run.limits import Limits
+from ceraf._run.summary import fit_of
 
 
 @dataclass(frozen=True)
@@ -39,7 +45,7 @@ class Call:
     bounds: BoundsLike
     args: object
     method: MethodLike
-    x0: ArrayLike | None
+    x0: PointsLike | None
     max_evals: float | None
     max_time: float | None
     target: float | None
@@ -59,7 +65,17 @@ class Call:
     known: KnownLike | None
 
 
-def optimize(call: Call, maximize: bool) -> Result:
+@dataclass(frozen=True)
+class Squares:
+    """What makes a call one of least squares. `misfit` is its `fun` if it comes from `fit`."""
+
+    loss: _core._Loss
+    absolute_sigma: bool = False
+    misfit: Misfit | None = None
+    names: Sequence[str] | None = None
+
+
+def optimize(call: Call, maximize: bool = False, squares: Squares | None = None) -> Result:
     workers = Workers(call.workers)
     setup = make_setup(
         call.bounds,
@@ -72,7 +88,11 @@ def optimize(call: Call, maximize: bool) -> Result:
         maximize=maximize,
         noisy=call.noisy,
     )
-    objective = _objective(call, setup)
+    if squares is not None:
+        if "auto" not in setup["method"]:
+            raise ValueError(refusal("method", "be 'auto' for least squares", call.method))
+        setup["loss"], setup["labels"] = squares.loss, setup["labels"] or to_labels(squares.names)
+    objective = _objective(call, setup, squares)
     limits = Limits.checked(call.max_evals, call.max_time, call.target)
     progress = None if call.progress is None else flag("progress", call.progress)
     if call.callback is not None and not callable(call.callback):
@@ -93,15 +113,19 @@ def optimize(call: Call, maximize: bool) -> Result:
         if call.batch_size is None and run.setup["batch_size"] < workers.size:
             run.use_batch_size(workers.batch_size)
     run.set_linear(leading_gradients(objective.constraints))
+
+    def complete(run: _core.Run, result: Result) -> Result:
+        return fit_of(run, result, squares.absolute_sigma, squares.misfit) if squares else result
+
     try:
-        return drive(run, objective, workers, limits, call.callback, progress, path)
+        return drive(run, objective, workers, limits, call.callback, progress, path, complete)
     except TypeError as error:
         if isinstance(call.args, list):
             add_note(error, "args is a list, which fun gets as one argument; a tuple is unpacked.")
         raise
 
 
-def _objective(call: Call, setup: _core._Setup) -> Objective:
+def _objective(call: Call, setup: _core._Setup, squares: Squares | None) -> Objective:
     variables = len(setup["variables"])
     pointer = as_pointer(call.fun)
     fun: Any = pointer or call.fun
@@ -123,7 +147,17 @@ def _objective(call: Call, setup: _core._Setup) -> Objective:
         raise ValueError(refusal("timeout", "be None for a compiled fun", timeout))
     if timeout is not None and hasattr(type(fun), "_within"):  # a Command ends its own program
         fun, timeout = fun._within(timeout), None
+    keywords = names_in(call.bounds)
+    takes_array = pointer or is_built_in(fun) or hasattr(type(fun), "_within")
+    if squares is not None and takes_array:
+        raise TypeError(refusal("residuals", "be a Python function", call.fun))
+    if keywords is not None and not (takes_array or isinstance(fun, Misfit)):
+        check_signature("fun", fun, *args, **dict.fromkeys(keywords))
+        fun = ByKeyword(fun, keywords)
+    if squares is not None:
+        fun = Residuals(fun)
     constraints = in_calling_order(
-        make_constraints(call.constraints, variables), linear_first="auto" in setup["method"]
+        make_constraints(call.constraints, variables, keywords),
+        linear_first="auto" in setup["method"],
     )
     return Objective(fun, args, constraints, vectorized, call.on_error == "skip", timeout)

@@ -11,6 +11,7 @@ from ceraf._problem.types import (
     KnownLike,
     MethodLike,
     ObjectiveLike,
+    PointsLike,
     WorkersLike,
 )
 from ceraf._public import public
@@ -26,7 +27,7 @@ def minimize(
     *,
     args: object = (),
     method: MethodLike = "auto",
-    x0: ArrayLike | None = None,
+    x0: PointsLike | None = None,
     max_evals: float | None = None,
     max_time: float | None = None,
     target: float | None = None,
@@ -93,7 +94,7 @@ def maximize(
     *,
     args: object = (),
     method: MethodLike = "auto",
-    x0: ArrayLike | None = None,
+    x0: PointsLike | None = None,
     max_evals: float | None = None,
     max_time: float | None = None,
     target: float | None = None,

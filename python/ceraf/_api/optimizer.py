@@ -9,7 +9,7 @@ from ceraf._checks import Floats, refusal
 from ceraf._problem.known import read_known
 from ceraf._problem.outcome import Outcome, constraint_counts, to_replies
 from ceraf._problem.setup import make_setup
-from ceraf._problem.types import BoundsLike, KnownLike, MethodLike, ValuesLike
+from ceraf._problem.types import BoundsLike, KnownLike, MethodLike, PointsLike, ValuesLike
 from ceraf._public import public
 from ceraf._result.fields import Stop
 from ceraf._result.result import Result
@@ -34,7 +34,7 @@ class Optimizer:
         bounds: BoundsLike,
         *,
         method: MethodLike = "auto",
-        x0: ArrayLike | None = None,
+        x0: PointsLike | None = None,
         seed: int | None = None,
         integrality: ArrayLike | None = None,
         log_scale: ArrayLike | None = None,

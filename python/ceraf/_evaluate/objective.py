@@ -93,7 +93,7 @@ class Objective:
 
 
 def failed(error: BaseException, x: Floats) -> _core._Reply:
-    return math.nan, np.empty(0), _reason(error, x)
+    return math.nan, np.empty(0), _reason(error, x), None
 
 
 def has_failed(reply: _core._Reply) -> bool:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ceraf._checks import Floats, first_items, real_array, refusal, wrong_type
+from ceraf._problem.names import ByKeyword, check_signature
 
 # The convention of the standard constrained test problems.
 EQUALITY_TOLERANCE = 1e-4
@@ -65,7 +66,9 @@ def leading_gradients(constraints: Sequence[Constraint]) -> list[list[tuple[int,
     return [gradient for constraint in linear for gradient in constraint.gradients()]
 
 
-def make_constraints(constraints: Any, variables: int) -> tuple[Constraint, ...]:
+def make_constraints(
+    constraints: Any, variables: int, keywords: Sequence[str] | None
+) -> tuple[Constraint, ...]:
     if constraints is None:
         return ()
     if callable(constraints) or isinstance(constraints, Mapping) or hasattr(constraints, "lb"):
@@ -73,7 +76,9 @@ def make_constraints(constraints: Any, variables: int) -> tuple[Constraint, ...]
     items = first_items("constraints", f"each be {_KINDS}", constraints, MAX_CONSTRAINTS + 1)
     if len(items) > MAX_CONSTRAINTS:
         raise ValueError(f"constraints must have at most {MAX_CONSTRAINTS} items; got more")
-    return tuple(_constraint(f"constraints[{i}]", item, variables) for i, item in enumerate(items))
+    return tuple(
+        _constraint(f"constraints[{i}]", item, variables, keywords) for i, item in enumerate(items)
+    )
 
 
 def constraint_values(name: str, value: object) -> Floats:
@@ -85,7 +90,7 @@ def constraint_values(name: str, value: object) -> Floats:
     return values
 
 
-def _constraint(name: str, item: Any, variables: int) -> Constraint:
+def _constraint(name: str, item: Any, variables: int, keywords: Sequence[str] | None) -> Constraint:
     """scipy's objects are known by their attributes, so that scipy need not be imported."""
     if isinstance(item, Mapping):
         kind = str(item.get("type")).lower()
@@ -109,6 +114,9 @@ def _constraint(name: str, item: Any, variables: int) -> Constraint:
         matrix = item.A if hasattr(item.A, "tocoo") else np.atleast_2d(np.asarray(item.A))
         return Constraint(name, partial(_product, item.A), (), *limits, matrix)
     if callable(item):
+        if keywords is not None:
+            check_signature(name, item, **dict.fromkeys(keywords))
+            item = ByKeyword(item, keywords)
         return Constraint(name, item, (), [-np.inf], [0.0], [False])
     raise TypeError(refusal(name, f"be {_KINDS}", item))
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import SupportsFloat
+from typing import NamedTuple, SupportsFloat
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,10 +30,31 @@ class Outcome:
     constraints: ArrayLike = ()
 
 
+class Ready(NamedTuple):
+    """A reply that ceraf's own wrapper around the user's function has made."""
+
+    reply: _core._Reply
+
+
+class Refused(NamedTuple):
+    """Such a wrapper's complaint. It is returned, since `on_error` would skip it if raised."""
+
+    error: Exception
+
+
 def to_reply(returned: object, name: str = "fun") -> _core._Reply:
+    if isinstance(returned, Ready):
+        return returned.reply
+    if isinstance(returned, Refused):
+        raise returned.error
     if isinstance(returned, Outcome):
         constraints = constraint_values("Outcome.constraints", returned.constraints).flatten()
-        return _to_float("Outcome.value", "be one real number", returned.value), constraints, None
+        return (
+            _to_float("Outcome.value", "be one real number", returned.value),
+            constraints,
+            None,
+            None,
+        )
     return _to_float(name, f"{'return' if name == 'fun' else 'be'} one real number", returned)
 
 
@@ -42,7 +63,7 @@ def to_replies(name: str, rule: str, returned: object, count: int) -> list[_core
     if isinstance(returned, Outcome):
         return with_constraints(_to_floats(name, rule, returned.value, count), returned.constraints)
     items = returned if isinstance(returned, list | tuple) else ()
-    if any(isinstance(item, Outcome) for item in items):
+    if any(isinstance(item, Outcome | Ready | Refused) for item in items):
         if len(items) != count:
             raise ValueError(f"{name} must {rule}; got {len(items)} for {count} points")
         return [to_reply(item, f"each of {name}") for item in items]
@@ -59,7 +80,7 @@ def with_constraints(values: list[float], constraints: ArrayLike) -> list[_core.
             f"got shape {rows.shape}"
         )
     rows = rows.reshape(len(values), -1).copy()
-    return [(value, row, None) for value, row in zip(values, rows, strict=True)]
+    return [(value, row, None, None) for value, row in zip(values, rows, strict=True)]
 
 
 def constraint_counts(replies: list[_core._Reply]) -> set[int]:

@@ -11,6 +11,7 @@ import numpy as np
 from ceraf import _core
 from ceraf._checks import first_items, flag, is_real, real, refusal, whole
 from ceraf._problem.methods import for_core
+from ceraf._problem.names import in_order, names_in, names_of, to_labels
 
 _ONE_EACH = "have one value for each of the {} variables"
 
@@ -28,7 +29,12 @@ def make_setup(
     noisy: object,
 ) -> _core._Setup:
     """Checks types and shapes. The core checks the values when it makes the run."""
+    names = names_in(bounds)
     pairs = make_pairs(bounds)
+    if isinstance(x0, list | tuple):
+        x0 = [in_order("x0", row, names) for row in x0]
+    x0, integrality = in_order("x0", x0, names), in_order("integrality", integrality, names)
+    log_scale = in_order("log_scale", log_scale, names)
     integers = _flags("integrality", integrality, len(pairs))
     logs = _flags("log_scale", log_scale, len(pairs))
     return {
@@ -43,14 +49,18 @@ def make_setup(
         "batch_size": whole("batch_size", batch_size, least=1),
         "maximize": flag("maximize", maximize),
         "noisy": None if noisy is None else flag("noisy", noisy),
+        "loss": None,
+        "labels": to_labels(names),
     }
 
 
-def count_free_variables(setup: _core._Setup) -> int:
-    return sum(
-        math.ceil(v["lower"]) < math.floor(v["upper"]) if v["integer"] else v["lower"] < v["upper"]
-        for v in setup["variables"]
-    )
+def free_variables(setup: _core._Setup) -> list[int]:
+    """Those that their bounds do not fix."""
+
+    def is_free(lower: float, upper: float, integer: bool, log: bool) -> bool:
+        return math.ceil(lower) < math.floor(upper) if integer else lower < upper
+
+    return [i for i, variable in enumerate(setup["variables"]) if is_free(**variable)]
 
 
 def as_arguments(setup: _core._Setup) -> dict[str, object]:
@@ -67,6 +77,8 @@ def as_arguments(setup: _core._Setup) -> dict[str, object]:
         arguments[f"{method}'s {name}"] = list(value) if isinstance(value, tuple) else value
     return arguments | {
         "x0": setup["x0"],
+        "the names": names_of(setup),
+        "loss": setup["loss"],
         "noisy": setup["noisy"],
         "seed": setup["seed"],
         "batch_size": setup["batch_size"],
@@ -75,6 +87,9 @@ def as_arguments(setup: _core._Setup) -> dict[str, object]:
 
 
 def make_pairs(bounds: Any) -> list[tuple[float, float]]:
+    names = names_in(bounds)
+    if names is not None:
+        bounds = list(bounds.values())
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):  # scipy's Bounds
         bounds = zip(*np.broadcast_arrays(np.atleast_1d(bounds.lb), bounds.ub), strict=True)
     rule = "be a (lower, upper) pair for each variable"
@@ -83,7 +98,10 @@ def make_pairs(bounds: Any) -> list[tuple[float, float]]:
         raise ValueError(f"bounds must have at most {_core.MAX_VARIABLES} variables; got more")
     if not items:
         raise ValueError(refusal("bounds", "have at least one variable", items))
-    return [_pair(f"bounds[{i}] (variable {i})", item) for i, item in enumerate(items)]
+    return [
+        _pair(f"bounds[{names[i] if names else i!r}] (variable {i})", item)
+        for i, item in enumerate(items)
+    ]
 
 
 def _pair(name: str, item: Any) -> tuple[float, float]:

@@ -36,9 +36,14 @@ class Executor(Protocol):
 # `args` leaves the parameters open. mypy infers no lambda against `Concatenate[Floats, ...]`.
 Function: TypeAlias = Callable[..., SupportsFloat | ArrayLike | Outcome | Sequence[Outcome]]
 ObjectiveLike: TypeAlias = Function | LowLevelCallable
-BoundsLike: TypeAlias = Iterable[Sequence[SupportsFloat] | Floats] | Banded
-ConstraintLike: TypeAlias = Callable[[Floats], ArrayLike] | Banded | Mapping[str, object]
+BoundsLike: TypeAlias = (
+    Iterable[Sequence[SupportsFloat] | Floats] | Mapping[str, Sequence[SupportsFloat]] | Banded
+)
+ConstraintLike: TypeAlias = Callable[..., ArrayLike] | Banded | Mapping[str, object]
 ConstraintsLike: TypeAlias = ConstraintLike | Iterable[ConstraintLike] | None
+PointsLike: TypeAlias = (
+    ArrayLike | Mapping[str, SupportsFloat] | Sequence[Mapping[str, SupportsFloat]]
+)
 ValuesLike: TypeAlias = ArrayLike | Outcome | Sequence[Outcome | float]
 KnownLike: TypeAlias = tuple[ArrayLike, ValuesLike]
 MethodLike: TypeAlias = str | Settings

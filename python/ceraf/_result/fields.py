@@ -1,6 +1,6 @@
 """The data in a result. The report and the JSON read these, and `Result` offers both."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -83,3 +83,20 @@ class Fields:
     maximize: bool
     noise: float = 0.0
     fun_error: float = 0.0
+    params: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FitFields(Fields):
+    """`Fit` explains each."""
+
+    residuals: Floats
+    dof: int
+    covariance: Floats
+    stderr: Floats
+    caveats: tuple[str, ...]
+
+
+def labels(result: Fields) -> list[str]:
+    """What to call each variable."""
+    return list(result.params) or [f"x[{i}]" for i in range(len(result.x))]

@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,21 +14,23 @@ _Result = TypeVar("_Result", bound=Fields)
 # Stored results must open in every later release: a change of format takes a new version, a
 # branch in `load`, and a file in tests/data.
 FORMAT_VERSION = 2
-_NEW_IN_VERSION_2 = {"noise": 0.0, "fun_error": 0.0}
+_NEW_IN_VERSION_2 = {"noise": 0.0, "fun_error": 0.0, "params": {}}
 
 
 def dump(result: Fields) -> str:
-    fields = asdict(result) | {"history": result.history._asdict()}
-    return json.dumps({"format_version": FORMAT_VERSION, **_plain(fields)}, allow_nan=False)
+    stored = {f.name: getattr(result, f.name) for f in fields(result) if f.name[0] != "_"}
+    stored["history"] = result.history._asdict()
+    return json.dumps({"format_version": FORMAT_VERSION, **_plain(stored)}, allow_nan=False)
 
 
-def load(text: str | bytes, kind: type[_Result]) -> _Result:
+def load(text: str | bytes, kind: type[_Result], fit_kind: type[_Result]) -> _Result:
     try:
         stored = json.loads(text)
         if stored["format_version"] <= FORMAT_VERSION:
-            return _result(
-                (_NEW_IN_VERSION_2 if stored["format_version"] == 1 else {}) | stored, kind
-            )
+            stored = (_NEW_IN_VERSION_2 if stored["format_version"] == 1 else {}) | stored
+            if "residuals" in stored:
+                return fit_kind(**_fields(stored), **_fit_fields(stored))
+            return kind(**_fields(stored))
     except KeyError as error:
         raise ValueError(f"text must be a result from to_json(); it lacks {error}") from None
     except (TypeError, ValueError, OverflowError, RecursionError) as error:
@@ -42,6 +44,10 @@ def load(text: str | bytes, kind: type[_Result]) -> _Result:
 def _plain(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return json.dumps(value)  # as text, which `float` and JavaScript's `Number` both read
+    if isinstance(value, Optimum | Zone):
+        return _plain(asdict(value))
+    if isinstance(value, np.ndarray) and np.isfinite(value).all():
+        return value.tolist()
     if isinstance(value, np.ndarray):
         return _plain(value.tolist())
     if isinstance(value, list | tuple):
@@ -51,14 +57,14 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def _result(stored: dict[str, Any], kind: type[_Result]) -> _Result:
+def _fields(stored: dict[str, Any]) -> dict[str, Any]:
     n = len(stored["bounds"])
 
     def point(values: Any, dtype: type = np.float64) -> Any:
         return np.array(values, dtype=dtype).reshape(n)
 
     history, failure = stored["history"], stored["first_failure"]
-    return kind(
+    return dict(  # noqa: C408
         x=point(stored["x"]),
         fun=float(stored["fun"]),
         nfev=int(stored["nfev"]),
@@ -88,4 +94,16 @@ def _result(stored: dict[str, Any], kind: type[_Result]) -> _Result:
         maximize=bool(stored["maximize"]),
         noise=float(stored["noise"]),
         fun_error=float(stored["fun_error"]),
+        params={name: float(value) for name, value in dict(stored["params"]).items()},
     )
+
+
+def _fit_fields(stored: dict[str, Any]) -> dict[str, Any]:
+    n = len(stored["bounds"])
+    return {
+        "residuals": np.array(stored["residuals"], dtype=np.float64).reshape(-1),
+        "dof": int(stored["dof"]),
+        "covariance": np.array(stored["covariance"], dtype=np.float64).reshape(n, n),
+        "stderr": np.array(stored["stderr"], dtype=np.float64).reshape(n),
+        "caveats": tuple(map(str, stored["caveats"])),
+    }

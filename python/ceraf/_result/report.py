@@ -5,7 +5,7 @@ import textwrap
 import numpy as np
 
 from ceraf._checks import Floats
-from ceraf._result.fields import Fields
+from ceraf._result.fields import Fields, labels
 
 _WIDTH = 100
 _LABEL_WIDTH = 11
@@ -13,13 +13,20 @@ _OTHER_OPTIMA = 3
 _COORDINATES = 12
 _NEAR_BOUND = 1e-6  # as a share of the range
 
+Row = tuple[str, str]  # a label and its text
+
 
 def describe(result: Fields) -> str:
     rows = [
         ("success" if result.success else "no success", result.message),
         ("fun", _value(result)),
-        ("x", _point(result.x)),
+        ("x", point(result, result.x)),
     ]
+    return lay_out(rows + about_the_run(result) + _other_optima(result) + _warnings(result))
+
+
+def about_the_run(result: Fields) -> list[Row]:
+    rows = []
     if result.violation > 0:
         rows.append(("violation", f"{result.violation:.6g}"))
     rows.append(("calls", f"{result.nfev:,} (method {result.method}, seed {result.seed})"))
@@ -28,14 +35,28 @@ def describe(result: Fields) -> str:
         rows.append(("failed", f"{result.nfail:,} of the calls, first with {failure}"))
     if result.episodes:
         rows.append(("episodes", f"{result.best_hits:,} of {result.episodes:,} reached this value"))
+    return rows
+
+
+def _other_optima(result: Fields) -> list[Row]:
+    rows = []
     others = result.optima[1:]
     for index, other in enumerate(others[:_OTHER_OPTIMA]):
-        rows.append(("" if index else "next best", f"{other.fun:.10g} at {_point(other.x)}"))
+        rows.append(("" if index else "next best", f"{other.fun:.10g} at {point(result, other.x)}"))
     if len(others) > _OTHER_OPTIMA:
         rows.append(("", f"and {len(others) - _OTHER_OPTIMA:,} more in .optima"))
+    return rows
+
+
+def _warnings(result: Fields) -> list[Row]:
+    rows = []
     if on_bound := _on_a_bound(result):
         advice = "wider bounds may hold a better point"
         rows.append(("warning", f"on a bound: {_listed(on_bound)}; {advice}"))
+    return rows
+
+
+def lay_out(rows: list[Row]) -> str:
     return "\n".join(_row(label, text) for label, text in rows)
 
 
@@ -56,7 +77,11 @@ def _row(label: str, text: str) -> str:
     )
 
 
-def _point(x: Floats) -> str:
+def point(result: Fields, x: Floats) -> str:
+    if result.params:
+        return _listed(
+            [f"{name}={value:.8g}" for name, value in zip(result.params, x, strict=True)]
+        )
     return f"[{_listed([f'{value:.8g}' for value in x])}]"
 
 
@@ -77,5 +102,5 @@ def _on_a_bound(result: Fields) -> list[str]:
             x, lower, upper = np.log([x, lower, upper])
         near = 0.0 if result.integrality[i] else _NEAR_BOUND * float(upper - lower)
         if min(x - lower, upper - x) <= near:
-            found.append(f"x[{i}] ({'lower' if x - lower <= near else 'upper'})")
+            found.append(f"{labels(result)[i]} ({'lower' if x - lower <= near else 'upper'})")
     return found

@@ -1,9 +1,15 @@
 """What a run returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from ceraf._problem.data import Misfit, as_input
 from ceraf._public import public
-from ceraf._result.fields import Fields
+from ceraf._result.fields import Fields, FitFields
+from ceraf._result.fit_report import describe_fit
 from ceraf._result.report import describe
 
 
@@ -17,6 +23,7 @@ class Result(Fields):
         fun: The value there. Under noise, `x` is the point believed best, and this is the mean of
             fresh calls at it.
         noise: The standard deviation of one call near `x`; 0 if no noise was seen.
+        params: The variables by name, if they have names.
         fun_error: The standard error of `fun`.
         nfev: Calls of the objective, failed ones included.
         nit: Finished batches, which are generations for the paper's methods.
@@ -51,8 +58,34 @@ class Result(Fields):
         """Reads what `to_json` wrote, in this release or an earlier one."""
         from ceraf._result import json_format
 
-        return json_format.load(text, Result)
+        return json_format.load(text, Result, Fit)
 
     def __reduce__(self) -> tuple[object, ...]:
         # Pickles hold the versioned JSON, so that they too open in later releases.
         return Result.from_json, (self.to_json(),)
+
+
+@public
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit(Result, FitFields):
+    """A `Result` of least squares. `fun` is the sum of squares, or of the robust losses.
+
+    Attributes:
+        residuals: At `x`. From `fit`: model less data, over `sigma`, with real parts first.
+        dof: The number of residuals less the number of parameters that are not fixed.
+        covariance, stderr: Of the parameters, in the order of `x`. NaN where they would mislead.
+        caveats: Why they would, in words.
+    """
+
+    _misfit: Misfit | None = field(default=None, compare=False)
+
+    def __repr__(self) -> str:
+        return describe_fit(self)
+
+    def predict(self, x: object) -> NDArray[Any]:
+        """The fitted model at these inputs."""
+        if self._misfit is None:
+            raise ValueError(
+                "this Fit has no model: one from least_squares, JSON or a pickle holds none"
+            )
+        return np.asarray(self._misfit.model(as_input(x), self.x))

@@ -51,7 +51,9 @@ def drive(
     callback: Callback | None,
     progress: bool | None,
     checkpoint: str | None,
+    complete: Callable[[_core.Run, Result], Result],
 ) -> Result:
+    """`complete` adds to a result what only the caller knows."""
     deadline = time.monotonic() + (limits.max_time or math.inf)
     limits.impose(run)
     try:
@@ -66,9 +68,9 @@ def drive(
             stop = _loop(run, evaluator, deadline, callback, bar, saver)
     except BaseException as error:
         stop = Stop.INTERRUPTED if isinstance(error, KeyboardInterrupt) else Stop.ERROR
-        _attach(error, result_of(run, stop, limits))
+        _attach(error, complete(run, result_of(run, stop, limits)))
         raise
-    return result_of(run, stop, limits)
+    return complete(run, result_of(run, stop, limits))
 
 
 def _loop(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ceraf import _core
 from ceraf._checks import real, seconds, whole
-from ceraf._problem.setup import count_free_variables
+from ceraf._problem.setup import free_variables
 
 DEFAULT_CALLS_A_VARIABLE = 10_000
 
@@ -33,7 +33,7 @@ class Limits(NamedTuple):
     def calls(self, setup: _core._Setup) -> int | None:
         if self.has_budget:
             return self.max_evals
-        return DEFAULT_CALLS_A_VARIABLE * max(count_free_variables(setup), 1)
+        return DEFAULT_CALLS_A_VARIABLE * max(len(free_variables(setup)), 1)
 
     def impose(self, run: _core.Run) -> None:
         converge = not self.has_budget and self.target is None

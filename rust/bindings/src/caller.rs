@@ -109,9 +109,12 @@ impl<'a, 'py> Calls<'a, 'py> {
         } else {
             self.arguments.set_point(point)?;
             match self.fun.call1(&self.arguments.tuple) {
-                Ok(value) => Ok(match value.cast::<PyFloat>() {
-                    Ok(float) => float.value(),
-                    Err(_) => self.convert(&value, point, &mut own)?,
+                Ok(value) => Ok(if let Ok(float) = value.cast::<PyFloat>() {
+                    float.value()
+                } else {
+                    let answer = self.convert(&value, point)?;
+                    (own, reply.residuals) = (answer.constraints, answer.residuals);
+                    answer.value.unwrap_or(f64::NAN)
                 }),
                 Err(error) => Err(error),
             }
@@ -144,7 +147,8 @@ impl<'a, 'py> Calls<'a, 'py> {
             call_rows.call1((PyArray1::from_vec(call_rows.py(), points).reshape(shape)?,))?;
         for ((point, reply), answer) in admitted.into_iter().zip(answers.try_iter()?) {
             let answer = Reply::from_python(&answer?)?;
-            (reply.value, reply.failure) = (answer.value, answer.failure);
+            (reply.value, reply.failure, reply.residuals) =
+                (answer.value, answer.failure, answer.residuals);
             self.add_soft_constraints(point, reply, &answer.constraints)?;
         }
         Ok(())
@@ -164,7 +168,7 @@ impl<'a, 'py> Calls<'a, 'py> {
     /// Starts the reply, and says whether the objective may be called.
     #[inline]
     fn screen(&mut self, point: &[f64], reply: &mut Reply) -> PyResult<bool> {
-        (reply.value, reply.failure) = (None, None);
+        (reply.value, reply.failure, reply.residuals) = (None, None, None);
         reply.constraints.clear();
         let mut admissible = true;
         for index in 0..self.caller.screening {
@@ -193,20 +197,10 @@ impl<'a, 'py> Calls<'a, 'py> {
         Ok(())
     }
 
-    /// The value, with the `own` constraints that came with it.
-    fn convert(
-        &self,
-        value: &Bound<'py, PyAny>,
-        point: &[f64],
-        own: &mut Vec<f64>,
-    ) -> PyResult<f64> {
+    fn convert(&self, value: &Bound<'py, PyAny>, point: &[f64]) -> PyResult<Reply> {
         match self.caller.to_reply.bind(value.py()).call1((value,)) {
-            Ok(reply) => {
-                let reply = Reply::from_python(&reply)?;
-                *own = reply.constraints;
-                Ok(reply.value.unwrap_or(f64::NAN))
-            }
-            Err(error) => self.on_error(error, point, false).map(|_| f64::NAN),
+            Ok(reply) => Reply::from_python(&reply),
+            Err(error) => self.on_error(error, point, false).map(|_| Reply::default()),
         }
     }
 

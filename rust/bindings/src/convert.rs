@@ -22,5 +22,8 @@ pub fn flatten<D: Dimension>(array: &PyReadonlyArray<f64, D>) -> PyResult<Vec<f6
     if !array.is_aligned() {
         return flatten::<D>(&array.call_method0("copy")?.extract()?);
     }
-    Ok(array.as_array().iter().copied().collect())
+    let view = array.as_array();
+    Ok(view
+        .as_slice()
+        .map_or_else(|| view.iter().copied().collect(), <[f64]>::to_vec))
 }

@@ -1,6 +1,6 @@
 //! What came of one call, on its way from the caller to the run.
 
-use ceraf_core::{Evaluation, Run, Status};
+use ceraf_core::{Evaluation, Residuals, Run, Status};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyFloat;
@@ -12,6 +12,7 @@ pub struct Reply {
     /// None at an inadmissible point, where the objective is not called.
     pub value: Option<f64>,
     pub constraints: Vec<f64>,
+    pub residuals: Option<Residuals>,
     /// Why the call failed, if it did.
     pub failure: Option<String>,
 }
@@ -20,7 +21,10 @@ impl Reply {
     /// Whether the value says it all.
     #[inline]
     pub fn is_plain(&self) -> bool {
-        self.constraints.is_empty() && self.failure.is_none() && self.value.is_some()
+        self.constraints.is_empty()
+            && self.failure.is_none()
+            && self.value.is_some()
+            && self.residuals.is_none()
     }
 
     #[inline]
@@ -34,6 +38,7 @@ impl Reply {
             status,
             value,
             constraints: &self.constraints,
+            residuals: self.residuals.as_ref(),
         }
     }
 
@@ -51,7 +56,9 @@ impl Reply {
             return Ok(PyFloat::new(py, value).into_any());
         }
         let constraints = PyArray1::from_slice(py, &self.constraints);
-        Ok((self.value, constraints, &self.failure)
+        let residuals =
+            (self.residuals.as_ref()).map(|residuals| PyArray1::from_slice(py, residuals));
+        Ok((self.value, constraints, &self.failure, residuals)
             .into_pyobject(py)?
             .into_any())
     }
@@ -63,11 +70,21 @@ impl Reply {
                 ..Self::default()
             });
         }
-        let (value, constraints, failure): (_, PyReadonlyArray1<f64>, _) = reply.extract()?;
+        let (value, constraints, failure, residuals): (
+            _,
+            PyReadonlyArray1<f64>,
+            _,
+            Option<PyReadonlyArray1<f64>>,
+        ) = reply.extract()?;
         Ok(Self {
             value,
             constraints: flatten(&constraints)?,
             failure,
+            residuals: residuals
+                .as_ref()
+                .map(flatten)
+                .transpose()?
+                .map(Residuals::new),
         })
     }
 }

@@ -105,6 +105,10 @@ impl Run {
         Ok(pythonize(py, &self.0.best())?)
     }
 
+    fn residuals<'py>(&self, py: Python<'py>) -> Option<Bound<'py, PyArray1<f64>>> {
+        (self.0.residuals()).map(|residuals| PyArray1::from_slice(py, &residuals))
+    }
+
     fn summary<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
         guard(|| Ok(pythonize(py, &self.0.summary())?))
     }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::eval::Archive;
+use crate::eval::{Archive, Loss};
 use crate::numerics::qp::Sparse;
 use crate::space::Space;
 
@@ -17,6 +17,8 @@ pub struct Context<'a> {
     pub constraints: usize,
     /// The gradients, in the user's units, of the first constraints if those are linear.
     pub linear: &'a [Sparse],
+    /// Set in a least-squares run.
+    pub loss: Option<Loss>,
     pub accuracy: Accuracy,
     /// Whether the run can afford the arithmetic of a model just now.
     pub may_model: bool,

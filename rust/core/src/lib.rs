@@ -29,7 +29,7 @@ mod run;
 mod store;
 
 pub use error::Error;
-pub use eval::{Evaluation, Score, Status};
+pub use eval::{Evaluation, Residuals, Score, Status};
 pub use functions::Function;
 pub use numerics::Rng;
 pub use paper::{operators, tournament};

@@ -17,8 +17,9 @@ mod windows;
 use serde::{Deserialize, Serialize};
 
 use crate::context::{Accuracy, Context};
-use crate::eval::{Member, Score, Table, best_index};
+use crate::eval::{Member, Residuals, Score, Table, best_index};
 use crate::numerics::{Points, Rng};
+use crate::search::{Curvature, Sensitivity};
 use crate::space::Space;
 use episode::{Episode, Standing};
 use episodes::Episodes;
@@ -39,10 +40,14 @@ pub const REVISION: u32 = 1;
 
 /// The owner of the requests that repeat a point on purpose.
 pub const REPEATS: usize = u32::MAX as usize;
+/// A fit's uncertainties are measured again when a parameter has moved by this share.
+const REMEASURED_MOVE: f64 = 1e-6;
 
 pub struct Auto {
     pub optima: Optima,
     pub hits: Hits,
+    /// In a fit: the linear model at the best point, when that was last measured.
+    pub curvature: Option<Curvature>,
     pub working: Working,
 }
 
@@ -55,6 +60,7 @@ pub struct Working {
     episodes: Episodes,
     /// The best point so far, in the user's units. Under noise, the one believed best.
     incumbent: Option<Member>,
+    residuals: Option<Residuals>,
     /// The slot of the episode that found it, while that goes on.
     finder: Option<usize>,
     /// Set while it waits to be polished: whether it is a smooth optimum.
@@ -62,17 +68,19 @@ pub struct Working {
 }
 
 impl Auto {
-    pub fn new(without: &[Part], space: &Space, noisy: Option<bool>) -> Self {
+    pub fn new(without: &[Part], space: &Space, noisy: Option<bool>, is_fit: bool) -> Self {
         Self {
             optima: Optima::new(space, !without.contains(&Part::Zones)),
             hits: Hits::default(),
+            curvature: None,
             working: Working {
-                schedule: Schedule::new(without, space.dim()),
+                schedule: Schedule::new(without, space.dim(), is_fit),
                 stopping: StoppingRule::default(),
                 // Among integers alone no point is tried twice, unless the user asks for it.
                 errors: Errors::new(noisy.or(space.is_discrete().then_some(false))),
                 episodes: Episodes::default(),
                 incumbent: None,
+                residuals: None,
                 finder: None,
                 unpolished: None,
             },
@@ -80,11 +88,17 @@ impl Auto {
     }
 
     /// Goes on with a run whose working state is lost. Its verdict holds until an episode ends.
-    pub fn take_over(&mut self, calls: u64, best: Option<Member>, converged: bool, is_noisy: bool) {
+    pub fn take_over(
+        &mut self,
+        calls: u64,
+        (best, residuals): (Option<Member>, Option<Residuals>),
+        converged: bool,
+        is_noisy: bool,
+    ) {
         self.working.schedule.calls = calls as f64;
         self.working.stopping.converged = converged;
         self.working.episodes.awaits_given_point = best.is_some();
-        self.working.incumbent = best;
+        (self.working.incumbent, self.working.residuals) = (best, residuals);
         if is_noisy {
             self.working.errors = Errors::new(Some(true));
         }
@@ -115,6 +129,10 @@ impl Auto {
     /// Whether a good value may yet prove to be luck.
     pub fn awaits_noise_check(&self) -> bool {
         self.working.errors.check.is_open() && self.working.errors.check.point.is_some()
+    }
+
+    pub fn reads_residuals(&self, owner: usize) -> bool {
+        owner != REPEATS && self.working.episodes[owner].reads_residuals()
     }
 
     /// Under noise, the point believed best.
@@ -189,14 +207,25 @@ impl Auto {
             schedule,
             episodes,
             incumbent,
+            residuals,
             unpolished,
             ..
         } = &mut self.working;
         let optima = &self.optima;
+        let measurable = residuals.as_ref().filter(|_| {
+            context.space.continuous_axes().len() <= Sensitivity::MAX_AXES
+                && context.accuracy.noise().is_none()
+        });
         let unrefined =
             |best: &Member| best.score.is_finite() && !optima.lists(&optima.locate(best).point);
         let episode = match (&*incumbent, context.x0) {
             (_, Some(x0)) if schedule.calls == 0.0 => Episode::from_guesses(x0, context.space),
+            (Some(best), _)
+                if let Some(residuals) = measurable.filter(|_| part == Part::Polish) =>
+            {
+                *unpolished = None;
+                Episode::measuring(best, residuals, &optima.frame, context)
+            }
             (Some(best), _) if part == Part::Polish => Episode::polishing(
                 best,
                 unpolished.take() == Some(true),
@@ -233,7 +262,11 @@ impl Auto {
         let row = best_index(&table.scores);
         let unknown = || Member::new(&table.points[row], Score::UNKNOWN);
         let incumbent = self.working.incumbent.get_or_insert_with(unknown);
-        if incumbent.improve(&table.points[row], table.scores[row]) && space.may_be_loose() {
+        if !incumbent.improve(&table.points[row], table.scores[row]) {
+            return;
+        }
+        self.working.residuals = table.residuals.get(&row).cloned();
+        if space.may_be_loose() {
             self.optima.follow(space, &incumbent.point);
         }
     }
@@ -261,6 +294,20 @@ impl Auto {
         }
     }
 
+    /// Whether the incumbent has changed in earnest since it had the score `before`.
+    fn needs_polish(&self, before: Score, context: Context) -> bool {
+        let Some(best) = &self.working.incumbent else {
+            return false;
+        };
+        let gain = before.gap_to(best.score);
+        let Some(measured) = self.curvature.as_ref().filter(|_| context.loss.is_some()) else {
+            return gain > best.score.resolution();
+        };
+        // Rounding may be all that parts two mirror images of a fit.
+        let mut pairs = measured.x.iter().zip(&best.point);
+        pairs.any(|(old, new)| (old - new).abs() > REMEASURED_MOVE * new.abs())
+    }
+
     fn tell_episode(&mut self, mut context: Context, rng: &mut Rng, slot: usize, table: &Table) {
         let before = self.best_score();
         self.notice(context.space, table);
@@ -269,6 +316,7 @@ impl Auto {
             best: self.best_score(),
             calls_per_variable: self.working.schedule.calls_per_variable(),
         };
+        let is_news = standing.best.beats(before) && self.needs_polish(before, context);
         let Working {
             schedule,
             stopping,
@@ -278,7 +326,7 @@ impl Auto {
             unpolished,
             ..
         } = &mut self.working;
-        if before.gap_to(standing.best) > standing.best.resolution() {
+        if is_news {
             (*finder, *unpolished) = (Some(slot), None);
         }
         let outcome = episodes[slot].tell(&mut context, rng, table, &mut self.optima, standing);
@@ -286,6 +334,9 @@ impl Auto {
         let Some(outcome) = outcome else {
             return episodes.set_idle(slot);
         };
+        if let Some(curvature) = episodes[slot].curvature() {
+            self.curvature = Some(curvature.clone());
+        }
         let found_incumbent = finder.take_if(|finder| *finder == slot).is_some();
         let report = episodes.remove(slot).report(outcome, standing.best);
         if let (Outcome::Known(index), true) = (outcome, report.independent) {
@@ -294,7 +345,7 @@ impl Auto {
         let has_digits = standing.best.is_feasible()
             && standing.best.is_finite()
             && !context.space.is_discrete()
-            && context.accuracy != Accuracy::Inexact;
+            && (context.accuracy != Accuracy::Inexact || context.loss.is_some());
         if found_incumbent
             && has_digits
             && report.part != Part::Polish

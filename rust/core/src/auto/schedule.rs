@@ -28,6 +28,15 @@ const NOISY_TERMS: [(Part, f64, [f64; 2]); 6] = [
     (Part::Shade, 400.0, [0.1, 0.1]),
     (Part::Polish, 0.0, [0.1, 0.35]),
 ];
+/// The same in a least-squares fit, whose local searches are cheap and strong.
+const FIT_TERMS: [(Part, f64, [f64; 2]); 6] = [
+    (Part::Descent, 0.0, [1.0, 0.3]),
+    (Part::Scan, 30.0, [0.3, 0.15]),
+    (Part::Hop, 10.0, [0.6, 0.4]),
+    (Part::Cma, 300.0, [0.1, 0.1]),
+    (Part::Shade, 600.0, [0.05, 0.05]),
+    (Part::Polish, 0.0, [0.5, 0.5]),
+];
 /// The time at which shares are halfway from their early values to their late ones.
 const HALFWAY: f64 = 100.0;
 /// An episode that keeps improving on the incumbent gets this many times its share.
@@ -69,7 +78,7 @@ pub struct Schedule {
 }
 
 impl Schedule {
-    pub fn new(without: &[Part], dim: usize) -> Self {
+    pub fn new(without: &[Part], dim: usize, is_fit: bool) -> Self {
         let open = |(part, joins_at, shares)| Queue {
             part,
             joins_at,
@@ -79,7 +88,7 @@ impl Schedule {
             rounds: 0,
             best: None,
         };
-        let terms = TERMS
+        let terms = (if is_fit { FIT_TERMS } else { TERMS })
             .into_iter()
             .filter(|(part, ..)| !without.contains(part));
         Self {

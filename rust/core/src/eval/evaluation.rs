@@ -1,7 +1,10 @@
 //! All that one call told us, and a table of many.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
+use super::loss::Residuals;
 use super::score::{Score, best_index};
 use crate::numerics::Points;
 
@@ -31,6 +34,8 @@ pub struct Evaluation<'a> {
     pub value: f64,
     /// Each holds where it is at most 0. A call that was not done may give only the first ones.
     pub constraints: &'a [f64],
+    /// In a least-squares run, these give the value.
+    pub residuals: Option<&'a Residuals>,
 }
 
 impl<'a> Evaluation<'a> {
@@ -39,6 +44,7 @@ impl<'a> Evaluation<'a> {
             status: Status::Done,
             value,
             constraints,
+            residuals: None,
         }
     }
 }
@@ -52,6 +58,8 @@ pub struct Table {
     /// `width` values for each point, row after row.
     pub constraints: Vec<f64>,
     pub width: usize,
+    /// By row, for the few rows that keep theirs.
+    pub residuals: BTreeMap<usize, Residuals>,
 }
 
 impl Table {
@@ -62,6 +70,7 @@ impl Table {
             scores: Vec::new(),
             constraints: Vec::new(),
             width: 0,
+            residuals: BTreeMap::new(),
         }
     }
 
@@ -107,6 +116,19 @@ impl Table {
         };
     }
 
+    /// Keeps a row's residuals: beside all others, or else only while it is the first of the best.
+    pub fn keep_residuals(&mut self, row: usize, residuals: &Residuals, keeps_all: bool) {
+        self.residuals.insert(row, residuals.clone());
+        if !keeps_all {
+            let best = self
+                .residuals
+                .keys()
+                .copied()
+                .min_by(|&a, &b| self.scores[a].rank(self.scores[b]));
+            self.residuals.retain(|&row, _| Some(row) == best);
+        }
+    }
+
     /// Copies a row of a table of the same width to `place`, which may be one past the end.
     #[inline]
     pub fn copy_row(&mut self, place: usize, other: &Self, row: usize) {
@@ -139,6 +161,7 @@ impl Table {
             points,
             scores: &self.scores,
             constraints: &self.constraints,
+            residuals: &self.residuals,
         }
     }
 }
@@ -150,6 +173,7 @@ pub struct Feedback<'a> {
     pub scores: &'a [Score],
     /// The same number of constraint values for each point, row after row.
     pub constraints: &'a [f64],
+    pub residuals: &'a BTreeMap<usize, Residuals>,
 }
 
 impl<'a> Feedback<'a> {

@@ -7,6 +7,7 @@ pub mod line_search;
 mod points;
 pub mod qp;
 mod rng;
+pub mod triangular;
 pub mod vector;
 
 pub use points::Points;

@@ -20,6 +20,7 @@ macro_rules! context {
             batch_size: $run.batch_size,
             constraints: $run.tickets.width,
             linear: &$run.linear,
+            loss: $run.setup.loss,
             accuracy: Accuracy::Untested,
             may_model: false,
         }

@@ -71,11 +71,19 @@ pub enum Method {
 }
 
 impl Method {
-    pub fn new(settings: &Settings, space: &Space, batch_size: usize, noisy: Option<bool>) -> Self {
+    pub fn new(
+        settings: &Settings,
+        space: &Space,
+        batch_size: usize,
+        noisy: Option<bool>,
+        is_fit: bool,
+    ) -> Self {
         let dim = space.dim();
         let size = settings.population(dim, batch_size).unwrap_or(0);
         let algorithm = match settings {
-            Settings::Auto(s) => return Self::Auto(Box::new(Auto::new(&s.without, space, noisy))),
+            Settings::Auto(s) => {
+                return Self::Auto(Box::new(Auto::new(&s.without, space, noisy, is_fit)));
+            }
             Settings::De(s) => Algorithm::De(De::new(*s, size, dim)),
             Settings::Sade(s) => Algorithm::Sade(Sade::new(*s, size, dim)),
             Settings::Ceraf(s) => Algorithm::Ceraf(Box::new(Ceraf::new(*s, size, dim))),

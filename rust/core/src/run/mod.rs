@@ -27,7 +27,7 @@ pub use method::Settings;
 use record::Record;
 pub use setup::Setup;
 use sweep::Sweep;
-use tickets::Tickets;
+use tickets::{Request, Tickets};
 
 /// Trying every point of a space this small costs little more than a search, and leaves no doubt.
 const TINY_SPACE: u64 = 1000;
@@ -94,7 +94,13 @@ impl Run {
             linear: Vec::new(),
             batch_size: setup.batch_size,
             rng: Rng::new(setup.seed),
-            method: Method::new(&setup.method, &space, setup.batch_size, setup.noisy),
+            method: Method::new(
+                &setup.method,
+                &space,
+                setup.batch_size,
+                setup.noisy,
+                setup.loss.is_some(),
+            ),
             tickets: Tickets::new(space.variable_count()),
             batch: Batch::default(),
             record: Record::default(),
@@ -243,12 +249,26 @@ impl Run {
     /// nothing.
     #[inline]
     pub fn give(&mut self, id: u64, mut evaluation: Evaluation) -> Result<(), Error> {
+        if let Some((loss, residuals)) = self.setup.loss.zip(evaluation.residuals) {
+            self.tickets.fit_residual_count(residuals.len())?;
+            if evaluation.status == Status::Done {
+                evaluation.value = loss.total(residuals);
+            }
+        }
         self.tickets.fit_width(evaluation)?;
         evaluation.value = self.setup.signed(evaluation.value);
         let (place, row) = self.tickets.locate(id).expect("the ticket is out");
-        let table = &mut self.tickets.requests[place].table;
+        let Request { table, owner, .. } = &mut *self.tickets.requests[place];
         debug_assert_eq!(table.statuses[row], Status::Pending);
         table.set(row, evaluation);
+        if let Some(residuals) = evaluation.residuals {
+            let reads_all = self
+                .method
+                .auto()
+                .zip(*owner)
+                .is_some_and(|(auto, owner)| auto.reads_residuals(owner));
+            table.keep_residuals(row, residuals, reads_all);
+        }
         self.batch.calls += u64::from(evaluation.status.is_a_call());
         self.batch.failures += u64::from(evaluation.status == Status::Failed);
         self.batch.first_pending += u64::from(id == self.batch.first_pending);

@@ -3,7 +3,7 @@
 use super::batch::Batch;
 use super::tickets::Tickets;
 use crate::auto::Answer;
-use crate::eval::{Member, Score, Status};
+use crate::eval::{Member, Residuals, Score, Status};
 
 const MAX_HISTORY: usize = 4096;
 /// A full history keeps one entry for each 1% of calls, which is as much as a plot can show.
@@ -19,6 +19,7 @@ pub struct Record {
     pub inadmissible: u64,
     /// In the user's units.
     pub best: Option<Member>,
+    pub residuals: Option<Residuals>,
     /// The call count and value at each feasible improvement.
     pub history: Vec<(u64, f64)>,
     /// Under noise: the standard deviation of one call, and the standard error of the best value.
@@ -53,6 +54,7 @@ impl Record {
         }
         if let Some((table, row)) = winner {
             Member::replace(&mut self.best, &table.points[row], table.scores[row]);
+            self.residuals = table.residuals.get(&row).cloned();
         }
         if let Some((_, reason)) = &batch.failure {
             self.first_failure.get_or_insert_with(|| reason.clone());
@@ -66,7 +68,16 @@ impl Record {
     }
 
     /// Under noise the best point is the method's to say, and its value may rise.
-    pub fn adopt(&mut self, Answer { best, noise, error }: Answer) {
+    pub fn adopt(
+        &mut self,
+        Answer {
+            best,
+            residuals,
+            noise,
+            error,
+        }: Answer,
+    ) {
+        self.residuals = residuals;
         let value = best.score.value;
         if self.history.last().is_none_or(|&(_, last)| last != value) {
             while self

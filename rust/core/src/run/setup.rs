@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::method::Settings;
 use crate::error::{Error, require};
+use crate::eval::Loss;
 use crate::sizes::{MAX_VARIABLES, check_size};
 use crate::space::{Space, Variable};
 
@@ -18,6 +19,12 @@ pub struct Setup {
     pub maximize: bool,
     #[serde(default)]
     pub noisy: Option<bool>,
+    /// Set in a least-squares run.
+    #[serde(default)]
+    pub loss: Option<Loss>,
+    /// Text in which the caller keeps what it calls the variables.
+    #[serde(default)]
+    pub labels: Option<String>,
 }
 
 impl Setup {
@@ -32,6 +39,14 @@ impl Setup {
         }
         check_size("batch_size", self.batch_size, 1, count)?;
         self.method.check()?;
+        if let Some(Loss { scale, .. }) = self.loss {
+            require(
+                scale > 0.0 && (scale * scale).is_normal(),
+                "f_scale",
+                "be a positive number",
+                scale,
+            )?;
+        }
         if let Some(population) = self.method.population(space.dim(), self.batch_size) {
             check_size("population", population, 2, count)?;
             let guesses = self.x0.as_ref().map_or(0, |x0| x0.len() / count);

@@ -5,7 +5,8 @@ use serde::Serialize;
 use super::Run;
 use super::method::Method;
 use super::record::Record;
-use crate::eval::{Member, Score};
+use crate::eval::{Member, Residuals, Score};
+use crate::search::Curvature;
 
 #[derive(Serialize)]
 pub struct Summary {
@@ -19,6 +20,8 @@ pub struct Summary {
     optima: Vec<Optimum>,
     zones: Vec<Zone>,
     history: Vec<(u64, f64)>,
+    residual_count: Option<usize>,
+    curvature: Option<Curvature>,
 }
 
 #[derive(Serialize)]
@@ -61,6 +64,16 @@ impl Run {
         self.best_so_far().map(|best| self.point(best))
     }
 
+    /// At the best point so far, if it had any.
+    pub fn residuals(&self) -> Option<Residuals> {
+        let mut record = Record {
+            history: Vec::new(),
+            ..self.record.clone()
+        };
+        record.absorb(&self.tickets, &self.batch);
+        record.residuals
+    }
+
     pub fn optima_count(&self) -> usize {
         (self.method.auto()).map_or(1, |auto| auto.optima.len().max(1))
     }
@@ -87,6 +100,8 @@ impl Run {
             episodes,
             best_hits,
             history: record.history,
+            residual_count: self.tickets.residual_count,
+            curvature: self.method.auto().and_then(|auto| auto.curvature.clone()),
         }
     }
 

@@ -36,6 +36,7 @@ pub struct Tickets {
     /// The number of constraint values at a point. The first call with a value fixes it.
     pub width: usize,
     pub width_is_fixed: bool,
+    pub residual_count: Option<usize>,
     variables: usize,
     /// Requests that were answered, kept to save allocations.
     #[expect(clippy::vec_box, reason = "they move to and from the queue")]
@@ -49,6 +50,7 @@ impl Tickets {
             next: 0,
             width: 0,
             width_is_fixed: false,
+            residual_count: None,
             variables,
             spare: Vec::new(),
         }
@@ -108,11 +110,21 @@ impl Tickets {
         Ok(())
     }
 
+    pub fn fit_residual_count(&mut self, count: usize) -> Result<(), Error> {
+        let fixed = *self.residual_count.get_or_insert(count);
+        if count == fixed {
+            return Ok(());
+        }
+        let rule = format!("give {fixed} numbers at each point, as it did at first");
+        Err(Error::invalid("residuals", rule, count))
+    }
+
     /// Hands over, in order, the requests whose tickets are all before `end`.
     #[inline]
     pub fn retire(&mut self, end: u64, mut tell: impl FnMut(&Request)) {
-        while let Some(request) = self.requests.pop_front_if(|request| request.end() <= end) {
+        while let Some(mut request) = self.requests.pop_front_if(|request| request.end() <= end) {
             tell(&request);
+            request.table.residuals.clear();
             self.spare.push(request);
         }
     }

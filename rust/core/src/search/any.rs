@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::Search;
 use super::cma::Cma;
 use super::descent::Descent;
+use super::fit::{LevenbergMarquardt, Sensitivity};
 use super::hill_valley::HillValley;
 use super::integer::IntegerSearch;
 use super::roughness::Roughness;
@@ -23,6 +24,8 @@ pub enum AnySearch {
     Descent(Box<Descent>),
     Sqp(Box<Sqp>),
     TrustRegion(Box<TrustRegion>),
+    LevenbergMarquardt(Box<LevenbergMarquardt>),
+    Sensitivity(Box<Sensitivity>),
     Roughness(Roughness),
     Integer(IntegerSearch),
     HillValley(HillValley),
@@ -38,6 +41,8 @@ impl AnySearch {
             Self::Descent(search) => search.as_mut(),
             Self::Sqp(search) => search.as_mut(),
             Self::TrustRegion(search) => search.as_mut(),
+            Self::LevenbergMarquardt(search) => search.as_mut(),
+            Self::Sensitivity(search) => search.as_mut(),
             Self::Roughness(search) => search,
             Self::Integer(search) => search,
             Self::HillValley(search) => search,
@@ -46,6 +51,14 @@ impl AnySearch {
 
     /// Whether it follows one path downhill over the continuous variables.
     pub fn is_local(&self) -> bool {
-        matches!(self, Self::Descent(_) | Self::Sqp(_) | Self::TrustRegion(_))
+        matches!(
+            self,
+            Self::Descent(_) | Self::Sqp(_) | Self::TrustRegion(_) | Self::LevenbergMarquardt(_)
+        )
+    }
+
+    /// Whether it reads the residuals of every point, and not only those of the best.
+    pub fn reads_residuals(&self) -> bool {
+        matches!(self, Self::LevenbergMarquardt(_) | Self::Sensitivity(_))
     }
 }

@@ -3,7 +3,7 @@
 use super::{Ending, Progress, Search};
 use crate::context::{Accuracy, Context};
 use crate::eval::archive::{Calls, Known};
-use crate::eval::{Archive, Evaluation, Member, Score, Table};
+use crate::eval::{Archive, Evaluation, Loss, Member, Residuals, Score, Table};
 use crate::numerics::{Points, Rng};
 use crate::space::{Space, Variable};
 
@@ -16,6 +16,7 @@ pub struct Harness {
     /// Gives the value, then each constraint.
     function: Function,
     constraints: usize,
+    loss: Option<Loss>,
     pub rng: Rng,
     pub calls: usize,
     pub best: Member,
@@ -38,9 +39,19 @@ impl Harness {
             space,
             constraints: function(&vec![0.5; dim]).len() - 1,
             function: Box::new(function),
+            loss: None,
             rng: Rng::new(1),
             calls: 0,
             best: Member::new(&vec![0.0; dim], Score::UNKNOWN),
+        }
+    }
+
+    /// `function` gives residuals.
+    pub fn fit(dim: usize, function: impl Fn(&[f64]) -> Vec<f64> + 'static) -> Self {
+        Self {
+            constraints: 0,
+            loss: Some(Loss::SQUARES),
+            ..Self::new(dim, function)
         }
     }
 
@@ -52,6 +63,7 @@ impl Harness {
             batch_size: 1,
             constraints: self.constraints,
             linear: &[],
+            loss: self.loss,
             accuracy: Accuracy::Exact,
             may_model: true,
         }
@@ -64,7 +76,12 @@ impl Harness {
         for (row, point) in points.rows().enumerate() {
             assert!(self.space.holds(point));
             let values = (self.function)(point);
-            table.set(row, Evaluation::done(values[0], &values[1..]));
+            if let Some(loss) = self.loss {
+                table.set(row, Evaluation::done(loss.total(&values), &[]));
+                table.keep_residuals(row, &Residuals::new(values), true);
+            } else {
+                table.set(row, Evaluation::done(values[0], &values[1..]));
+            }
             self.best.improve(point, table.scores[row]);
         }
         self.calls += points.len();

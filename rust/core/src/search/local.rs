@@ -3,12 +3,13 @@
 use super::any::AnySearch;
 use super::cma::Cma;
 use super::descent::{Descent, Mode};
+use super::fit::LevenbergMarquardt;
 use super::integer::IntegerSearch;
 use super::roughness::Roughness;
 use super::sqp::Sqp;
 use super::trust_region::TrustRegion;
 use crate::context::{Accuracy, Context};
-use crate::eval::Member;
+use crate::eval::{Member, Residuals};
 use crate::numerics::Rng;
 
 /// With exact values, a model saves calls only until the region is this small or it has had this
@@ -34,7 +35,7 @@ pub enum Stage {
 
 pub fn local_search(
     context: Context,
-    start: &Member,
+    (start, residuals): (&Member, Option<&Residuals>),
     (mode, stage): (Mode, Stage),
     rng: &mut Rng,
 ) -> AnySearch {
@@ -42,11 +43,22 @@ pub fn local_search(
     let fits_model = (1..=TrustRegion::MAX_AXES).contains(&axes)
         && context.constraints <= TrustRegion::MAX_CONSTRAINTS
         && start.score.value.is_finite();
+    let is_fit = context.loss.is_some()
+        && context.constraints == 0
+        && (1..=LevenbergMarquardt::MAX_AXES).contains(&axes);
     let can_model = fits_model && context.may_model;
-    let model_is_cheap = can_model && axes <= MAX_EXACT_MODEL_AXES;
+    let model_is_cheap = can_model && !is_fit && axes <= MAX_EXACT_MODEL_AXES;
     let step = MODEL_STEP * mode.initial_step();
     let mut model = || Box::new(TrustRegion::new(context, start, step, rng));
     match context.accuracy {
+        // It notices by itself when values need the test of roughness.
+        Accuracy::Untested | Accuracy::Exact | Accuracy::Inexact
+            if is_fit && stage != Stage::Stalled =>
+        {
+            AnySearch::LevenbergMarquardt(Box::new(LevenbergMarquardt::new(
+                context, start, residuals,
+            )))
+        }
         Accuracy::Noisy(_) | Accuracy::Inexact if can_model => AnySearch::TrustRegion(model()),
         Accuracy::Noisy(_) if axes == 0 || start.score.value.is_finite() => AnySearch::Cma(
             Box::new(Cma::local(&start.point, mode.initial_step(), context, rng)),
@@ -59,7 +71,7 @@ pub fn local_search(
             ))
         }
         Accuracy::Untested if start.score.value.is_finite() => AnySearch::Roughness(
-            Roughness::new(context, &start.point, stage == Stage::Refined),
+            Roughness::new(context, &start.point, stage != Stage::Unrefined),
         ),
         _ if (1..=Sqp::MAX_SLOPES / axes).contains(&context.constraints) => {
             AnySearch::Sqp(Box::new(Sqp::new(context, start)))

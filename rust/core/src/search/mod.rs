@@ -7,6 +7,7 @@ mod any;
 mod cma;
 mod descent;
 mod differences;
+mod fit;
 #[cfg(test)]
 mod harness;
 mod hill_valley;
@@ -27,9 +28,11 @@ pub use {
     any::AnySearch,
     cma::Cma,
     descent::Mode,
+    fit::{Curvature, Sensitivity},
     hill_valley::HillValley,
     integer::IntegerSearch,
     local::{Stage, local_search},
+    roughness::Roughness,
     sample::Sample,
     scan::Scan,
     shade::Shade,

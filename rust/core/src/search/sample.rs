@@ -19,6 +19,13 @@ const MAX_POINTS: usize = 100;
 /// of the samples is a single point.
 const FULL_ROUNDS: u64 = 10;
 const SINGLE_SHARE: f64 = 0.5;
+/// In a fit, this share of the points is drawn log-uniformly, down to this share of the way from 0.
+const SHRUNK_SHARE: f64 = 0.7;
+const MAX_SHRINKAGE: f64 = 0.02;
+/// Many points of a fit's box are plateaus or overflows, so a sample has this many.
+const FIT_POINTS: usize = 6;
+/// A crossed point keeps this share of the other's coordinates.
+const KEPT_SHARE: f64 = 0.7;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Sample {
@@ -30,6 +37,44 @@ impl Sample {
         let mut points = Points::new(dim);
         points.push(rows);
         Self { points }
+    }
+
+    /// For a fit, whose parameters are often decades smaller than their bounds.
+    pub fn towards_zero(context: Context, rng: &mut Rng) -> Self {
+        let (mut points, zero) = (
+            Points::new(context.space.dim()),
+            context.space.encode(&context.space.origin()),
+        );
+        points.randomize(FIT_POINTS, rng);
+        for point in points.rows_mut() {
+            if rng.chance(SHRUNK_SHARE) {
+                for &axis in context
+                    .space
+                    .continuous_axes()
+                    .iter()
+                    .filter(|&&axis| !context.space.is_logarithmic(axis))
+                {
+                    point[axis] =
+                        lerp(zero[axis], point[axis], rng.log_uniform(MAX_SHRINKAGE, 1.0));
+                }
+            }
+        }
+        Self { points }
+    }
+
+    /// Takes most of the coordinates from another point.
+    pub fn crossed_with(mut self, other: &[f64], rng: &mut Rng) -> Self {
+        for point in self.points.rows_mut() {
+            let fresh = rng.below(other.len());
+            for (axis, (x, &other)) in point.iter_mut().zip(other).enumerate() {
+                *x = if axis != fresh && rng.chance(KEPT_SHARE) {
+                    other
+                } else {
+                    *x
+                };
+            }
+        }
+        self
     }
 
     pub fn uniform(round: u64, dim: usize, rng: &mut Rng) -> Self {

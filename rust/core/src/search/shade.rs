@@ -233,6 +233,7 @@ mod tests {
             points: &points,
             scores: &scores([2.0, 4.0, 6.0]),
             constraints: &[],
+            residuals: &std::collections::BTreeMap::new(),
         };
         shade.select(&mut Rng::new(0), trials);
         assert_eq!(shade.population.points.as_slice(), [0.6, 0.7, 0.3]);

@@ -133,6 +133,24 @@ impl Space {
         SAFE_GAPS * self.variables[self.axes[axis]].float_gap()
     }
 
+    /// The size of the value at a coordinate of a continuous axis, as a share of the range, and the
+    /// rate at which the value grows there.
+    pub fn size_and_rate(&self, axis: usize, unit: f64) -> (f64, f64) {
+        let variable = self.variables[self.axes[axis]];
+        let x = variable.decode(unit);
+        let rate = variable.derivative(x);
+        ((x.abs() / rate).min(1.0), rate)
+    }
+
+    pub fn is_logarithmic(&self, axis: usize) -> bool {
+        self.variables[self.axes[axis]].log
+    }
+
+    /// The variable behind an axis.
+    pub fn variable_of(&self, axis: usize) -> usize {
+        self.axes[axis]
+    }
+
     /// The step between two coordinates of a continuous axis, as floats took it in the user's units.
     #[inline]
     pub fn step_taken(&self, axis: usize, from: f64, to: f64) -> f64 {

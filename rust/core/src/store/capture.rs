@@ -29,10 +29,11 @@ pub fn durable(run: &Run) -> Durable<'_> {
         }),
         history: record.history.clone(),
         noise: record.noise,
+        residuals: record.residuals.clone(),
         tickets: tickets(run),
         archive: archive(run),
         method: match &run.method {
-            method::Method::Auto(auto) => Method::Auto(findings(auto)),
+            method::Method::Auto(auto) => Method::Auto(Box::new(findings(auto))),
             method::Method::Paper(paper) => Method::Paper(Box::new(Cow::Borrowed(paper))),
         },
     }
@@ -46,6 +47,7 @@ fn table(table: &eval::Table) -> Table<'_> {
         violations: table.scores.iter().map(|score| score.violation).collect(),
         constraints: table.constraints.clone(),
         width: table.width,
+        residuals: table.residuals.clone(),
     }
 }
 
@@ -61,6 +63,7 @@ fn tickets(run: &Run) -> Tickets<'_> {
         failure: run.batch.failure.clone(),
         width: run.tickets.width,
         width_is_fixed: run.tickets.width_is_fixed,
+        residual_count: run.tickets.residual_count,
     }
 }
 
@@ -100,5 +103,6 @@ fn findings(auto: &Auto) -> Findings {
         best_hits: auto.hits.count,
         best_value: auto.hits.value,
         converged: auto.has_converged(),
+        curvature: auto.curvature.clone(),
     }
 }

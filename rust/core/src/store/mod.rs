@@ -101,7 +101,9 @@ mod tests {
             seed: 3,
             batch_size,
             maximize: false,
-            noisy: None,
+            noisy: Some(false),
+            loss: None,
+            labels: None,
         };
         Run::new(setup, &[]).unwrap()
     }

@@ -54,6 +54,7 @@ pub fn run(stored: Durable, working: Option<Working>) -> Result<Run, Error> {
         }),
         history: stored.history,
         noise: stored.noise,
+        residuals: stored.residuals,
     };
     tickets(&mut run, stored.tickets)?;
     archive(&mut run, stored.archive)?;
@@ -69,7 +70,7 @@ pub fn run(stored: Durable, working: Option<Working>) -> Result<Run, Error> {
         }
         (method::Method::Auto(auto), Method::Auto(stored)) => {
             let converged = stored.converged;
-            findings(auto, &run.space, stored)?;
+            findings(auto, &run.space, *stored)?;
             match working {
                 Some(working) => auto.working = working,
                 None => drop_episodes(&mut run, converged),
@@ -91,6 +92,7 @@ fn table(space: &Space, stored: Table) -> Result<eval::Table, Error> {
         shaped && stored.points.rows().all(|x| space.holds(x)),
         "points",
     )?;
+    fits(stored.residuals.keys().all(|&row| row < len), "residuals")?;
     let scores = stored.values.iter().zip(&stored.violations);
     Ok(eval::Table {
         points: stored.points.into_owned(),
@@ -100,6 +102,7 @@ fn table(space: &Space, stored: Table) -> Result<eval::Table, Error> {
             .collect(),
         constraints: stored.constraints,
         width: stored.width,
+        residuals: stored.residuals,
     })
 }
 
@@ -114,6 +117,7 @@ fn tickets(run: &mut Run, stored: Tickets) -> Result<(), Error> {
     let (start, end) = stored.batch;
     (batch.ids, batch.first_pending, batch.failure) = (start..end, start, stored.failure);
     (tickets.width, tickets.width_is_fixed) = (stored.width, stored.width_is_fixed);
+    tickets.residual_count = stored.residual_count;
     tickets.next = stored
         .requests
         .first()
@@ -202,6 +206,19 @@ fn findings(auto: &mut Auto, space: &Space, stored: Findings) -> Result<(), Erro
         auto.optima.push(optimum, stored.radius, stored.score);
     }
     auto.optima.ranking = stored.ranking;
+    if let Some(curvature) = &stored.curvature {
+        let (count, all) = (curvature.variables.len(), space.variable_count());
+        let shaped = [
+            curvature.x.len(),
+            curvature.gradient.len(),
+            curvature.factor.len(),
+        ] == [all, count, count * count];
+        fits(
+            shaped && curvature.variables.iter().all(|&i| i < all),
+            "curvature",
+        )?;
+    }
+    auto.curvature = stored.curvature;
     fits(stored.episodes.max(stored.best_hits) < MAX_COUNT, "counts")?;
     auto.hits = Hits {
         episodes: stored.episodes,
@@ -223,7 +240,9 @@ fn drop_episodes(run: &mut Run, converged: bool) {
     let mut remember = |x: &[f64], score| run.archive.known.remember(&run.space, x, score);
     for request in &mut tickets.requests {
         request.owner = None;
+        let residuals = std::mem::take(&mut request.table.residuals);
         request.table = request.table.subset(request.rows(&(0..end)));
+        request.table.residuals = residuals;
     }
     for (table, row) in run.archive.calls.iter() {
         remember(&table.points[row], table.scores[row]);
@@ -236,7 +255,7 @@ fn drop_episodes(run: &mut Run, converged: bool) {
     }
     auto.take_over(
         run.record.nfev + run.batch.calls,
-        run.record.best.clone(),
+        (run.record.best.clone(), run.record.residuals.clone()),
         converged,
         run.record.noise.is_some(),
     );

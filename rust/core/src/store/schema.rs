@@ -4,13 +4,15 @@
 //! that they borrow: the setup, the limits, the generator, scores, points and the paper's methods.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::eval::{Score, Status};
+use crate::eval::{Residuals, Score, Status};
 use crate::numerics::{Points, Rng, floats};
 use crate::paper::Paper;
 use crate::run::{Limits, Setup};
+use crate::search::Curvature;
 use crate::space::Variable;
 
 /// It borrows what may be large while it is written.
@@ -23,6 +25,7 @@ pub struct Durable<'a> {
     pub counts: Counts,
     pub best: Option<Best>,
     pub history: Vec<(u64, f64)>,
+    pub residuals: Option<Residuals>,
     pub noise: Option<(f64, f64)>,
     pub tickets: Tickets<'a>,
     pub archive: Archive<'a>,
@@ -55,6 +58,7 @@ pub struct Table<'a> {
     #[serde(with = "floats")]
     pub constraints: Vec<f64>,
     pub width: usize,
+    pub residuals: BTreeMap<usize, Residuals>,
 }
 
 impl Table<'_> {
@@ -66,6 +70,7 @@ impl Table<'_> {
             violations,
             constraints,
             width,
+            residuals,
         } = self;
         let points = Cow::Owned(points.into_owned());
         Table {
@@ -75,6 +80,7 @@ impl Table<'_> {
             violations,
             constraints,
             width,
+            residuals,
         }
     }
 }
@@ -86,6 +92,7 @@ pub struct Tickets<'a> {
     pub failure: Option<(u64, String)>,
     pub width: usize,
     pub width_is_fixed: bool,
+    pub residual_count: Option<usize>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -114,7 +121,7 @@ pub struct Calls<'a> {
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Method<'a> {
-    Auto(Findings),
+    Auto(Box<Findings>),
     Paper(Box<Cow<'a, Paper>>),
 }
 
@@ -127,6 +134,7 @@ pub struct Findings {
     pub best_hits: u64,
     pub best_value: Option<(Score, f64)>,
     pub converged: bool,
+    pub curvature: Option<Curvature>,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -129,7 +129,7 @@ impl State {
             })))
         };
         let method = match self.method {
-            Method::Auto(auto) => schema::Method::Auto(auto.findings(&space)),
+            Method::Auto(auto) => schema::Method::Auto(Box::new(auto.findings(&space))),
             Method::De(de) => paper(Algorithm::De(de)),
             Method::Sade(sade) => paper(Algorithm::Sade(sade)),
             Method::Ceraf(ceraf) => paper(Algorithm::Ceraf(ceraf)),
@@ -156,6 +156,7 @@ impl State {
             }),
             history: record.history,
             noise: None,
+            residuals: None,
             archive: Archive {
                 calls: None,
                 known: known
@@ -185,6 +186,7 @@ impl Batch {
             values: self.scores.iter().map(|score| score.value).collect(),
             violations: self.scores.iter().map(|score| score.violation).collect(),
             constraints: self.constraints,
+            residuals: BTreeMap::new(),
             width,
         };
         let owner = self.from_method.then_some(0);
@@ -199,6 +201,7 @@ impl Batch {
             failure: (self.failure).map(|(slot, reason)| (first.saturating_add(slot), reason)),
             width,
             width_is_fixed: self.constraint_count.is_some(),
+            residual_count: None,
         }
     }
 }
@@ -220,6 +223,7 @@ impl Auto {
         Findings {
             frame: space.variables().to_vec(),
             optima: optima.collect(),
+            curvature: None,
             ranking: basins.ranking,
             episodes: evidence.episodes,
             best_hits: evidence.best_value_hits,

@@ -11,13 +11,13 @@ use super::optima::Optima;
 use super::part::Part;
 use super::report::{Outcome, Report};
 use crate::context::{Accuracy, Context};
-use crate::eval::{Member, Score, Table, best_index};
+use crate::eval::{Member, Residuals, Score, Table, best_index};
 use crate::numerics::{Points, Rng};
-use crate::search::{AnySearch, Ending, Forecast, Progress};
+use crate::search::{AnySearch, Curvature, Ending, Forecast, Progress};
 use crate::space::Space;
 
 /// After this many calls for each variable, a local search is finished if it may end among the
-/// best few optima. Before, only if it may end as the best.
+/// best few optima. Before, and in a fit, only if it may end as the best.
 const PATIENT_AFTER: f64 = 200.0;
 const BEST_FEW: usize = 10;
 /// An episode leads for about this many generations or gradients after it improved the incumbent.
@@ -58,6 +58,7 @@ pub struct Episode {
     /// In the user's units, as it was evaluated, and in the window's.
     best: Member,
     best_in_window: Vec<f64>,
+    residuals: Option<Residuals>,
     /// Where the local search began, in the user's units.
     origin: Vec<f64>,
     /// Set once a search has converged: values closer than this are the same.
@@ -105,6 +106,7 @@ impl Episode {
         let score = table.scores[row];
         if self.best.improve(&table.points[row], score) {
             self.best_in_window.copy_from_slice(&self.request[row]);
+            self.residuals = table.residuals.get(&row).cloned();
         }
         if self.part == Part::Polish {
             let rounding = ROUNDINGS * self.best.score.resolution();
@@ -117,6 +119,18 @@ impl Episode {
             {
                 self.calls_since_lead = 0;
             }
+        }
+    }
+
+    pub fn reads_residuals(&self) -> bool {
+        self.search.reads_residuals()
+    }
+
+    /// What it has measured, if that was its job.
+    pub fn curvature(&self) -> Option<&Curvature> {
+        match &self.search {
+            AnySearch::Sensitivity(search) => search.curvature.as_ref(),
+            _ => None,
         }
     }
 
@@ -140,7 +154,7 @@ impl Episode {
             self.note_best(table, run.before);
         }
         let local = self.search.is_local();
-        let to_beat = if local && run.calls_per_variable > PATIENT_AFTER {
+        let to_beat = if local && run.calls_per_variable > PATIENT_AFTER && context.loss.is_none() {
             optima.score_at(BEST_FEW)
         } else {
             Some(run.best)

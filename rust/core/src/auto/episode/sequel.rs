@@ -9,7 +9,9 @@ use crate::context::{Accuracy, Context};
 use crate::eval::Member;
 use crate::numerics::Rng;
 use crate::numerics::vector::distance;
-use crate::search::{AnySearch, Cma, Ending, HillValley, IntegerSearch, Mode, Stage, local_search};
+use crate::search::{
+    AnySearch, Cma, Ending, HillValley, IntegerSearch, Mode, Sensitivity, Stage, local_search,
+};
 use crate::space::Space;
 
 /// Enough windows to grow across the whole range of floats.
@@ -34,6 +36,20 @@ impl Episode {
         if let AnySearch::HillValley(test) = &self.search {
             return Some(self.enter(test.found_a_hill(), optima));
         }
+        if matches!(self.search, AnySearch::Sensitivity(_)) {
+            return Some(Outcome::Nothing);
+        }
+        if let (AnySearch::Roughness(_), Some(residuals), Part::Polish) =
+            (&self.search, &self.residuals, self.part)
+        {
+            let inner = within(self.window.as_deref(), context);
+            self.search = AnySearch::Sensitivity(Box::new(Sensitivity::new(
+                inner,
+                &self.best_in_window,
+                residuals,
+            )));
+            return None;
+        }
         if self.part == Part::Polish {
             return self.follow_polish(context, rng, optima);
         }
@@ -49,6 +65,11 @@ impl Episode {
                 // What the model took for error may have been ripples.
                 self.precision = None;
                 return self.go_on(context, Stage::Refined, rng);
+            }
+            AnySearch::LevenbergMarquardt(_)
+                if context.accuracy == Accuracy::Untested && matches!(ending, Ending::Stalled) =>
+            {
+                return self.go_on(context, Stage::Stalled, rng);
             }
             AnySearch::Descent(_) | AnySearch::Sqp(_) if self.wants_model(ending, context) => {
                 (self.smooth, self.changed_searcher) = (Some(false), true);
@@ -113,7 +134,7 @@ impl Episode {
         };
         self.search = local_search(
             within(self.window.as_deref(), context),
-            &self.start(),
+            (&self.start(), self.residuals.as_ref()),
             (mode, stage),
             rng,
         );
@@ -195,7 +216,13 @@ impl Episode {
             return Some(Outcome::Nothing);
         };
         let end = optima.locate(&self.best);
+        let is_degenerate =
+            matches!(&self.search, AnySearch::LevenbergMarquardt(fit) if fit.is_degenerate);
         match optima.neighbour(&end) {
+            // A valley of equal fits counts once, however it curves.
+            Some(known) if is_degenerate && optima.equals(known, end.score) => {
+                Some(self.enter(false, optima))
+            }
             // Among integers alone, a point that beats all its neighbours needs no further proof.
             Some(known) if !optima.is_at(known, &end.point) && !space.is_discrete() => {
                 let other = optima.member(known);

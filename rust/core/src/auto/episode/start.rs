@@ -6,14 +6,18 @@ use crate::auto::part::Part;
 use crate::auto::perturbation::perturb;
 use crate::auto::windows::{frame_window, global_window};
 use crate::context::{Accuracy, Context};
-use crate::eval::{Member, Score};
+use crate::eval::{Member, Residuals, Score};
 use crate::numerics::{Points, Rng};
-use crate::search::{AnySearch, Cma, Mode, Sample, Scan, Shade, Stage, local_search};
+use crate::search::{
+    AnySearch, Cma, Mode, Roughness, Sample, Scan, Sensitivity, Shade, Stage, local_search,
+};
 use crate::space::Space;
 
 /// Each window of polish has this share of the last, which is well above the error that a search
 /// leaves.
 pub const ZOOM: f64 = 1e-5;
+/// In a fit, this share of the hops keeps some of the best parameters and draws the rest afresh.
+const CROSSING: f64 = 0.8;
 
 impl Episode {
     /// It comes after `round` of its part, and `begun` in all. The `incumbent`, in the user's
@@ -35,6 +39,12 @@ impl Episode {
         };
         let inner = within(window.as_ref(), context);
         let search = match (part, &incumbent.map(|best| best.encoded(inner.space))) {
+            (Part::Descent, _) if context.loss.is_some() => {
+                AnySearch::Sample(Sample::towards_zero(inner, rng))
+            }
+            (Part::Hop, Some(best)) if context.loss.is_some() && rng.chance(CROSSING) => {
+                AnySearch::Sample(Sample::towards_zero(inner, rng).crossed_with(&best.point, rng))
+            }
             (Part::Scan, Some(best)) => AnySearch::Scan(Scan::new(best, round, rng)),
             (Part::Hop, Some(best)) => AnySearch::Sample(Sample::of(
                 &perturb(best, optima, inner.space, rng),
@@ -104,6 +114,26 @@ impl Episode {
         }
     }
 
+    /// In a fit, this takes the place of polish.
+    pub fn measuring(
+        start: &Member,
+        residuals: &Residuals,
+        frame: &Space,
+        context: Context,
+    ) -> Self {
+        let window = frame_window(context.space, frame);
+        let inner = within(window.as_ref(), context);
+        let point = inner.space.encode(&start.point);
+        let search = match context.accuracy {
+            Accuracy::Untested => AnySearch::Roughness(Roughness::new(inner, &point, true)),
+            _ => AnySearch::Sensitivity(Box::new(Sensitivity::new(inner, &point, residuals))),
+        };
+        Self {
+            residuals: Some(residuals.clone()),
+            ..Self::with(Part::Polish, search, Some(start), window, context.space)
+        }
+    }
+
     fn local(
         (part, stage): (Part, Stage),
         start: &Member,
@@ -117,7 +147,12 @@ impl Episode {
         } else {
             Mode::Wide
         };
-        let search = local_search(inner, &start.encoded(inner.space), (mode, stage), rng);
+        let search = local_search(
+            inner,
+            (&start.encoded(inner.space), None),
+            (mode, stage),
+            rng,
+        );
         Self::with(part, search, Some(start), window, context.space)
     }
 
@@ -142,6 +177,7 @@ impl Episode {
             values_vary: true,
             search,
             request: Points::new(space.dim()),
+            residuals: None,
             origin: best.point.clone(),
             best,
             precision: None,

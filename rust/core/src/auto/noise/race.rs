@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 use super::replicates::{Noise, Replicates};
-use crate::eval::{Member, Score, Table};
+use crate::eval::{Member, Residuals, Score, Table};
 use crate::numerics::Points;
 
 /// A lead or a lag of this many standard errors settles a race at once. At its end, this lead wins.
@@ -33,6 +33,7 @@ struct Entrant {
     trials: Replicates,
     measurements: Replicates,
     latest: f64,
+    residuals: Option<Residuals>,
 }
 
 impl Entrant {
@@ -44,6 +45,7 @@ impl Entrant {
             trials,
             measurements,
             latest: f64::NAN,
+            residuals: None,
         }
     }
 
@@ -53,6 +55,9 @@ impl Entrant {
             noise.add(value - self.latest);
         }
         self.latest = value;
+        if let Some(residuals) = table.residuals.get(&row) {
+            self.residuals = Some(residuals.clone());
+        }
         let replicates = if is_trial {
             &mut self.trials
         } else {
@@ -86,6 +91,8 @@ pub struct Race {
 
 pub struct Answer {
     pub best: Member,
+    /// Of one of the calls there.
+    pub residuals: Option<Residuals>,
     /// The standard deviation of one call, and the standard error of the best value.
     pub noise: f64,
     pub error: f64,
@@ -99,6 +106,7 @@ impl Race {
     /// The first row of `again` repeats the `first` call, which was chosen for its value.
     pub fn new(first: Member, again: &Table, calls: f64) -> Self {
         let mut champion = Entrant::new(first.point, None);
+        champion.residuals = again.residuals.get(&0).cloned();
         champion.latest = again.scores[0].value;
         champion
             .trials
@@ -140,6 +148,7 @@ impl Race {
         let (noise, freedom) = replicates.deviation(&self.noise);
         let widening = 1.0 + FEW_VALUES / (freedom as f64).powi(2);
         Answer {
+            residuals: self.champion.residuals.clone(),
             best: Member::new(&self.champion.x, replicates.score()),
             noise,
             error: widening * noise / (replicates.count as f64).sqrt(),

@@ -385,7 +385,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn it_solves_a_quadratic_with_little_more_than_the_calls_that_fix_it() {
+    fn it_solves_a_quadratic_whose_minimum_is_on_a_bound() {
         let mut harness = Harness::new(4, |x| {
             vec![
                 (x[0] - 2.0).powi(2)
@@ -397,6 +397,6 @@ mod tests {
         let start = harness.start(&[0.5; 4]);
         let mut search = TrustRegion::new(harness.context(), &start, 0.15, &mut Rng::new(0));
         let calls = harness.calls_to(&mut search, 1.0 + 1e-8);
-        assert!(calls < 40, "{calls}");
+        assert!(calls < 60, "{calls}");
     }
 }

@@ -1,0 +1,151 @@
+"""`least_squares` and `fit`."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, Literal, cast
+
+from numpy.typing import ArrayLike
+
+from ceraf._api.call import Call, Squares, optimize
+from ceraf._checks import flag, refusal
+from ceraf._problem.data import Misfit, Model, make_data
+from ceraf._problem.names import check_signature, names_in
+from ceraf._problem.outcome import Outcome
+from ceraf._problem.residuals import make_loss
+from ceraf._problem.setup import make_pairs
+from ceraf._problem.types import (
+    BoundsLike,
+    ConstraintsLike,
+    KnownLike,
+    MethodLike,
+    PointsLike,
+    WorkersLike,
+)
+from ceraf._public import public
+from ceraf._result.result import Fit
+from ceraf._run.checkpoint import Path
+from ceraf._run.driver import Callback
+
+Loss = Literal["linear", "soft_l1", "huber", "cauchy", "arctan"]
+
+
+@public
+def least_squares(
+    residuals: Callable[..., ArrayLike | Outcome],
+    bounds: BoundsLike,
+    *,
+    loss: Loss = "linear",
+    f_scale: float = 1.0,
+    args: object = (),
+    method: MethodLike = "auto",
+    x0: PointsLike | None = None,
+    max_evals: float | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    seed: int | None = None,
+    constraints: ConstraintsLike = (),
+    integrality: ArrayLike | None = None,
+    log_scale: ArrayLike | None = None,
+    vectorized: bool = False,
+    workers: WorkersLike = 1,
+    batch_size: int | None = None,
+    callback: Callback | None = None,
+    progress: bool | None = None,
+    checkpoint: Path | None = None,
+    on_error: Literal["raise", "skip"] = "raise",
+    timeout: float | None = None,
+    noisy: bool | None = None,
+    known: KnownLike | None = None,
+) -> Fit:
+    """Searches a box for the lowest sum of squares of `residuals(x, *args)`.
+
+    Args:
+        residuals: Returns the same number of real or complex values at each point.
+        loss: A robust loss in place of the square, as scipy's `least_squares` defines it.
+        f_scale: The size at which a residual begins to count as an outlier.
+
+    The other arguments are `minimize`'s.
+    """
+    return _optimize(locals(), residuals, Squares(make_loss(loss, f_scale)))
+
+
+@public
+def fit(
+    model: Callable[..., ArrayLike],
+    x: object,
+    y: ArrayLike,
+    bounds: BoundsLike,
+    *,
+    sigma: ArrayLike | None = None,
+    absolute_sigma: bool = False,
+    nan_policy: Literal["raise", "omit"] = "raise",
+    loss: Loss = "linear",
+    f_scale: float = 1.0,
+    args: object = (),
+    method: MethodLike = "auto",
+    x0: PointsLike | None = None,
+    max_evals: float | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    seed: int | None = None,
+    constraints: ConstraintsLike = (),
+    integrality: ArrayLike | None = None,
+    log_scale: ArrayLike | None = None,
+    vectorized: bool = False,
+    workers: WorkersLike = 1,
+    batch_size: int | None = None,
+    callback: Callback | None = None,
+    progress: bool | None = None,
+    checkpoint: Path | None = None,
+    on_error: Literal["raise", "skip"] = "raise",
+    timeout: float | None = None,
+    noisy: bool | None = None,
+    known: KnownLike | None = None,
+) -> Fit:
+    """Fits `model(x, *params)` to `y`, from bounds alone.
+
+    Args:
+        model: Returns an array of the shape of `y`. With a dict of bounds, it gets the parameters
+            as keywords.
+        x: The model's input: numbers, which it gets as a float array, or any other object.
+        y: The measurements, real or complex. Masked ones are left out.
+        sigma: Their standard deviations, as one number or one each, or their covariance matrix.
+        absolute_sigma: Take `sigma` as it is, and do not scale it to the scatter of the residuals.
+        nan_policy: "omit" leaves out the measurements for which `x`, `y` or `sigma` is NaN.
+
+    The other arguments are those of `least_squares`. A first guess, if there is one, is `x0`.
+    """
+    arguments = dict(locals())
+    if not callable(model):
+        raise TypeError(refusal("model", "be callable", model))
+    if flag("vectorized", vectorized):
+        raise ValueError(refusal("vectorized", "be False for fit", vectorized))
+    extra = args if isinstance(args, tuple) else (args,)
+    keywords, pairs = names_in(bounds), make_pairs(bounds)
+    if keywords is None:
+        arguments["bounds"] = pairs  # an iterator is used up
+        check_signature("model", model, x, *pairs, *extra)
+    else:
+        check_signature("model", model, x, *extra, **dict.fromkeys(keywords))
+    misfit = Misfit(Model(model, keywords, extra), make_data(x, y, sigma, nan_policy))
+    names = keywords or _parameter_names(model, len(pairs))
+    squares = Squares(
+        make_loss(loss, f_scale), flag("absolute_sigma", absolute_sigma), misfit, names
+    )
+    return _optimize(arguments | {"args": ()}, misfit, squares)
+
+
+def _optimize(arguments: dict[str, Any], fun: Any, squares: Squares) -> Fit:
+    shared = {name: arguments[name] for name in Call.__dataclass_fields__ if name != "fun"}
+    return cast(Fit, optimize(Call(fun=fun, **shared), squares=squares))
+
+
+def _parameter_names(model: Callable[..., object], count: int) -> list[str]:
+    """From the model's signature, as far as that has them."""
+    try:
+        parameters = list(inspect.signature(model).parameters.values())
+    except (TypeError, ValueError):
+        parameters = []
+    names = [p.name for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD][1 : count + 1]
+    rest = next((p.name for p in parameters if p.kind is p.VAR_POSITIONAL), "p")
+    return names + [f"{rest}[{i}]" for i in range(count - len(names))]

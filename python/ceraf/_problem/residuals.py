@@ -1,0 +1,78 @@
+"""Turns a function that gives residuals into an objective."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ceraf import _core
+from ceraf._checks import Floats, real, real_array, refusal
+from ceraf._problem.constraints import constraint_values
+from ceraf._problem.outcome import Outcome, Ready, Refused
+
+LOSSES = ("linear", "soft_l1", "huber", "cauchy", "arctan")
+_NONE = np.empty(0)
+
+
+def make_loss(loss: object, f_scale: object) -> _core._Loss:
+    if not isinstance(loss, str) or loss not in LOSSES:
+        raise ValueError(refusal("loss", f"be one of {', '.join(map(repr, LOSSES))}", loss))
+    return {"kind": loss, "scale": real("f_scale", f_scale)}
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """`fun` may return a `Refused` of its own."""
+
+    fun: Callable[..., object]
+
+    def __call__(self, x: Floats, *args: object) -> object:
+        try:
+            # A search tries parameters at which models overflow. Such points just rank last.
+            with np.errstate(all="ignore"):
+                returned = self.fun(x, *args)
+        except OverflowError:
+            if x.ndim == 2:
+                raise
+            return math.nan
+        try:
+            return _ready(returned) if x.ndim == 1 else _each_ready(returned, len(x))
+        except (TypeError, ValueError) as error:
+            return Refused(error) if x.ndim == 1 else [Refused(error)] * len(x)
+
+
+def _ready(returned: object) -> Ready:
+    if isinstance(returned, Refused):
+        raise returned.error
+    constraints = _NONE
+    if isinstance(returned, Outcome):
+        constraints = constraint_values("Outcome.constraints", returned.constraints).flatten()
+        returned = returned.value
+    residuals = as_reals("residuals", returned)
+    if residuals.size == 1 and math.isnan(residuals[0]):  # no answer, however many there would be
+        return Ready((math.nan, constraints, None, None))
+    if residuals.size == 0:
+        raise ValueError(refusal("residuals", "return at least one number", returned))
+    return Ready((0.0, constraints, None, residuals))
+
+
+def _each_ready(returned: object, count: int) -> list[Ready]:
+    if isinstance(returned, Outcome):
+        returned = list(map(Outcome, returned.value, returned.constraints))  # type: ignore[arg-type]
+    rows = returned if isinstance(returned, list | tuple) else np.atleast_1d(returned)  # type: ignore[call-overload]
+    if len(rows) != count:
+        rule = f"return a row for each of the {count} points, when vectorized"
+        raise ValueError(refusal("residuals", rule, len(rows)))
+    return [_ready(row) for row in rows]
+
+
+def as_reals(name: str, values: object) -> Floats:
+    """Flat, with the real parts of complex numbers first and then the imaginary ones."""
+    if type(values) is np.ndarray and values.dtype == np.float64:
+        return values.ravel()
+    if np.iscomplexobj(values):  # type: ignore[arg-type]
+        return np.concatenate([as_reals(name, part(values)) for part in (np.real, np.imag)])  # type: ignore[call-overload]
+    return real_array(name, "return numbers", values).ravel()

@@ -1,0 +1,465 @@
+//! The local search for least squares: the Levenberg-Marquardt method (Nocedal and Wright, section
+//! 10.3) within the box. A robust loss reweights the residuals at each iteration.
+
+use nalgebra::{DMatrix, DVector};
+use serde::{Deserialize, Serialize};
+
+use super::jacobian::{INEXACT_STEP, Probes, scales};
+use crate::context::{Accuracy, Context};
+use crate::eval::{Feedback, Loss, Member, Residuals};
+use crate::numerics::triangular::triangular_factor;
+use crate::numerics::vector::{add_scaled, clip, distance, dot};
+use crate::numerics::{Points, Rng};
+use crate::search::{Ending, Forecast, Progress, Search, max_iterations};
+
+/// The damping λ is this share of the value at first, so it vanishes with the residuals (Yamashita
+/// and Fukushima, 2001). It is divided by the first factor after a good step, and multiplied by
+/// the second after a failed one.
+const INITIAL_DAMPING: f64 = 1e-2;
+const EASING: f64 = 10.0;
+const DAMPING_FACTOR: f64 = 5.0;
+const MAX_FAILURES: usize = 10;
+/// A step that brings less than this share of its predicted gain gets a second-order correction.
+const POOR_STEP: f64 = 0.3;
+/// Over a step below this share of the sizes, smooth residuals follow their slopes.
+const SHORT_STEP: f64 = 0.1;
+/// It has converged when Gauss-Newton predicts a gain below this share of the value, or a step
+/// below this share of the sizes.
+const GAIN_TOLERANCE: f64 = 1e-10;
+const STEP_TOLERANCE: f64 = 1e-13;
+/// When steps fail, a predicted gain below this share of the value is put down to the values'
+/// errors. After a larger one, the probes are widened by this factor.
+const ERROR_GAIN: f64 = 1e-4;
+const WIDENING: f64 = 300.0;
+/// The error of a converged value, as a share of it.
+const PRECISION: f64 = 1e-7;
+/// Singular values below this share of the largest are lost in the error of the differences.
+const MIN_SINGULAR: f64 = 1e-7;
+/// Slopes below this share of the residuals are a plateau, and no optimum.
+const PLATEAU: f64 = 1e-7;
+/// Forecasts begin after this many steps. The total gain may be this many times the last one.
+const ITERATIONS_TO_FORECAST: usize = 2;
+const GAIN_FACTOR: f64 = 5.0;
+/// A start without residuals is replaced by a point this near, since the run may refuse to pay for
+/// the same point again.
+const NUDGE: f64 = 1e-12;
+/// Curved valleys are the rule in fits, so it has this many times the usual iterations.
+const ITERATION_FACTOR: usize = 2;
+/// Only guards against a decomposition without end.
+const MAX_SWEEPS: usize = 10_000;
+
+#[derive(Clone, Serialize, Deserialize)]
+enum Phase {
+    Start,
+    Probe,
+    Step,
+    /// Holds the step that is being corrected.
+    Correction(Member, Residuals),
+}
+
+/// The Jacobian J for steps in units of the scales, and the decomposition `JᵀWJ` = V S² Vᵀ.
+#[derive(Clone, Serialize, Deserialize)]
+struct Linear {
+    columns: Vec<Column>,
+    v: DMatrix<f64>,
+    singular: DVector<f64>,
+    /// `VᵀJᵀWr`
+    slopes: DVector<f64>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Column(#[serde(with = "crate::numerics::floats")] Vec<f64>);
+
+impl Linear {
+    /// `VᵀJᵀW` times some residuals, with the weights W of those `at` the point.
+    fn project(&self, loss: Loss, at: &[f64], residuals: &[f64]) -> DVector<f64> {
+        self.v.tr_mul(&gradient(
+            self.columns.iter().map(|c| &c.0[..]),
+            loss,
+            at,
+            residuals,
+        ))
+    }
+
+    /// The damped step (10.32) against projected slopes.
+    fn step(&self, slopes: &DVector<f64>, damping: f64) -> DVector<f64> {
+        -&self.v
+            * slopes.zip_map(&self.singular, |b, s| {
+                b / (s * s + damping).max(f64::MIN_POSITIVE)
+            })
+    }
+
+    /// The decrease of the value that the model predicts for a step.
+    fn gain(&self, step: &DVector<f64>) -> f64 {
+        let along = self.v.tr_mul(step);
+        -2.0 * self.slopes.dot(&along) - along.component_mul(&self.singular).norm_squared()
+    }
+
+    fn least_damping(&self) -> f64 {
+        (MIN_SINGULAR * self.singular.max()).powi(2)
+    }
+}
+
+/// Half the gradient of the value, `JᵀWr`.
+pub fn gradient<'a>(
+    columns: impl ExactSizeIterator<Item = &'a [f64]>,
+    loss: Loss,
+    at: &[f64],
+    residuals: &[f64],
+) -> DVector<f64> {
+    let weighted: Option<Vec<f64>> = (!loss.is_linear()).then(|| {
+        at.iter()
+            .zip(residuals)
+            .map(|(&at, r)| loss.slope_weight(at) * r)
+            .collect()
+    });
+    DVector::from_iterator(
+        columns.len(),
+        columns.map(|column| dot(column, weighted.as_deref().unwrap_or(residuals))),
+    )
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct LevenbergMarquardt {
+    phase: Phase,
+    current: Member,
+    residuals: Option<Residuals>,
+    probes: Probes,
+    scales: Vec<f64>,
+    linear: Option<Linear>,
+    damping: f64,
+    trial: Vec<f64>,
+    failures: usize,
+    iterations: usize,
+    last_gain: f64,
+    /// Some combination of the variables has no effect, so the optimum is no single point.
+    pub is_degenerate: bool,
+    #[serde(skip)]
+    predicted_optimum: Vec<f64>,
+}
+
+impl LevenbergMarquardt {
+    /// An iteration is cubic in the number of continuous variables.
+    pub const MAX_AXES: usize = 300;
+
+    pub fn new(context: Context, start: &Member, residuals: Option<&Residuals>) -> Self {
+        let mut trial = start.point.clone();
+        let x = &mut trial[context.space.continuous_axes()[0]];
+        *x += NUDGE.copysign(0.5 - *x);
+        Self {
+            phase: if residuals.is_some() {
+                Phase::Probe
+            } else {
+                Phase::Start
+            },
+            current: start.clone(),
+            residuals: residuals.cloned(),
+            probes: Probes::new(context, false),
+            scales: scales(context, &start.point),
+            linear: None,
+            damping: INITIAL_DAMPING,
+            trial,
+            failures: 0,
+            iterations: 0,
+            last_gain: 0.0,
+            is_degenerate: false,
+            predicted_optimum: Vec::new(),
+        }
+    }
+
+    fn linearise(&self, context: Context, feedback: Feedback) -> Option<Linear> {
+        let (loss, residuals, point) =
+            (context.loss?, self.residuals.as_ref()?, &self.current.point);
+        let columns = self
+            .probes
+            .columns(context, (point, residuals), &self.scales, feedback);
+        let mut columns: Vec<_> = columns
+            .into_iter()
+            .map(|c| c.unwrap_or_else(|| vec![0.0; residuals.len()]))
+            .collect();
+        let mut slopes = gradient(
+            columns.iter().map(Vec::as_slice),
+            loss,
+            residuals,
+            residuals,
+        );
+        for (place, &axis) in context.space.continuous_axes().iter().enumerate() {
+            if (point[axis] <= 0.0 && slopes[place] > 0.0)
+                || (point[axis] >= 1.0 && slopes[place] < 0.0)
+            {
+                columns[place].fill(0.0);
+                slopes[place] = 0.0;
+            }
+        }
+        let weight = |row: usize| {
+            if loss.is_linear() {
+                1.0
+            } else {
+                loss.slope_weight(residuals[row]).sqrt()
+            }
+        };
+        let factor =
+            Some(triangular_factor(&columns, weight)).filter(|r| r.norm_squared().is_finite())?;
+        let svd = factor.try_svd(false, true, f64::EPSILON, MAX_SWEEPS)?;
+        let v = svd.v_t?.transpose();
+        let columns = columns.into_iter().map(Column).collect();
+        Some(Linear {
+            columns,
+            slopes: v.tr_mul(&slopes),
+            v,
+            singular: svd.singular_values,
+        })
+    }
+
+    fn moved(&self, context: Context, from: &[f64], step: &DVector<f64>) -> Vec<f64> {
+        let mut point = from.to_vec();
+        for ((&axis, scale), step) in context
+            .space
+            .continuous_axes()
+            .iter()
+            .zip(&self.scales)
+            .zip(step)
+        {
+            point[axis] = clip(point[axis] + scale * step);
+        }
+        point
+    }
+
+    fn take_jacobian(&mut self, context: Context, feedback: Feedback) -> Progress<'_> {
+        let value = self.current.score.value;
+        let Some(linear) = self.linearise(context, feedback) else {
+            return Progress::Ended(Ending::Stalled);
+        };
+        let axes = context.space.continuous_axes().iter();
+        let free = axes
+            .filter(|&&axis| self.current.point[axis] % 1.0 != 0.0)
+            .count();
+        if linear.singular.max() < PLATEAU * value.sqrt() && free > 0 {
+            return self.widen(context);
+        }
+        let rank = linear
+            .singular
+            .iter()
+            .filter(|&&s| s * s > linear.least_damping())
+            .count();
+        self.is_degenerate = rank < free;
+        let newton = linear.step(&linear.slopes, linear.least_damping());
+        let gain = linear.gain(&newton);
+        if gain <= GAIN_TOLERANCE * value || newton.amax() < STEP_TOLERANCE {
+            return Progress::Ended(Ending::Converged {
+                precision: (PRECISION * value).max(gain),
+            });
+        }
+        self.predicted_optimum = self.moved(context, &self.current.point, &newton);
+        self.trial = self.moved(
+            context,
+            &self.current.point,
+            &linear.step(&linear.slopes, self.damping * value),
+        );
+        (self.linear, self.phase, self.failures) = (Some(linear), Phase::Step, 0);
+        if self.iterations < ITERATIONS_TO_FORECAST {
+            return Progress::Working;
+        }
+        Progress::Forecast(Forecast {
+            predicted_optimum: Some((
+                &self.predicted_optimum,
+                distance(&self.predicted_optimum, &self.current.point),
+            )),
+            score: self.current.score,
+            gain_bound: GAIN_FACTOR * self.last_gain,
+        })
+    }
+
+    fn step_to(&self, context: Context, point: &[f64]) -> DVector<f64> {
+        let axes = context.space.continuous_axes().iter().zip(&self.scales);
+        let taken = axes.map(|(&axis, scale)| (point[axis] - self.current.point[axis]) / scale);
+        DVector::from_iterator(self.scales.len(), taken)
+    }
+
+    /// Whether a short step has gone against the model, on values that have not been tested yet.
+    fn doubts_values(&self, context: Context, feedback: Feedback) -> bool {
+        let (Phase::Step, Accuracy::Untested, Some(linear)) =
+            (&self.phase, context.accuracy, &self.linear)
+        else {
+            return false;
+        };
+        let step = self.step_to(context, &feedback.points[0]);
+        let ratio = self.current.score.gap_to(feedback.scores[0]) / linear.gain(&step);
+        step.amax() < SHORT_STEP && !(POOR_STEP..1.0 / POOR_STEP).contains(&ratio)
+    }
+
+    /// What the linear model missed at the trial point corrects the step to second order, much as
+    /// geodesic acceleration does (Transtrum and Sethna, 2012). `None` if the step was good.
+    fn correction(&self, context: Context, tried: &Member, residuals: &[f64]) -> Option<Vec<f64>> {
+        let (linear, at, value) = (
+            self.linear.as_ref()?,
+            self.residuals.as_ref()?,
+            self.current.score.value,
+        );
+        let step = self.step_to(context, &tried.point);
+        if value - tried.score.value >= POOR_STEP * linear.gain(&step) {
+            return None;
+        }
+        let mut missed: Vec<f64> = residuals
+            .iter()
+            .zip(at.iter())
+            .map(|(new, old)| new - old)
+            .collect();
+        for (column, &length) in linear.columns.iter().zip(&step) {
+            add_scaled(&mut missed, -length, &column.0);
+        }
+        let correction = linear.step(
+            &linear.project(context.loss?, at, &missed),
+            self.damping * value,
+        );
+        Some(self.moved(context, &tried.point, &correction)).filter(|point| *point != tried.point)
+    }
+
+    fn take_step(
+        &mut self,
+        context: Context,
+        reached: Option<(Member, Residuals)>,
+    ) -> Progress<'static> {
+        let value = self.current.score.value;
+        if let Some((member, residuals)) = reached.filter(|(member, _)| member.score.value < value)
+        {
+            self.last_gain = value - member.score.value;
+            (self.damping, self.iterations) = (self.damping / EASING, self.iterations + 1);
+            self.move_to(context, member, residuals);
+            let creeps = self.iterations > ITERATION_FACTOR * max_iterations(self.scales.len());
+            return if creeps {
+                Progress::Ended(Ending::Stalled)
+            } else {
+                Progress::Working
+            };
+        }
+        let Some(linear) = &self.linear else {
+            return Progress::Ended(Ending::Stalled);
+        };
+        let gain = linear.gain(&linear.step(&linear.slopes, linear.least_damping()));
+        if gain <= ERROR_GAIN * value && self.failures > 0 {
+            return Progress::Ended(Ending::Converged {
+                precision: (PRECISION * value).max(gain),
+            });
+        }
+        // A damping far below the least curvature has no effect, and would take many failures.
+        self.damping = DAMPING_FACTOR
+            * self
+                .damping
+                .max(linear.singular.min().powi(2) / value / DAMPING_FACTOR);
+        self.failures += 1;
+        let step = linear.step(&linear.slopes, self.damping * value);
+        if self.failures > MAX_FAILURES || step.amax() < STEP_TOLERANCE {
+            return self.widen(context);
+        }
+        (self.trial, self.phase) = (self.moved(context, &self.current.point, &step), Phase::Step);
+        Progress::Working
+    }
+
+    /// The slopes may have been error, unless exact values showed a plateau.
+    fn widen(&mut self, context: Context) -> Progress<'static> {
+        if self.probes.central || (context.accuracy == Accuracy::Exact && self.linear.is_none()) {
+            return Progress::Ended(Ending::Stalled);
+        }
+        self.probes.central = self.probes.step >= INEXACT_STEP;
+        self.probes.step = (WIDENING * self.probes.step).min(INEXACT_STEP);
+        (self.phase, self.damping, self.linear) = (Phase::Probe, INITIAL_DAMPING, None);
+        Progress::Working
+    }
+
+    fn move_to(&mut self, context: Context, member: Member, residuals: Residuals) {
+        self.scales = scales(context, &member.point);
+        (self.current, self.residuals, self.linear, self.phase) =
+            (member, Some(residuals), None, Phase::Probe);
+    }
+}
+
+impl Search for LevenbergMarquardt {
+    fn ask(&mut self, context: Context, _: &mut Rng, points: &mut Points) {
+        match self.phase {
+            Phase::Probe => self
+                .probes
+                .ask(context, &self.current.point, &self.scales, points),
+            _ => _ = points.push(&self.trial),
+        }
+    }
+
+    fn tell(&mut self, context: Context, _: &mut Rng, feedback: Feedback) -> Progress<'_> {
+        if self.doubts_values(context, feedback) {
+            return Progress::Ended(Ending::Stalled);
+        }
+        let residuals = feedback
+            .residuals
+            .get(&0)
+            .filter(|_| feedback.scores[0].value.is_finite());
+        let tried = residuals.map(|r| {
+            (
+                Member::new(&feedback.points[0], feedback.scores[0]),
+                r.clone(),
+            )
+        });
+        match (std::mem::replace(&mut self.phase, Phase::Probe), tried) {
+            (Phase::Probe, _) => return self.take_jacobian(context, feedback),
+            (Phase::Start, None) => return Progress::Ended(Ending::Stalled),
+            (Phase::Start, Some((member, residuals))) => self.move_to(context, member, residuals),
+            (Phase::Step, Some((member, residuals))) => {
+                match self.correction(context, &member, &residuals) {
+                    Some(point) => {
+                        (self.trial, self.phase) = (point, Phase::Correction(member, residuals));
+                    }
+                    None => return self.take_step(context, Some((member, residuals))),
+                }
+            }
+            (Phase::Step, None) => return self.take_step(context, None),
+            (Phase::Correction(member, residuals), corrected) => {
+                let better = corrected.filter(|(corrected, _)| corrected.score.beats(member.score));
+                return self.take_step(context, better.or(Some((member, residuals))));
+            }
+        }
+        Progress::Working
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::search::harness::Harness;
+
+    fn solve(harness: &mut Harness, from: &[f64]) -> (Ending, bool) {
+        let start = harness.start(from);
+        let mut search = LevenbergMarquardt::new(harness.context(), &start, None);
+        (harness.finish(&mut search), search.is_degenerate)
+    }
+
+    #[test]
+    fn it_follows_rosenbrocks_valley_in_a_few_steps() {
+        let mut harness = Harness::fit(2, |x| {
+            let [a, b] = [4.0 * x[0] - 2.0, 4.0 * x[1] - 2.0];
+            vec![10.0 * (b - a * a), 1.0 - a]
+        });
+        assert!(matches!(
+            solve(&mut harness, &[0.2, 0.75]),
+            (Ending::Converged { .. }, false)
+        ));
+        assert!(
+            distance(&harness.best.point, &[0.75; 2]) < 1e-12 && harness.calls < 30,
+            "{}",
+            harness.calls
+        );
+    }
+
+    #[test]
+    fn it_converges_on_a_bound_and_knows_a_degenerate_fit() {
+        let mut bounded = Harness::fit(2, |x| vec![x[0] - 2.0, x[1] - x[0] / 3.0]);
+        assert!(matches!(
+            solve(&mut bounded, &[0.2, 0.9]),
+            (Ending::Converged { .. }, false)
+        ));
+        assert!(distance(&bounded.best.point, &[1.0, 1.0 / 3.0]) < 1e-5);
+        let mut product = Harness::fit(2, |x| vec![x[0] * x[1] - 0.2, x[0] * x[1] - 0.3]);
+        assert!(matches!(
+            solve(&mut product, &[0.9, 0.8]),
+            (Ending::Converged { .. }, true)
+        ));
+    }
+}
