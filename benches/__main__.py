@@ -16,7 +16,6 @@ SUITES = (
     "large",
     "niching",
     "ablation",
-    "batch",
     "constrained",
     "parallel",
     "speed",

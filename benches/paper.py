@@ -24,8 +24,8 @@ class Case(NamedCase):
     suite: ClassVar[str] = "paper"
     protocol: ClassVar[int] = 1
 
-    def measure(self, solver: Solver) -> Score:
-        """The calls spent, and 1 for a success."""
+    def pose(self) -> tuple[Counter, Floats, int]:
+        """The objective, its bounds and a seed for the solver."""
         function = functions.get(self.name)
         rng = np.random.default_rng([NAMES.index(self.name), self.seed])
         bounds = _cut(np.array(function.bounds), np.array(function.minimizer), rng)
@@ -35,8 +35,13 @@ class Case(NamedCase):
 
         goal = function.optimum + (0.01 * abs(function.optimum) or 0.1)
         counter = Counter(lambda x: function(signs * x), CALLS_PER_VARIABLE * len(bounds), goal)
-        solver.run(counter, mirrored, seed=int(rng.integers(2**31)))
-        return [counter.calls, int(counter.best <= goal)]
+        return counter, mirrored, int(rng.integers(2**31))
+
+    def measure(self, solver: Solver) -> Score:
+        """The calls spent, and 1 for a success."""
+        counter, bounds, seed = self.pose()
+        solver.run(counter, bounds, seed)
+        return [counter.calls, int(counter.best <= counter.goal)]
 
 
 def _cut(bounds: Floats, minimizer: Floats, rng: np.random.Generator) -> Floats:

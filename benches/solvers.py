@@ -70,13 +70,21 @@ def _lbfgsb(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
 def _bobyqa(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
     import nlopt
 
+    def objective(x: Floats, gradient: Floats) -> float:
+        # nlopt may go on calling after an exception.
+        try:
+            return float(fun(x))
+        except Finished:
+            search.force_stop()
+            return 0.0
+
     search = nlopt.opt(nlopt.LN_BOBYQA, len(bounds))
     search.set_lower_bounds(bounds[:, 0])
     search.set_upper_bounds(bounds[:, 1])
-    search.set_min_objective(lambda x, _: float(fun(x)))
+    search.set_min_objective(objective)
     search.set_xtol_abs(1e-11 * np.ptp(bounds, axis=1))
     search.set_maxeval(calls)
-    with suppress(nlopt.RoundoffLimited):
+    with suppress(nlopt.RoundoffLimited, nlopt.ForcedStop):
         search.optimize(np.random.default_rng(seed).uniform(*bounds.T))
 
 

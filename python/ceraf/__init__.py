@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from ceraf._api.fit import fit, least_squares
 from ceraf._api.minimize import maximize, minimize
-from ceraf._api.optimizer import Optimizer
+from ceraf._api.optimizer import Optimizer, Trial
 from ceraf._problem.methods import CERAF, DE, EBGA, SADE, SBGA
 from ceraf._problem.outcome import Outcome
 from ceraf._public import FORMER_MODULES as _FORMER_MODULES
@@ -33,6 +33,7 @@ __all__ = [
     "Result",
     "State",
     "Stop",
+    "Trial",
     "Zone",
     "fit",
     "functions",

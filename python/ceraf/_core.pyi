@@ -124,6 +124,14 @@ class Run:
 
         Asking again gives the same, less what was given. m is 0 only once `stop` is set.
         """
+    def take(self, in_flight: int) -> tuple[int, _Floats] | None:
+        """One more ticket and its point. From the first call on, the run is a stream of them."""
+    def trials_out(self) -> list[tuple[int, _Floats]]: ...
+    def is_out(self, id: int) -> bool: ...
+    def recall_trials(self) -> None:
+        """Hands the tickets that are out to later calls of `take`."""
+    def end_stream(self) -> None:
+        """Goes back to batches. Tickets that are out get new numbers."""
     def give(self, ids: Sequence[int], replies: Sequence[_Reply]) -> None:
         """Replies for any pending tickets, in any order.
 

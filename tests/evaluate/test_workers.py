@@ -200,6 +200,11 @@ def test_dask_carries_on_when_a_worker_is_killed(client, tmp_path):
     assert_same(result, ceraf.minimize(fun, BOX, **options))
 
 
+def test_dask_runs_asynchronously(client):
+    result = ceraf.minimize(sphere, BOX, workers=client, asynchronous=True, max_evals=80)
+    assert result.nfev == 80 and result.fun < 1e-3
+
+
 def test_values_that_overtake_a_failing_call_are_kept(tmp_path):
     options = {"method": "de", "seed": 0, "max_evals": 60, "batch_size": 4}
     first = ceraf.Optimizer(BOX, method="de", seed=0, batch_size=4).ask()[0]

@@ -63,6 +63,7 @@ class Call:
     timeout: float | None
     noisy: bool | None
     known: KnownLike | None
+    asynchronous: bool
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Squares:
 
 
 def optimize(call: Call, maximize: bool = False, squares: Squares | None = None) -> Result:
-    workers = Workers(call.workers)
+    workers = Workers(call.workers, flag("asynchronous", call.asynchronous))
     setup = make_setup(
         call.bounds,
         method=call.method,
@@ -84,10 +85,12 @@ def optimize(call: Call, maximize: bool = False, squares: Squares | None = None)
         seed=call.seed,
         integrality=call.integrality,
         log_scale=call.log_scale,
-        batch_size=workers.batch_size if call.batch_size is None else call.batch_size,
+        batch_size=workers.size if call.batch_size is None else call.batch_size,
         maximize=maximize,
         noisy=call.noisy,
     )
+    if call.asynchronous and "auto" not in setup["method"]:
+        raise ValueError(refusal("method", "be 'auto' if asynchronous", call.method))
     if squares is not None:
         if "auto" not in setup["method"]:
             raise ValueError(refusal("method", "be 'auto' for least squares", call.method))
@@ -110,8 +113,10 @@ def optimize(call: Call, maximize: bool = False, squares: Squares | None = None)
         path = checkpoint.resolve("checkpoint", call.checkpoint)
         adopt = [name for name in ("seed", "batch_size", "noisy") if getattr(call, name) is None]
         run = checkpoint.resume_or_start(path, setup, start, len(objective.constraints), adopt)
+        if not workers.asynchronous:
+            run.end_stream()
         if call.batch_size is None and run.setup["batch_size"] < workers.size:
-            run.use_batch_size(workers.batch_size)
+            run.use_batch_size(workers.size)
     run.set_linear(leading_gradients(objective.constraints))
 
     def complete(run: _core.Run, result: Result) -> Result:

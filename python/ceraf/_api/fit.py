@@ -56,6 +56,7 @@ def least_squares(
     timeout: float | None = None,
     noisy: bool | None = None,
     known: KnownLike | None = None,
+    asynchronous: bool = False,
 ) -> Fit:
     """Searches a box for the lowest sum of squares of `residuals(x, *args)`.
 
@@ -101,6 +102,7 @@ def fit(
     timeout: float | None = None,
     noisy: bool | None = None,
     known: KnownLike | None = None,
+    asynchronous: bool = False,
 ) -> Fit:
     """Fits `model(x, *params)` to `y`, from bounds alone.
 

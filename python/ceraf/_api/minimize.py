@@ -45,6 +45,7 @@ def minimize(
     timeout: float | None = None,
     noisy: bool | None = None,
     known: KnownLike | None = None,
+    asynchronous: bool = False,
 ) -> Result:
     """Searches a box for the lowest value of `fun`.
 
@@ -81,6 +82,8 @@ def minimize(
         timeout: The most seconds for one call. Calls then run in a process, with one worker too.
         noisy: Whether a point gives different values from call to call. None finds out.
         known: `(points, values)` of calls that were paid for earlier, one point a row.
+        asynchronous: Give each worker its next point as soon as it is free. That is quicker where
+            call times vary, but a seed no longer fixes the run.
 
     Any exception that ends the run, Ctrl-C included, carries the result so far as `ceraf_result`.
     """
@@ -112,6 +115,7 @@ def maximize(
     timeout: float | None = None,
     noisy: bool | None = None,
     known: KnownLike | None = None,
+    asynchronous: bool = False,
 ) -> Result:
     """Searches for the highest value, as `minimize` does. Values and `target` keep your sign."""
     return optimize(Call(**locals()), maximize=True)

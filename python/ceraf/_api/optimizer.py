@@ -1,13 +1,14 @@
 """`Optimizer`: the search as ask and tell, for people who own the loop."""
 
-from typing import Self
+from dataclasses import dataclass
+from typing import Self, SupportsFloat
 
 from numpy.typing import ArrayLike
 
 from ceraf import _core
-from ceraf._checks import Floats, refusal
+from ceraf._checks import Floats, refusal, whole
 from ceraf._problem.known import read_known
-from ceraf._problem.outcome import Outcome, constraint_counts, to_replies
+from ceraf._problem.outcome import Outcome, constraint_counts, to_replies, to_reply
 from ceraf._problem.setup import make_setup
 from ceraf._problem.types import BoundsLike, KnownLike, MethodLike, PointsLike, ValuesLike
 from ceraf._public import public
@@ -17,6 +18,17 @@ from ceraf._run import checkpoint
 from ceraf._run.limits import Limits
 from ceraf._run.summary import result_of
 
+_IN_FLIGHT, _MAX_IN_FLIGHT = 16, 10_000
+
+
+@public
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A point to evaluate, and the number by which its value is given back."""
+
+    id: int
+    x: Floats
+
 
 @public
 class Optimizer:
@@ -25,6 +37,9 @@ class Optimizer:
         optimizer = ceraf.Optimizer(bounds, seed=0)
         while optimizer.result.nfev < 1000 and len(points := optimizer.ask()):
             optimizer.tell([fun(x) for x in points])
+
+    Or `take` points one by one, and `give` their values in any order. `in_flight` says how many
+    you expect to have out at once.
 
     It has no budget or target: the loop is yours to end. A refused call changes nothing.
     """
@@ -42,6 +57,7 @@ class Optimizer:
         maximize: bool = False,
         noisy: bool | None = None,
         known: KnownLike | None = None,
+        in_flight: int = _IN_FLIGHT,
     ) -> None:
         setup = make_setup(
             bounds,
@@ -54,6 +70,9 @@ class Optimizer:
             maximize=maximize,
             noisy=noisy,
         )
+        self._in_flight = whole("in_flight", in_flight, least=1)
+        if self._in_flight > _MAX_IN_FLIGHT:
+            raise ValueError(refusal("in_flight", f"be at most {_MAX_IN_FLIGHT}", in_flight))
         points, replies = read_known(known, setup)
         self._run = _core.Run(setup, list(zip(points.tolist(), replies, strict=True)))
         self._asked: list[int] | None = None  # the tickets that await values
@@ -63,8 +82,30 @@ class Optimizer:
 
         There are none once every allowed point has been tried or the objective proved unbounded.
         """
+        if self.pending:
+            raise RuntimeError("ask() must wait until the pending trials have been given back")
+        self._run.end_stream()
         self._asked, points = self._run.ask()
         return points
+
+    def take(self) -> Trial | None:
+        """One more point, however many are out. None once there is none left to try."""
+        if self._asked:
+            raise RuntimeError("take() must wait until the points from ask() have been told")
+        taken = self._run.take(self._in_flight)
+        return None if taken is None else Trial(*taken)
+
+    def give(self, trial: Trial | int, value: SupportsFloat | Outcome) -> None:
+        """Takes the value of a pending trial, or of its id. NaN stands for a failure."""
+        ticket = whole("trial", trial.id if isinstance(trial, Trial) else trial, least=0)
+        if not self._run.is_out(ticket):
+            raise ValueError(refusal("trial", "be pending, and be given only once", ticket))
+        self._run.give([ticket], [to_reply(value, "value")])
+
+    @property
+    def pending(self) -> tuple[Trial, ...]:
+        """The trials that were taken and not yet given, by id."""
+        return tuple(Trial(*trial) for trial in self._run.trials_out())
 
     def tell(self, values: ValuesLike, constraints: ArrayLike | None = None) -> None:
         """Takes a value or an `Outcome` for each point asked, in order; NaN where there is none.
@@ -100,7 +141,7 @@ class Optimizer:
         return optimizer
 
     def __getstate__(self) -> bytes:
-        checkpoint.set_notes(self._run, asked=self._asked is not None)
+        checkpoint.set_notes(self._run, asked=self._asked is not None, in_flight=self._in_flight)
         return self._run.to_bytes()
 
     def __setstate__(self, state: bytes) -> None:
@@ -109,4 +150,7 @@ class Optimizer:
     def _adopt(self, run: _core.Run) -> None:
         run.set_limits(None, None, False)
         self._run = run
+        stored = checkpoint.get_note(run, "in_flight")
+        is_sound = isinstance(stored, int) and 1 <= stored <= _MAX_IN_FLIGHT
+        self._in_flight = stored if is_sound else _IN_FLIGHT  # type: ignore[assignment]
         self._asked = run.ask()[0] if checkpoint.get_note(run, "asked") else None

@@ -22,7 +22,7 @@ EXIT_FAILED, EXIT_MISTAKE, EXIT_INTERRUPTED = 1, 2, 130
 # Options that go to `minimize` under their own names.
 _PASSED_ON = (
     *("method", "x0", "max_evals", "max_time", "target", "seed", "vectorized"),
-    *("workers", "batch_size", "progress", "checkpoint", "on_error"),
+    *("workers", "batch_size", "progress", "checkpoint", "on_error", "asynchronous"),
 )
 _EXAMPLES = """examples:
   ceraf minimize model.py:cost --bounds -5:5 -5:5
@@ -110,6 +110,7 @@ def _add_minimize_arguments(parser: argparse.ArgumentParser) -> None:
     add("--x0", nargs="+", type=number, metavar="X", help="a point to try first")
     add("--seed", type=int, metavar="N", help="fixes the run")
     add("--workers", type=int, default=1, metavar="N", help="calls at once; -1 for all cores")
+    add("--asynchronous", action="store_true", help="no worker waits for another; not repeatable")
     add("--batch-size", type=int, metavar="N", help="the fewest points in a batch")
     add("--checkpoint", metavar="FILE", help="keep the run here; the same command resumes it")
     add("--on-error", choices=["raise", "skip"], default="raise", help="when a call fails")

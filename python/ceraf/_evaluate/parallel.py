@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from typing import Protocol
 
 from ceraf import _core
@@ -54,33 +55,40 @@ class Pool(Protocol):
 
 
 class ParallelEvaluator(Evaluator):
-    """Submits a whole batch, and tells the run each reply as it arrives."""
+    """Submits a whole batch, or a point for each free worker, and tells the run each reply."""
 
-    def __init__(self, run: _core.Run, objective: Objective, size: int, pool: Pool) -> None:
+    def __init__(
+        self, run: _core.Run, objective: Objective, size: int, pool: Pool, asynchronous: bool
+    ) -> None:
+        self._asynchronous = asynchronous
         self._run, self._objective, self._size, self._pool = run, objective, size, pool
         self._waiting: deque[Task] = deque()
         self._suspects: deque[Task] = deque()
         self._arrived: deque[Arrival] = deque()
-        self._out = 0
+        self._out, self._is_trying_suspect = 0, False
         self._batch_began, self._batch_points = -math.inf, 1
 
     def advance(self, seconds: float, one_batch: bool) -> None:
         with _ctrl_c_held_back() as pressed:
-            if not (self._out or self._waiting):
-                self._waiting.extend(
-                    [self._suspects.popleft()] if self._suspects else self._tasks()
-                )
+            if self._suspects:
+                if not (self._out or self._waiting):
+                    self._waiting.append(self._suspects.popleft())
+            elif self._asynchronous and not self._is_trying_suspect:
+                self._waiting.extend(self._trials(self._size - self._out - len(self._waiting)))
+            elif not (self._out or self._waiting):
+                self._waiting.extend(self._batch())
             while self._waiting and not pressed:
+                self._is_trying_suspect = self._waiting[0].alone
                 self._pool.submit(self._waiting.popleft())
                 self._out += 1
             if not pressed:
                 self._arrived.extend(self._pool.wait(min(seconds, SLICE_SECONDS)))
             while self._arrived and not pressed:
-                self._out -= 1
+                self._out, self._is_trying_suspect = self._out - 1, False
                 self._receive(*self._arrived.popleft())
 
     def close(self, failed: bool) -> None:
-        end = time.monotonic() + (0 if failed else _GRACE_SECONDS)
+        end = time.monotonic() + (0 if failed or self._run.stop else _GRACE_SECONDS)
         try:
             while len(self._arrived) < self._out:
                 self._arrived.extend(self._pool.wait(max(end - time.monotonic(), 0)))
@@ -93,7 +101,11 @@ class ParallelEvaluator(Evaluator):
         finally:
             self._pool.close(busy=len(self._arrived) < self._out)
 
-    def _tasks(self) -> list[Task]:
+    def _trials(self, count: int) -> list[Task]:
+        taken = islice(iter(lambda: self._run.take(self._size), None), max(count, 0))
+        return [Task([ticket], point[None]) for ticket, point in taken]
+
+    def _batch(self) -> list[Task]:
         """Judges the length of a call by the last batch."""
         now, seconds_a_call = time.monotonic(), math.inf
         if self._pool.groups_quick_calls:

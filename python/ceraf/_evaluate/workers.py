@@ -18,14 +18,12 @@ if TYPE_CHECKING:
     from ceraf._evaluate.parallel import Pool
 
 MAX_WORKERS = 4096
-# All workers wait at the end of a batch. More points each shorten the wait and cost calls.
-POINTS_A_WORKER = 3
 
 
 class Workers:
     """`pool` is the user's executor, Dask client or map, or None if `workers` is a count."""
 
-    def __init__(self, workers: Any) -> None:
+    def __init__(self, workers: Any, asynchronous: bool) -> None:
         self.pool: Any = None
         if is_real(workers):
             self.size = _count(workers)
@@ -34,14 +32,17 @@ class Workers:
         else:
             rule = "be a count, -1 for all cores, an Executor, a Dask client or a map-like callable"
             raise TypeError(refusal("workers", rule, workers))
-
-    @property
-    def batch_size(self) -> int:
-        return 1 if self.size == 1 else POINTS_A_WORKER * self.size
+        if asynchronous and self.pool is not None and not hasattr(self.pool, "submit"):
+            rule = "be a count, an Executor or a Dask client if asynchronous"
+            raise ValueError(refusal("workers", rule, workers))
+        # One worker of our own never waits for another.
+        self.asynchronous = asynchronous and (self.size > 1 or self.pool is not None)
 
     def evaluator(self, run: _core.Run, objective: Objective, saving: bool) -> Evaluator:
         """`saving` asks that the run can be saved from another thread during a Python call."""
-        if self.pool is None and objective.timeout is None:
+        if self.asynchronous:
+            run.recall_trials()
+        if self.pool is None and objective.timeout is None and not self.asynchronous:
             native = None if objective.constraints else as_native(objective.fun, self.size)
             if native is not None:
                 return NativeEvaluator(run, native, objective.skip_errors)
@@ -56,7 +57,9 @@ class Workers:
 
         from ceraf._evaluate.parallel import ParallelEvaluator  # slow to import
 
-        return ParallelEvaluator(run, objective, self.size, self._open_pool(objective))
+        return ParallelEvaluator(
+            run, objective, self.size, self._open_pool(objective), self.asynchronous
+        )
 
     def _open_pool(self, objective: Objective) -> "Pool":
         if self.pool is None and not isinstance(objective.fun, Pointer):

@@ -113,6 +113,38 @@ impl Run {
         guard(|| Ok(pythonize(py, &self.0.summary())?))
     }
 
+    fn take<'py>(
+        &mut self,
+        py: Python<'py>,
+        in_flight: usize,
+    ) -> PyResult<Option<(u64, Bound<'py, PyArray1<f64>>)>> {
+        let id = guard(|| self.0.take(in_flight).map_err(value_error))?;
+        Ok(id.map(|id| (id, PyArray1::from_slice(py, self.0.points(id..id + 1)))))
+    }
+
+    fn trials_out<'py>(&self, py: Python<'py>) -> Vec<(u64, Bound<'py, PyArray1<f64>>)> {
+        (self
+            .0
+            .trials_out()
+            .map(|(id, x)| (id, PyArray1::from_slice(py, x))))
+        .collect()
+    }
+
+    fn is_out(&self, id: u64) -> bool {
+        self.0.is_streaming() && self.0.check_out(&[id]).is_ok()
+    }
+
+    fn recall_trials(&mut self) {
+        self.0.recall_trials();
+    }
+
+    fn end_stream(&mut self) -> PyResult<()> {
+        guard(|| {
+            self.0.end_stream();
+            Ok(())
+        })
+    }
+
     fn ask<'py>(&self, py: Python<'py>) -> PyResult<(Vec<u64>, Bound<'py, PyArray2<f64>>)> {
         let (ids, rows): (Vec<u64>, Vec<&[f64]>) = self.0.offer().unzip();
         let shape = [ids.len(), self.0.setup().variables.len()];

@@ -13,6 +13,8 @@ pub struct Context<'a> {
     /// The user's guesses, row after row in the user's units. Every method asks for them first.
     pub x0: Option<&'a [f64]>,
     pub batch_size: usize,
+    /// How many more points than it needs a searcher may ask for, to save a round of waiting.
+    pub spare_workers: usize,
     /// The number of constraint values at a point, as far as it has shown.
     pub constraints: usize,
     /// The gradients, in the user's units, of the first constraints if those are linear.

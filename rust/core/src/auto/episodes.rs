@@ -42,15 +42,24 @@ impl Episodes {
     }
 
     pub fn set_idle(&mut self, slot: usize) {
-        let episode = self.slots[slot].as_ref().expect("the slot is in use");
+        let episode = self.slots[slot].as_mut().expect("the slot is in use");
+        episode.is_idle = true;
         self.idle[episode.part as usize].push(Reverse((episode.number, slot)));
     }
 
     /// The oldest comes first, since it is nearest to its end.
     pub fn take_idle(&mut self, part: Part) -> Option<usize> {
-        self.idle[part as usize]
-            .pop()
-            .map(|Reverse((_, slot))| slot)
+        let Reverse((_, slot)) = self.idle[part as usize].pop()?;
+        self[slot].is_idle = false;
+        Some(slot)
+    }
+
+    /// Takes an idle episode out of turn.
+    pub fn claim(&mut self, slot: usize) -> usize {
+        self[slot].is_idle = false;
+        let part = self[slot].part;
+        self.idle[part as usize].retain(|Reverse((_, other))| *other != slot);
+        slot
     }
 
     /// For an episode that is not idle.

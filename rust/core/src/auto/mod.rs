@@ -131,6 +131,18 @@ impl Auto {
         self.working.errors.check.is_open() && self.working.errors.check.point.is_some()
     }
 
+    /// The slot of the episode that is improving the incumbent, if it waits for a turn. With many
+    /// workers it should not.
+    pub fn idle_leader(&self) -> Option<usize> {
+        let episodes = &self.working.episodes;
+        (self.working.finder).filter(|&slot| episodes[slot].is_idle && episodes[slot].is_leading())
+    }
+
+    /// Whether a request can be answered before all its values are in.
+    pub fn can_do_without_some(&self, owner: usize) -> bool {
+        owner != REPEATS && self.working.episodes[owner].is_sampling()
+    }
+
     pub fn reads_residuals(&self, owner: usize) -> bool {
         owner != REPEATS && self.working.episodes[owner].reads_residuals()
     }
@@ -142,29 +154,23 @@ impl Auto {
     }
 
     /// Replaces `points` with the next request, and returns its owner: the slot of the episode whose
-    /// turn it is, or [`REPEATS`].
-    pub fn ask(&mut self, context: Context, rng: &mut Rng, points: &mut Points) -> usize {
-        if self.ask_for_repeats(points) {
+    /// turn it is, or [`REPEATS`]. A `leader` from [`Self::idle_leader`] goes out of turn.
+    pub fn ask(
+        &mut self,
+        context: Context,
+        rng: &mut Rng,
+        leader: Option<usize>,
+        points: &mut Points,
+    ) -> usize {
+        if leader.is_none() && self.ask_for_repeats(points) {
             return REPEATS;
         }
-        let Working {
-            schedule,
-            errors,
-            episodes,
-            incumbent,
-            unpolished,
-            ..
-        } = &mut self.working;
-        let context = errors.inform(context, schedule.calls_per_variable());
-        let part = schedule.next(|part| match part {
-            // Two of a kind side by side would try the same points.
-            Part::Scan | Part::Polish if episodes.has_points_out(part) => false,
-            Part::Polish => unpolished.is_some() || episodes.count(part) > 0,
-            _ => part.is_global() || incumbent.is_some(),
-        });
-        let slot = episodes
-            .take_idle(part)
-            .unwrap_or_else(|| self.begin(part, context, rng));
+        let context =
+            (self.working.errors).inform(context, self.working.schedule.calls_per_variable());
+        let slot = match leader {
+            Some(slot) => self.working.episodes.claim(slot),
+            None => self.next_turn(context, rng),
+        };
         let Working {
             schedule,
             errors,
@@ -172,12 +178,43 @@ impl Auto {
             ..
         } = &mut self.working;
         let episode = &mut episodes[slot];
-        episode.ask(context, rng, points);
-        schedule.charge(part, points.len(), episode.is_leading());
+        let spare_workers = if episode.is_leading() {
+            context.batch_size - 1
+        } else {
+            0
+        };
+        episode.ask(
+            Context {
+                spare_workers,
+                ..context
+            },
+            rng,
+            points,
+        );
+        schedule.charge(episode.part, points.len(), episode.is_leading());
         if episode.is_modelling() {
             errors.model_calls_per_variable += schedule.per_variable(points.len() as f64);
         }
         slot
+    }
+
+    fn next_turn(&mut self, context: Context, rng: &mut Rng) -> usize {
+        let Working {
+            schedule,
+            episodes,
+            incumbent,
+            unpolished,
+            ..
+        } = &mut self.working;
+        let part = schedule.next(|part| match part {
+            // Two of a kind side by side would try the same points.
+            Part::Scan | Part::Polish if episodes.has_points_out(part) => false,
+            Part::Polish => unpolished.is_some() || episodes.count(part) > 0,
+            _ => part.is_global() || incumbent.is_some(),
+        });
+        episodes
+            .take_idle(part)
+            .unwrap_or_else(|| self.begin(part, context, rng))
     }
 
     #[inline]

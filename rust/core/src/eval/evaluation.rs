@@ -19,6 +19,8 @@ pub enum Status {
     Inadmissible,
     /// Evaluated before, so it costs no call.
     Known,
+    /// It came back while others of its request were out, and is in the record already.
+    Counted,
 }
 
 impl Status {

@@ -6,26 +6,8 @@
 use std::ops::Range;
 
 use super::Run;
-use crate::auto::{Auto, REPEATS};
-use crate::context::{Accuracy, Context};
-use crate::eval::Status;
-
-/// A macro, since a method would borrow the whole run.
-macro_rules! context {
-    ($run:ident) => {
-        Context {
-            space: &$run.space,
-            archive: &$run.archive,
-            x0: $run.setup.x0.as_deref(),
-            batch_size: $run.batch_size,
-            constraints: $run.tickets.width,
-            linear: &$run.linear,
-            loss: $run.setup.loss,
-            accuracy: Accuracy::Untested,
-            may_model: false,
-        }
-    };
-}
+use super::context::context;
+use crate::auto::Auto;
 
 #[derive(Default)]
 pub struct Batch {
@@ -40,6 +22,14 @@ pub struct Batch {
 }
 
 impl Batch {
+    pub fn empty(at: u64) -> Self {
+        Self {
+            ids: at..at,
+            first_pending: at,
+            ..Self::default()
+        }
+    }
+
     #[inline]
     pub fn is_complete(&self) -> bool {
         self.first_pending == self.ids.end
@@ -79,89 +69,49 @@ impl Run {
     }
 
     /// Enters the batch in the record and the archive, and answers the requests that it completes.
-    fn settle(&mut self) {
-        let ids = &self.batch.ids;
+    pub(super) fn settle(&mut self) {
         self.record.absorb(&self.tickets, &self.batch);
-        let known = &mut self.archive.known;
-        for request in &mut self.tickets.requests {
-            let (rows, table) = (request.rows(ids), &mut request.table);
-            if self.method.auto().is_some() && request.owner != Some(REPEATS) {
-                self.archive.calls.extend(table, rows.clone());
-            }
-            let remembers = known.cells.is_some() || request.owner.is_none();
-            if !remembers && !known.is_in_use() {
-                continue;
-            }
-            for row in rows {
-                if table.statuses[row] == Status::Known {
-                    table.scores[row] = known.recall(&self.space, &table.points[row]);
-                } else if remembers {
-                    known.remember(&self.space, &table.points[row], table.scores[row]);
-                }
-            }
+        for place in 0..self.tickets.requests.len() {
+            self.archive_rows(place, self.tickets.requests[place].rows(&self.batch.ids));
         }
         let context = context!(self);
-        self.tickets.retire(ids.end, |request| {
+        self.tickets.retire(self.batch.first_pending, |request| {
             (self.method).tell(context, &mut self.rng, request.owner, &request.table);
         });
-        if let Some(answer) = self.method.auto().and_then(Auto::answer) {
-            self.record.adopt(answer);
-        }
+        self.adopt_answer();
     }
 
     /// Issues the tickets for a batch from `start` on, and returns its end.
     fn fill(&mut self, start: u64) -> u64 {
-        let size = self.batch_size as u64;
         if self.sweep.is_due(&self.archive.known) {
-            self.tickets.issue(|points| {
-                let known = &self.archive.known;
-                (self.sweep).choose(&self.space, known, self.batch_size, points);
-                None
-            });
+            self.issue_sweep();
             return self.tickets.next;
         }
-        let context = context!(self);
-        while self.tickets.next - start < size {
-            let is_first = self.tickets.next == 0;
-            self.tickets.issue(|points| {
-                let owner = self.method.ask(context, &mut self.rng, points);
-                if let Some(x0) = context.x0.filter(|_| is_first) {
-                    // The trip through the unit cube may have rounded them.
-                    for (point, x0) in points
-                        .rows_mut()
-                        .zip(x0.chunks_exact(context.space.variable_count()))
-                    {
-                        point.copy_from_slice(x0);
-                    }
-                }
-                Some(owner)
-            });
-            if self.method.auto().is_none() {
-                return self.tickets.next;
+        let size = self.batch_size as u64;
+        if size == 1 || self.method.auto().is_none() {
+            if self.tickets.next == start {
+                self.issue(None);
             }
+            return self.tickets.next;
+        }
+        // The leading episode moves in every batch, however many tickets were left over.
+        let mut end = start + size;
+        if let Some(slot) = self.method.auto().and_then(Auto::idle_leader) {
+            self.issue(Some(slot));
+            end = start + (self.tickets.next - start).next_multiple_of(size);
+        }
+        while self.tickets.next < end {
+            self.issue(None);
         }
         // Whole multiples leave no worker idle. The tickets that are over lead the next batch.
-        match size {
-            1 => self.tickets.next,
-            _ => self.tickets.next - (self.tickets.next - start) % size,
-        }
+        self.tickets.next - (self.tickets.next - start) % size
     }
 
-    /// Closes the tickets whose points are known, or stand earlier in the batch.
     fn skip_known_points(&mut self) {
-        let known = &mut self.archive.known;
-        known.make_room();
-        for request in self
-            .tickets
-            .requests
-            .iter_mut()
-            .filter(|r| r.owner != Some(REPEATS))
-        {
-            for row in request.rows(&self.batch.ids) {
-                let is_new = known.claim(&self.space, &request.table.points[row]);
-                if !self.sweep.lets_pass(is_new, known) {
-                    request.table.statuses[row] = Status::Known;
-                }
+        self.archive.known.make_room();
+        for place in 0..self.tickets.requests.len() {
+            for row in self.tickets.requests[place].rows(&self.batch.ids) {
+                self.skip_if_known(place, row);
             }
         }
     }

@@ -33,6 +33,17 @@ pub struct AutoSettings {
 }
 
 impl Settings {
+    pub fn name(&self) -> &str {
+        match self {
+            Self::Auto(_) => "auto",
+            Self::De(_) => "de",
+            Self::Sade(_) => "sade",
+            Self::Ceraf(_) => "ceraf",
+            Self::Sbga(_) => "sbga",
+            Self::Ebga(_) => "ebga",
+        }
+    }
+
     pub fn check(&self) -> Result<(), Error> {
         match self {
             Self::Auto(s) => {
@@ -111,9 +122,15 @@ impl Method {
     /// Replaces `points` with a request, which is never empty. Returns the number by which the
     /// method will know it.
     #[inline]
-    pub fn ask(&mut self, context: Context, rng: &mut Rng, points: &mut Points) -> usize {
+    pub fn ask(
+        &mut self,
+        context: Context,
+        rng: &mut Rng,
+        slot: Option<usize>,
+        points: &mut Points,
+    ) -> usize {
         match self {
-            Self::Auto(auto) => auto.ask(context, rng, points),
+            Self::Auto(auto) => auto.ask(context, rng, slot, points),
             Self::Paper(paper) => {
                 paper.ask(context, rng, points);
                 0

@@ -1,9 +1,12 @@
 //! A run: hands out tickets, counts and ranks their evaluations, and decides when to stop.
 
 pub mod batch;
+mod context;
 pub mod method;
 pub mod record;
+mod requests;
 mod setup;
+pub mod stream;
 mod summary;
 pub mod sweep;
 pub mod tickets;
@@ -26,6 +29,7 @@ use method::Method;
 pub use method::Settings;
 use record::Record;
 pub use setup::Setup;
+use stream::Stream;
 use sweep::Sweep;
 use tickets::{Request, Tickets};
 
@@ -69,8 +73,9 @@ pub struct Run {
     pub(crate) rng: Rng,
     pub(crate) method: Method,
     pub(crate) tickets: Tickets,
-    /// Has a pending ticket unless the space is exhausted.
+    /// Has a pending ticket unless the space is exhausted, or the run is a stream.
     pub(crate) batch: Batch,
+    pub(crate) stream: Option<Stream>,
     /// These two cover finished batches only.
     pub(crate) record: Record,
     pub(crate) archive: Archive,
@@ -103,6 +108,7 @@ impl Run {
             ),
             tickets: Tickets::new(space.variable_count()),
             batch: Batch::default(),
+            stream: None,
             record: Record::default(),
             archive: Archive {
                 calls: Calls::new(space.variable_count()),
@@ -158,7 +164,10 @@ impl Run {
             reached(self.setup.signed(target) - self.allowance_for_luck(out_of_budget))
         }) {
             Some(Stop::Target)
-        } else if self.batch.is_complete() {
+        } else if self.batch.is_complete()
+            && (self.stream.is_none()
+                || (self.tickets.requests.is_empty() && self.archive.known.is_exhausted()))
+        {
             Some(Stop::Exhausted)
         } else if self.record.inadmissible
             > MAX_INADMISSIBLE.0 + MAX_INADMISSIBLE.1 * self.space.dim() as u64
@@ -236,7 +245,10 @@ impl Run {
         let mut sorted = ids.to_vec();
         sorted.sort_unstable();
         let distinct = sorted.windows(2).all(|pair| pair[0] != pair[1]);
-        let out = |id: &u64| self.batch.ids.contains(id) && self.tickets.is_pending(*id);
+        let out = |id: &u64| match &self.stream {
+            Some(stream) => stream.out.contains_key(id),
+            None => self.batch.ids.contains(id) && self.tickets.is_pending(*id),
+        };
         require(
             distinct && ids.iter().all(out),
             "ids",
@@ -268,6 +280,10 @@ impl Run {
                 .zip(*owner)
                 .is_some_and(|(auto, owner)| auto.reads_residuals(owner));
             table.keep_residuals(row, residuals, reads_all);
+        }
+        if self.stream.is_some() {
+            self.arrive(id, place, row);
+            return Ok(());
         }
         self.batch.calls += u64::from(evaluation.status.is_a_call());
         self.batch.failures += u64::from(evaluation.status == Status::Failed);

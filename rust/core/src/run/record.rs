@@ -1,9 +1,11 @@
 //! The counts, the best point and the history of a run.
 
+use std::ops::Range;
+
 use super::batch::Batch;
 use super::tickets::Tickets;
 use crate::auto::Answer;
-use crate::eval::{Member, Residuals, Score, Status};
+use crate::eval::{Member, Residuals, Score, Status, Table};
 
 const MAX_HISTORY: usize = 4096;
 /// A full history keeps one entry for each 1% of calls, which is as much as a plot can show.
@@ -30,36 +32,43 @@ impl Record {
     /// Takes in the calls of a batch, in the order of their tickets.
     #[inline]
     pub fn absorb(&mut self, tickets: &Tickets, batch: &Batch) {
-        let mut best = self.best.as_ref().map(|best| best.score);
-        let mut winner = None;
-        for request in &tickets.requests {
-            let (table, rows) = (&request.table, request.rows(&batch.ids));
-            let calls = table.statuses[rows.clone()]
-                .iter()
-                .zip(&table.scores[rows.clone()]);
-            for (row, (&status, &score)) in rows.zip(calls) {
-                match status {
-                    Status::Pending | Status::Known => continue,
-                    Status::Inadmissible => self.inadmissible += 1,
-                    Status::Done | Status::Failed => {
-                        (self.nfev, self.inadmissible) = (self.nfev + 1, 0);
-                        self.nfail += u64::from(status == Status::Failed);
-                    }
-                }
-                if best.is_none_or(|best| score.beats(best)) && self.noise.is_none() {
-                    (best, winner) = (Some(score), Some((table, row)));
-                    self.extend_history(score);
-                }
-            }
+        if batch.ids.is_empty() {
+            return;
         }
-        if let Some((table, row)) = winner {
-            Member::replace(&mut self.best, &table.points[row], table.scores[row]);
-            self.residuals = table.residuals.get(&row).cloned();
+        for request in &tickets.requests {
+            self.absorb_rows(&request.table, request.rows(&batch.ids));
         }
         if let Some((_, reason)) = &batch.failure {
             self.first_failure.get_or_insert_with(|| reason.clone());
         }
         self.nit += u64::from(batch.is_complete() && batch.calls > 0);
+    }
+
+    #[inline]
+    pub fn absorb_rows(&mut self, table: &Table, rows: Range<usize>) {
+        let mut best = self.best.as_ref().map(|best| best.score);
+        let mut winner = None;
+        let calls = table.statuses[rows.clone()]
+            .iter()
+            .zip(&table.scores[rows.clone()]);
+        for (row, (&status, &score)) in rows.zip(calls) {
+            match status {
+                Status::Pending | Status::Known | Status::Counted => continue,
+                Status::Inadmissible => self.inadmissible += 1,
+                Status::Done | Status::Failed => {
+                    (self.nfev, self.inadmissible) = (self.nfev + 1, 0);
+                    self.nfail += u64::from(status == Status::Failed);
+                }
+            }
+            if best.is_none_or(|best| score.beats(best)) && self.noise.is_none() {
+                (best, winner) = (Some(score), Some(row));
+                self.extend_history(score);
+            }
+        }
+        if let Some(row) = winner {
+            Member::replace(&mut self.best, &table.points[row], table.scores[row]);
+            self.residuals = table.residuals.get(&row).cloned();
+        }
     }
 
     pub fn start_from(&mut self, best: Member) {

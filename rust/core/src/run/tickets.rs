@@ -21,6 +21,13 @@ impl Request {
         self.first + self.table.len() as u64
     }
 
+    pub fn pending(&self) -> impl Iterator<Item = u64> {
+        let statuses = (self.first..).zip(&self.table.statuses);
+        statuses
+            .filter(|(_, status)| **status == Status::Pending)
+            .map(|(id, _)| id)
+    }
+
     /// The rows whose tickets are among `ids`.
     #[inline]
     pub fn rows(&self, ids: &Range<u64>) -> Range<usize> {

@@ -87,6 +87,10 @@ impl Differences {
         has_room
     }
 
+    pub fn fits_one_request(&self, context: Context) -> bool {
+        self.axes_done == 0 && context.space.continuous_axes().len() <= AXES_AT_ONCE
+    }
+
     pub fn restart_on_both_sides(&mut self) {
         (self.central, self.axes_done) = (true, 0);
     }

@@ -64,15 +64,25 @@ pub fn local_search(
             Box::new(Cma::local(&start.point, mode.initial_step(), context, rng)),
         ),
         _ if axes == 0 => AnySearch::Integer(IntegerSearch::new(start)),
-        _ if stage == Stage::Stalled && model_is_cheap => AnySearch::TrustRegion(model()),
+        Accuracy::Exact if stage == Stage::Stalled && model_is_cheap => {
+            AnySearch::TrustRegion(model())
+        }
         _ if stage == Stage::Given && model_is_cheap && context.constraints == 0 => {
             AnySearch::TrustRegion(Box::new(
                 model().until(EXACT_MODEL_RADIUS, EXACT_MODEL_CALLS),
             ))
         }
-        Accuracy::Untested if start.score.value.is_finite() => AnySearch::Roughness(
-            Roughness::new(context, &start.point, stage != Stage::Unrefined),
-        ),
+        // With many workers, only the episodes that are not in the lead can spare the time.
+        Accuracy::Untested
+            if start.score.value.is_finite()
+                && (context.spare_workers == 0 || stage == Stage::Stalled) =>
+        {
+            AnySearch::Roughness(Roughness::new(
+                context,
+                &start.point,
+                stage != Stage::Unrefined,
+            ))
+        }
         _ if (1..=Sqp::MAX_SLOPES / axes).contains(&context.constraints) => {
             AnySearch::Sqp(Box::new(Sqp::new(context, start)))
         }

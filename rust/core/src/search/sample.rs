@@ -77,7 +77,8 @@ impl Sample {
         self
     }
 
-    pub fn uniform(round: u64, dim: usize, rng: &mut Rng) -> Self {
+    pub fn uniform(round: u64, context: Context, rng: &mut Rng) -> Self {
+        let dim = context.space.dim();
         let single = round >= FULL_ROUNDS && rng.chance(SINGLE_SHARE);
         let spare = if round == 0 {
             FIRST_SPARE_POINTS
@@ -88,6 +89,12 @@ impl Sample {
             1
         } else {
             (dim + spare).min(MAX_POINTS)
+        };
+        // The first takes all the workers, who have nothing else to do yet.
+        let size = if round == 0 {
+            size.max(context.batch_size).min(MAX_POINTS)
+        } else {
+            size
         };
         let mut points = Points::new(dim);
         points.randomize(size, rng);

@@ -61,6 +61,8 @@ fn tickets(run: &Run) -> Tickets<'_> {
         requests: requests.collect(),
         batch: (run.batch.ids.start, run.batch.ids.end),
         failure: run.batch.failure.clone(),
+        stream: run.stream.clone(),
+        next: run.tickets.next,
         width: run.tickets.width,
         width_is_fixed: run.tickets.width_is_fixed,
         residual_count: run.tickets.residual_count,

@@ -24,7 +24,7 @@ fn is_inside(space: &Space, x: &[f64]) -> bool {
 }
 
 /// Without its `working` state, `auto` drops the episodes under way and goes on from the rest.
-pub fn run(stored: Durable, working: Option<Working>) -> Result<Run, Error> {
+pub fn run(mut stored: Durable, working: Option<Working>) -> Result<Run, Error> {
     let mut run = Run::without_tickets(stored.setup).map_err(Error::damaged)?;
     fits(stored.rng.is_sound(), "random generator")?;
     (run.limits, run.notes, run.rng) = (stored.limits, stored.notes, stored.rng);
@@ -56,7 +56,8 @@ pub fn run(stored: Durable, working: Option<Working>) -> Result<Run, Error> {
         noise: stored.noise,
         residuals: stored.residuals,
     };
-    tickets(&mut run, stored.tickets)?;
+    let stream = stored.tickets.stream.take();
+    tickets(&mut run, stored.tickets, stream.is_some())?;
     archive(&mut run, stored.archive)?;
 
     match (&mut run.method, stored.method) {
@@ -73,12 +74,25 @@ pub fn run(stored: Durable, working: Option<Working>) -> Result<Run, Error> {
             findings(auto, &run.space, *stored)?;
             match working {
                 Some(working) => auto.working = working,
-                None => drop_episodes(&mut run, converged),
+                None => drop_episodes(&mut run, converged, stream.is_some()),
             }
         }
         _ => fits(false, "method")?,
     }
-    run.advance();
+    let Some(stream) = stream else {
+        run.advance();
+        return Ok(run);
+    };
+    let mut listed: Vec<u64> = stream.out.keys().chain(&stream.queue).copied().collect();
+    listed.sort_unstable();
+    let pending = run
+        .tickets
+        .requests
+        .iter()
+        .flat_map(|request| request.pending())
+        .collect::<Vec<_>>();
+    fits(run.method.auto().is_some() && pending == listed, "trials")?;
+    run.resume_stream(stream);
     Ok(run)
 }
 
@@ -112,7 +126,7 @@ fn score(value: f64, violation: f64) -> Score {
     Score { value, violation }
 }
 
-fn tickets(run: &mut Run, stored: Tickets) -> Result<(), Error> {
+fn tickets(run: &mut Run, stored: Tickets, is_stream: bool) -> Result<(), Error> {
     let (tickets, batch) = (&mut run.tickets, &mut run.batch);
     let (start, end) = stored.batch;
     (batch.ids, batch.first_pending, batch.failure) = (start..end, start, stored.failure);
@@ -123,14 +137,16 @@ fn tickets(run: &mut Run, stored: Tickets) -> Result<(), Error> {
         .first()
         .map_or(start, |request| request.first);
     fits(
-        tickets.next <= start && start <= end && end < MAX_COUNT,
+        (is_stream || tickets.next <= start) && start <= end && end < MAX_COUNT,
         "tickets",
     )?;
     for request in stored.requests {
         let (owner, first) = (request.owner, request.first);
         let table = table(&run.space, request.table)?;
         fits(
-            first == tickets.next && table.len() > 0 && table.width == tickets.width,
+            (first == tickets.next || (is_stream && (tickets.next..MAX_COUNT).contains(&first)))
+                && table.len() > 0
+                && table.width == tickets.width,
             "tickets",
         )?;
         let request = Request {
@@ -141,7 +157,7 @@ fn tickets(run: &mut Run, stored: Tickets) -> Result<(), Error> {
         let statuses = &request.table.statuses;
         let (out, queued) = (request.rows(&batch.ids), request.rows(&(end..MAX_COUNT)));
         fits(
-            statuses[queued].iter().all(|&s| s == Status::Pending),
+            is_stream || statuses[queued].iter().all(|&s| s == Status::Pending),
             "tickets",
         )?;
         batch.failures += statuses[out.clone()]
@@ -152,8 +168,11 @@ fn tickets(run: &mut Run, stored: Tickets) -> Result<(), Error> {
         tickets.next = request.end();
         tickets.requests.push_back(Box::new(request));
     }
+    let is_last = stored.next == tickets.next
+        || (is_stream && start == end && (tickets.next..MAX_COUNT).contains(&stored.next));
+    tickets.next = stored.next;
     fits(
-        end <= tickets.next && tickets.width <= MAX_COORDINATES,
+        is_last && end <= tickets.next && tickets.width <= MAX_COORDINATES,
         "tickets",
     )
 }
@@ -230,11 +249,16 @@ fn findings(auto: &mut Auto, space: &Space, stored: Findings) -> Result<(), Erro
 
 /// The tickets that are out stay out. Every point that the file holds becomes known, since new
 /// episodes may retrace the steps of the dropped ones.
-fn drop_episodes(run: &mut Run, converged: bool) {
+fn drop_episodes(run: &mut Run, converged: bool, is_stream: bool) {
     let method::Method::Auto(auto) = &mut run.method else {
         return;
     };
-    let (tickets, end) = (&mut run.tickets, run.batch.ids.end);
+    let end = if is_stream {
+        run.tickets.next
+    } else {
+        run.batch.ids.end
+    };
+    let tickets = &mut run.tickets;
     tickets.requests.retain(|request| request.first < end);
     tickets.next = end;
     let mut remember = |x: &[f64], score| run.archive.known.remember(&run.space, x, score);

@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::eval::{Residuals, Score, Status};
 use crate::numerics::{Points, Rng, floats};
 use crate::paper::Paper;
+use crate::run::stream::Stream;
 use crate::run::{Limits, Setup};
 use crate::search::Curvature;
 use crate::space::Variable;
@@ -90,6 +91,8 @@ pub struct Tickets<'a> {
     pub requests: Vec<Request<'a>>,
     pub batch: (u64, u64),
     pub failure: Option<(u64, String)>,
+    pub stream: Option<Stream>,
+    pub next: u64,
     pub width: usize,
     pub width_is_fixed: bool,
     pub residual_count: Option<usize>,

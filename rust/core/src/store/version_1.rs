@@ -200,6 +200,8 @@ impl Batch {
             batch: (first, first.saturating_add(self.slots.len() as u64)),
             failure: (self.failure).map(|(slot, reason)| (first.saturating_add(slot), reason)),
             width,
+            stream: None,
+            next: first.saturating_add(self.slots.len() as u64),
             width_is_fixed: self.constraint_count.is_some(),
             residual_count: None,
         }

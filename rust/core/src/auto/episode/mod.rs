@@ -42,6 +42,7 @@ pub struct Episode {
     pub part: Part,
     /// Its place in the order in which episodes began.
     pub number: u64,
+    pub is_idle: bool,
     calls: usize,
     /// It never saw the incumbent.
     independent: bool,
@@ -122,6 +123,14 @@ impl Episode {
         }
     }
 
+    /// Whether its points are random draws, of which none is needed.
+    pub fn is_sampling(&self) -> bool {
+        matches!(
+            self.search,
+            AnySearch::Sample(_) | AnySearch::Cma(_) | AnySearch::Shade(_)
+        )
+    }
+
     pub fn reads_residuals(&self) -> bool {
         self.search.reads_residuals()
     }
@@ -153,6 +162,11 @@ impl Episode {
         if !matches!(self.search, AnySearch::HillValley(_)) {
             self.note_best(table, run.before);
         }
+        context.spare_workers = if self.is_leading() {
+            context.batch_size - 1
+        } else {
+            0
+        };
         let local = self.search.is_local();
         let to_beat = if local && run.calls_per_variable > PATIENT_AFTER && context.loss.is_none() {
             optima.score_at(BEST_FEW)

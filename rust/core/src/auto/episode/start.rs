@@ -54,7 +54,7 @@ impl Episode {
             (Part::Shade, best) => {
                 AnySearch::Shade(Box::new(Shade::new(round, best.as_ref(), inner)))
             }
-            _ => AnySearch::Sample(Sample::uniform(round, inner.space.dim(), rng)),
+            _ => AnySearch::Sample(Sample::uniform(round, inner, rng)),
         };
         let start = incumbent.filter(|_| part == Part::Scan);
         Self {
@@ -185,6 +185,7 @@ impl Episode {
             overtaken: None,
             calls_since_lead: usize::MAX,
             number: 0,
+            is_idle: false,
             calls: 0,
             changed_searcher: false,
             holds_incumbent: false,

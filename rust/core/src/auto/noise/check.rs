@@ -60,7 +60,8 @@ impl Check {
             return;
         }
         let fresh = (0..table.len()).filter(|&row| {
-            table.statuses[row] == Status::Done && table.scores[row].value.is_finite()
+            matches!(table.statuses[row], Status::Done | Status::Counted)
+                && table.scores[row].value.is_finite()
         });
         if let Some(row) = fresh.min_by(|&a, &b| table.scores[a].rank(table.scores[b])) {
             self.point = Some(Member::new(&table.points[row], table.scores[row]));

@@ -270,8 +270,8 @@ impl TrustRegion {
 
 impl Search for TrustRegion {
     fn ask(&mut self, context: Context, _: &mut Rng, points: &mut Points) {
-        // The point after a step waits to see whether the step fails.
-        let count = if matches!(self.purpose, Purpose::Step { .. }) {
+        // The point after a step waits to see whether the step fails, unless a worker is spare.
+        let count = if matches!(self.purpose, Purpose::Step { .. }) && context.spare_workers == 0 {
             1
         } else {
             self.offsets.len()
@@ -303,7 +303,7 @@ impl Search for TrustRegion {
                     gain,
                     length,
                     is_doubtful,
-                } => {
+                } if row == 0 => {
                     let ratio = if call.has_values() {
                         (level - self.model.merit(call.value, &call.constraints)) / gain
                     } else {
@@ -318,10 +318,10 @@ impl Search for TrustRegion {
                         } else {
                             SHORT_SHRINK * length
                         });
-                        mends_geometry = is_doubtful;
+                        mends_geometry = is_doubtful && feedback.scores.len() == 1;
                     }
                 }
-                Purpose::Geometry => {
+                Purpose::Step { .. } | Purpose::Geometry => {
                     let level = self
                         .model
                         .merit(self.center.value, &self.center.constraints);

@@ -1,5 +1,7 @@
 //! L-BFGS with projection onto the box, and gradients from finite differences.
 
+mod fan;
+
 use serde::{Deserialize, Serialize};
 
 use super::differences::Differences;
@@ -69,6 +71,8 @@ pub struct Descent {
     probing: bool,
     differences: Differences,
     line: LineSearch,
+    /// How many step lengths are out, while there are several.
+    fan: Option<usize>,
     lbfgs: Lbfgs,
     mode: Mode,
     /// The first slope seen. Values are divided by it, so that squares cannot overflow.
@@ -100,6 +104,7 @@ impl Descent {
             probing: true,
             differences: Differences::new(context),
             line: LineSearch::default(),
+            fan: None,
             lbfgs: Lbfgs::default(),
             scale: 0.0,
             gradient: zeros.clone(),
@@ -120,6 +125,26 @@ impl Descent {
     fn is_blocked(&self, axis: usize, sign: f64) -> bool {
         let x = self.current.point[axis];
         (x <= 0.0 && sign < 0.0) || (x >= 1.0 && sign > 0.0)
+    }
+
+    fn push_step(&self, length: f64, points: &mut Points) {
+        for (x, d) in points
+            .push(&self.current.point)
+            .iter_mut()
+            .zip(&self.direction)
+        {
+            *x = clip(*x + length * d);
+        }
+    }
+
+    fn take_probes(&mut self, context: Context, feedback: Feedback) -> Progress<'_> {
+        let Member { point, score } = &self.current;
+        let rise = |row: usize, _| feedback.scores[row].gap_to(*score);
+        if self.differences.tell(point, context, feedback, 1, rise) {
+            self.take_gradient(context)
+        } else {
+            Progress::Working
+        }
     }
 
     fn take_gradient(&mut self, context: Context) -> Progress<'_> {
@@ -285,32 +310,29 @@ impl Descent {
 impl Search for Descent {
     fn ask(&mut self, context: Context, _: &mut Rng, points: &mut Points) {
         if self.probing {
-            return self.differences.ask(&self.current.point, context, points);
-        }
-        for (x, d) in points
-            .push(&self.current.point)
-            .iter_mut()
-            .zip(&self.direction)
-        {
-            *x = clip(*x + self.line.step * d);
+            self.differences.ask(&self.current.point, context, points);
+        } else if context.spare_workers > 0 {
+            self.ask_fan(context, points);
+        } else {
+            self.push_step(self.line.step, points);
         }
     }
 
     fn tell(&mut self, context: Context, _: &mut Rng, feedback: Feedback) -> Progress<'_> {
-        let Member { point, score } = &self.current;
-        let rise = |row: usize, _| feedback.scores[row].gap_to(*score);
         if self.probing {
-            if self.differences.tell(point, context, feedback, 1, rise) {
-                return self.take_gradient(context);
-            }
-        } else {
-            self.next.improve(&feedback.points[0], feedback.scores[0]);
-            let tolerance = LINE_TOLERANCE / (context.space.dim() as f64).powf(LINE_EXPONENT);
-            if !self.line.tell(rise(0, 0) / self.scale, tolerance) {
-                return self.take_step(context);
-            }
+            return self.take_probes(context, feedback);
         }
-        Progress::Working
+        if let Some(fan) = self.fan.take() {
+            return self.tell_fan(context, feedback, fan);
+        }
+        self.next.improve(&feedback.points[0], feedback.scores[0]);
+        let change = feedback.scores[0].gap_to(self.current.score) / self.scale;
+        let tolerance = LINE_TOLERANCE / (context.space.dim() as f64).powf(LINE_EXPONENT);
+        if self.line.tell(change, tolerance) {
+            Progress::Working
+        } else {
+            self.take_step(context)
+        }
     }
 }
 
@@ -346,6 +368,20 @@ mod tests {
             Ending::Converged { .. }
         ));
         assert!(distance(&harness.best.point, &[0.75, 0.75]) < 1e-7 && harness.calls < 250);
+    }
+
+    #[test]
+    fn spare_workers_save_most_rounds() {
+        let rounds = [0, 31].map(|spare_workers| {
+            let mut harness = Harness::new(4, tilted_ellipsoid);
+            harness.spare_workers = spare_workers;
+            let start = harness.start(&[0.8; 4]);
+            let mut search = Descent::new(harness.context(), &start, Mode::Wide);
+            let is_solved =
+                |_: &usize| harness.step(&mut search).is_some() || harness.best.score.value < 1e-6;
+            (1..).find(is_solved).unwrap()
+        });
+        assert!(3 * rounds[1] < 2 * rounds[0], "{rounds:?}");
     }
 
     #[test]

@@ -1,0 +1,21 @@
+//! The context that a run gives its method.
+
+/// A macro, since a method would borrow the whole run.
+macro_rules! context {
+    ($run:ident) => {
+        $crate::context::Context {
+            space: &$run.space,
+            archive: &$run.archive,
+            x0: $run.setup.x0.as_deref(),
+            batch_size: $run.batch_size,
+            spare_workers: 0,
+            constraints: $run.tickets.width,
+            linear: &$run.linear,
+            loss: $run.setup.loss,
+            accuracy: $crate::context::Accuracy::Untested,
+            may_model: false,
+        }
+    };
+}
+
+pub(super) use context;

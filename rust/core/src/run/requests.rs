@@ -1,0 +1,80 @@
+//! What both policies do with a request: issue it, and enter its evaluations in the archive.
+
+use std::ops::Range;
+
+use super::Run;
+use super::context::context;
+use crate::auto::{Auto, REPEATS};
+use crate::eval::Status;
+
+impl Run {
+    /// Gives tickets to the method's next points. With a `slot`, to those of that episode.
+    #[inline]
+    pub(super) fn issue(&mut self, slot: Option<usize>) {
+        let (context, is_first) = (context!(self), self.tickets.next == 0);
+        self.tickets.issue(|points| {
+            let owner = self.method.ask(context, &mut self.rng, slot, points);
+            if let Some(x0) = context.x0.filter(|_| is_first) {
+                // The trip through the unit cube may have rounded them.
+                for (point, x0) in points
+                    .rows_mut()
+                    .zip(x0.chunks_exact(context.space.variable_count()))
+                {
+                    point.copy_from_slice(x0);
+                }
+            }
+            Some(owner)
+        });
+    }
+
+    /// Gives tickets to unseen points of a discrete space.
+    pub(super) fn issue_sweep(&mut self) {
+        self.tickets.issue(|points| {
+            (self.sweep).choose(&self.space, &self.archive.known, self.batch_size, points);
+            None
+        });
+    }
+
+    /// Closes a ticket if its point is known, or is out already.
+    #[inline]
+    pub(super) fn skip_if_known(&mut self, place: usize, row: usize) {
+        let (request, known) = (&mut self.tickets.requests[place], &mut self.archive.known);
+        if request.owner != Some(REPEATS) && request.table.statuses[row] == Status::Pending {
+            let is_new = known.claim(&self.space, &request.table.points[row]);
+            if !self.sweep.lets_pass(is_new, known) {
+                request.table.statuses[row] = Status::Known;
+            }
+        }
+    }
+
+    /// Archives the calls among some rows of a request, and recalls the scores of the known ones.
+    #[inline]
+    pub(super) fn archive_rows(&mut self, place: usize, rows: Range<usize>) {
+        let (request, known) = (&mut self.tickets.requests[place], &mut self.archive.known);
+        let table = &mut request.table;
+        if self.method.auto().is_some() && request.owner != Some(REPEATS) {
+            self.archive.calls.extend(table, rows.clone());
+        }
+        let remembers = known.cells.is_some() || (request.owner.is_none() && self.stream.is_none());
+        if !remembers && !known.is_in_use() {
+            return;
+        }
+        for row in rows {
+            match table.statuses[row] {
+                Status::Known => table.scores[row] = known.recall(&self.space, &table.points[row]),
+                Status::Pending => {}
+                _ if remembers => {
+                    known.remember(&self.space, &table.points[row], table.scores[row]);
+                }
+                _ => {}
+            }
+        }
+    }
+
+    #[inline]
+    pub(super) fn adopt_answer(&mut self) {
+        if let Some(answer) = self.method.auto().and_then(Auto::answer) {
+            self.record.adopt(answer);
+        }
+    }
+}

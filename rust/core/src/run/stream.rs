@@ -1,0 +1,266 @@
+//! The asynchronous policy: any ticket goes out when a worker is free, and counts when it is back.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use serde::{Deserialize, Serialize};
+
+use super::Run;
+use super::batch::Batch;
+use super::context::context;
+use super::tickets::Request;
+use crate::auto::Auto;
+use crate::error::{Error, require};
+use crate::eval::Status;
+
+/// A population goes on without its stragglers once this share of it is back.
+const QUORUM: f64 = 0.8;
+/// Any request goes on without a trial after which this many calls for each worker came back.
+const OVERDUE: u64 = 30;
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Stream {
+    /// The tickets that are out, each with the count of calls when it left.
+    pub out: BTreeMap<u64, u64>,
+    /// The pending tickets that are not out, in the order in which they will go.
+    pub queue: VecDeque<u64>,
+    /// For each request by its first ticket, how many of its tickets are pending.
+    #[serde(skip)]
+    open: BTreeMap<u64, usize>,
+}
+
+impl Run {
+    pub fn is_streaming(&self) -> bool {
+        self.stream.is_some()
+    }
+
+    /// The tickets that are out, with their points.
+    pub fn trials_out(&self) -> impl Iterator<Item = (u64, &[f64])> {
+        let ids = self.stream.iter().flat_map(|stream| stream.out.keys());
+        ids.map(|&id| (id, self.points(id..id + 1)))
+    }
+
+    /// Queues the tickets that are out again, for a caller that has lost them.
+    pub fn recall_trials(&mut self) {
+        if let Some(Stream { out, queue, .. }) = &mut self.stream {
+            std::mem::take(out)
+                .into_keys()
+                .rev()
+                .for_each(|id| queue.push_front(id));
+        }
+    }
+
+    /// One more ticket, unless the run is over or has no more to give until some come back.
+    /// `in_flight` is how many the caller expects to have out at once.
+    pub fn take(&mut self, in_flight: usize) -> Result<Option<u64>, Error> {
+        let rule = "be 'auto' to hand out points one by one, since the others move in generations";
+        require(
+            self.method.auto().is_some(),
+            "method",
+            rule,
+            self.setup.method.name(),
+        )?;
+        self.batch_size = in_flight.max(1);
+        if self.stream.is_none() {
+            self.start_stream();
+        }
+        if self.stop().is_some() || self.stream_mut().out.len() >= self.budget_left() {
+            return Ok(None);
+        }
+        if let Some(slot) = self.method.auto().and_then(Auto::idle_leader) {
+            self.issue(Some(slot));
+            self.enqueue_last(true);
+        }
+        loop {
+            if let Some(id) = self.stream_mut().queue.pop_front() {
+                let nfev = self.record.nfev;
+                self.stream_mut().out.insert(id, nfev);
+                return Ok(Some(id));
+            }
+            if self.archive.known.is_exhausted() {
+                return Ok(None);
+            }
+            if self.sweep.is_due(&self.archive.known) {
+                self.issue_sweep();
+            } else {
+                self.issue(None);
+            }
+            self.enqueue_last(false);
+        }
+    }
+
+    fn stream_mut(&mut self) -> &mut Stream {
+        self.stream.get_or_insert_default()
+    }
+
+    /// Counts what has come back of the batch, and queues the rest.
+    fn start_stream(&mut self) {
+        self.settle();
+        let queued = self.batch.ids.end..self.tickets.next;
+        self.batch = Batch::empty(self.tickets.next);
+        for place in 0..self.tickets.requests.len() {
+            if self.archive.known.is_in_use() {
+                let rows = self.tickets.requests[place].rows(&queued);
+                rows.clone().for_each(|row| self.skip_if_known(place, row));
+                self.archive_rows(place, rows);
+            }
+            let statuses = self.tickets.requests[place].table.statuses.iter_mut();
+            statuses
+                .filter(|s| **s != Status::Pending)
+                .for_each(|s| *s = Status::Counted);
+        }
+        let queue = self
+            .tickets
+            .requests
+            .iter()
+            .flat_map(|request| request.pending())
+            .collect();
+        self.resume_stream(Stream {
+            queue,
+            ..Stream::default()
+        });
+    }
+
+    pub(crate) fn resume_stream(&mut self, mut stream: Stream) {
+        let counts = self
+            .tickets
+            .requests
+            .iter()
+            .map(|request| (request.first, request.pending().count()));
+        stream.open = counts.collect();
+        let complete: Vec<u64> = stream
+            .open
+            .iter()
+            .filter(|(_, open)| **open == 0)
+            .map(|(&first, _)| first)
+            .collect();
+        self.stream = Some(stream);
+        for first in complete {
+            self.close(first);
+        }
+    }
+
+    /// Goes back to batches. The pending tickets get new numbers, and form the first.
+    pub fn end_stream(&mut self) {
+        if self.stream.take().is_none() {
+            return;
+        }
+        self.batch_size = self.setup.batch_size;
+        let start = self.tickets.next;
+        for request in &mut self.tickets.requests {
+            request.first = self.tickets.next;
+            self.tickets.next = request.end();
+        }
+        self.batch = Batch {
+            ids: start..self.tickets.next,
+            ..Batch::empty(start)
+        };
+        self.advance();
+    }
+
+    fn enqueue_last(&mut self, is_urgent: bool) {
+        let place = self.tickets.requests.len() - 1;
+        if self.archive.known.is_in_use() {
+            self.archive.known.make_room();
+            let rows = 0..self.tickets.requests[place].table.len();
+            rows.clone().for_each(|row| self.skip_if_known(place, row));
+            self.archive_rows(place, rows);
+        }
+        let (request, stream) = (
+            &self.tickets.requests[place],
+            self.stream.get_or_insert_default(),
+        );
+        let (first, count) = (request.first, request.pending().count());
+        stream.open.insert(first, count);
+        stream.queue.extend(request.pending());
+        if is_urgent {
+            stream.queue.rotate_right(count);
+        }
+        if count == 0 {
+            self.close(first);
+        }
+    }
+
+    /// Counts the ticket whose evaluation has just been set.
+    pub(super) fn arrive(&mut self, id: u64, place: usize, row: usize) {
+        self.record
+            .absorb_rows(&self.tickets.requests[place].table, row..row + 1);
+        if let Some((_, reason)) = self.batch.failure.take() {
+            self.record.first_failure.get_or_insert(reason);
+        }
+        self.archive_rows(place, row..row + 1);
+        let (request, stream) = (
+            &mut self.tickets.requests[place],
+            self.stream.get_or_insert_default(),
+        );
+        request.table.statuses[row] = Status::Counted;
+        stream.out.remove(&id);
+        let open = stream.open.entry(request.first).or_insert(1);
+        *open -= 1;
+        let is_population = || {
+            self.method
+                .auto()
+                .zip(request.owner)
+                .is_some_and(|(auto, owner)| auto.can_do_without_some(owner))
+        };
+        let has_quorum = *open as f64 <= (1.0 - QUORUM) * request.table.len() as f64
+            && is_population()
+            && request.pending().all(|id| stream.out.contains_key(&id));
+        if *open == 0 || has_quorum {
+            let first = request.first;
+            self.close(first);
+        }
+        self.close_overdue();
+    }
+
+    fn close_overdue(&mut self) {
+        let patience = OVERDUE * self.batch_size.max(self.stream_mut().out.len()) as u64;
+        // Looking once in a while is soon enough, and keeps the cost of a call flat.
+        if !self.record.nfev.is_multiple_of(patience / OVERDUE) {
+            return;
+        }
+        let (nfev, out) = (self.record.nfev, &self.stream.get_or_insert_default().out);
+        let is_overdue = |id| {
+            out.get(&id)
+                .is_some_and(|left_at| nfev.saturating_sub(*left_at) > patience)
+        };
+        let waiting = self
+            .tickets
+            .requests
+            .iter()
+            .filter(|request| request.owner.is_some());
+        let overdue: Vec<u64> = waiting
+            .filter(|request| request.pending().all(is_overdue))
+            .map(|request| request.first)
+            .collect();
+        for first in overdue {
+            self.close(first);
+        }
+    }
+
+    /// Answers a request with what it has. Its tickets that are still out stay so, without an owner.
+    fn close(&mut self, first: u64) {
+        let (place, _) = self.tickets.locate(first).expect("the request is open");
+        let request = self
+            .tickets
+            .requests
+            .remove(place)
+            .expect("it was just found");
+        self.record.nit += u64::from(request.owner.is_some());
+        (self.method).tell(context!(self), &mut self.rng, request.owner, &request.table);
+        self.adopt_answer();
+        let open = &mut self.stream.get_or_insert_default().open;
+        open.remove(&first);
+        for (later, id) in request.pending().enumerate() {
+            let table = request.table.subset([(id - first) as usize]);
+            self.tickets.requests.insert(
+                place + later,
+                Box::new(Request {
+                    owner: None,
+                    first: id,
+                    table,
+                }),
+            );
+            open.insert(id, 1);
+        }
+    }
+}
