@@ -11,12 +11,13 @@ import ioh
 import numpy as np
 from scipy.integrate import solve_ivp
 
+import ceraf
 from benches import options
 from benches.bbob import FUNCTIONS, instances
 from benches.counter import Counter, Floats, Objective
 from benches.markdown import table
 from benches.runner import Runner, Score
-from benches.solvers import Solver
+from benches.solvers import SOLVERS, Solver
 
 PEERS = ("bobyqa", "lq-cma")
 DIMENSIONS = (2, 5, 10)
@@ -127,6 +128,21 @@ def _epidemic(rates: Floats, **tolerance: float) -> Floats:
     return np.asarray(solve_ivp(change, (0, 60), [99, 1, 0], t_eval=days, **tolerance).y[1:])
 
 
+def _warm_start(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
+    """A run of 20n calls, and then a new one that is told of those."""
+    points: list[Floats] = []
+    values: list[float] = []
+
+    def noted(x: Floats) -> float:
+        points.append(x)
+        values.append(fun(x))
+        return values[-1]
+
+    ceraf.minimize(noted, bounds, max_evals=20 * len(bounds), seed=seed, progress=False)
+    known = (points, values)
+    ceraf.minimize(fun, bounds, known=known, max_evals=calls, seed=seed + 1, progress=False)
+
+
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_comparison(parser, runs=2)
 
@@ -144,4 +160,9 @@ def report(args: Namespace) -> str:
         return " / ".join(f"{mean:.2f}" for mean in means)
 
     rows = [[name, *(cell(solver, cases) for solver in solvers)] for name, cases in groups.items()]
-    return table(["Values, at 10n / 20n / 50n calls", *(s.name for s in solvers)], rows)
+    text = table(["Values, at 10n / 20n / 50n calls", *(s.name for s in solvers)], rows)
+    if SOLVERS["auto"] not in solvers:
+        return text
+    warm = Solver("warm", "ceraf", _warm_start)
+    rows = [[name, cell(warm, groups[name])] for name in list(ERRORS)[:2]]
+    return f"{text}\n\n{table(['Started anew after 20n calls, with `known`', 'auto'], rows)}"

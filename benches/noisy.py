@@ -21,8 +21,9 @@ from benches.runner import Runner, Score
 from benches.solvers import Solver
 
 PEERS = ("cma-mean", "lra-cma", "pybads")
-# The calls for each variable, and the dimensions.
-ROWS = ((200, (3,)), (200, (3, 6)), (5000, (3, 6)))
+# The calls for each variable, the dimensions, and whether the peers are too slow for more than one
+# instance. PyBADS takes about a minute a run, so it has the first row alone.
+ROWS = ((200, (3,), True), (200, (3, 6), False), (5000, (3, 6), True))
 
 
 def _auto(fun: Objective, bounds: Floats, calls: int, seed: int) -> ceraf.Result:
@@ -99,9 +100,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def report(args: Namespace) -> str:
     names, runner = options.solver_names(args, PEERS), Runner(args.jobs, args.redo)
     rows = []
-    for place, (calls, dimensions) in enumerate(ROWS[:1] if args.quick else ROWS):
-        # PyBADS takes a minute a run, so it has the first row alone, and that has one instance.
-        chosen = instances(options.runs(args) if place else 1, args.tune)
+    for place, (calls, dimensions, is_slow) in enumerate(ROWS[:1] if args.quick else ROWS):
+        chosen = instances(1 if is_slow else options.runs(args), args.tune)
         cases = [Case(calls, *problem) for problem in product(FUNCTIONS, dimensions, chosen)]
         scores = {
             name: np.array(list(runner.scores(SOLVERS[name], cases).values()))

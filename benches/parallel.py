@@ -21,7 +21,7 @@ from benches.runner import Runner
 from benches.solvers import SOLVERS, Solver
 
 WORKERS = (4, 16, 64, 256)
-SERIAL_RUNS = 64  # for each function; unshared runs are drawn from these
+SERIAL_RUNS = 32  # for each function; unshared runs are drawn from these
 REAL_NAMES = ("Branin", "Goldprice", "Shubert", "Shekel1", "Hartman2")
 REAL_CALL_SECONDS = 0.01
 
@@ -126,6 +126,24 @@ def _busy_seconds(**way: Any) -> float:
     return time.perf_counter() - start
 
 
+def _dask() -> str:
+    from distributed import Client
+
+    calls = 1000
+    with Client(n_workers=2, threads_per_worker=16, dashboard_address=None) as client:
+        options: dict[str, Any] = {"workers": client, "asynchronous": True, "progress": False}
+        ceraf.minimize(np.sum, [(0, 1)] * 6, max_evals=64, **options)  # the workers' imports
+        start = time.perf_counter()
+        ceraf.minimize(np.sum, [(0, 1)] * 6, max_evals=calls, **options)
+        middle = time.perf_counter()
+        client.gather(client.map(np.sum, list(np.ones((calls, 6))), pure=False))
+        ours, bare = calls / (middle - start), calls / (time.perf_counter() - middle)
+    return (
+        f"With a free objective and 32 threads, a local Dask cluster returns {ours:.0f} results a "
+        f"second to ceraf, and {bare:.0f} to one bare `map`."
+    )
+
+
 def _real(seeds: range) -> str:
     def simulated(name: str) -> float:
         calls = _serial_calls(name, range(SERIAL_RUNS))
@@ -153,11 +171,11 @@ def _real(seeds: range) -> str:
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    options.add_sampling(parser, runs=10)
+    options.add_sampling(parser, runs=6)
 
 
 def report(args: Namespace) -> str:
     seeds = options.seeds(args)
     serial_seeds = range(seeds.start, seeds.start + (8 if args.quick else SERIAL_RUNS))
     simulated = _simulated(seeds, serial_seeds, WORKERS[:2] if args.quick else WORKERS)
-    return "\n\n".join([simulated, _long_runs(args), _real(seeds)])
+    return "\n\n".join([simulated, _long_runs(args), _real(seeds), _dask()])

@@ -9,7 +9,17 @@ from pathlib import Path
 
 # Each is a module with `report(quick)`. They load on use, so that the processes in which
 # `growth` measures memory hold no peer.
-SECTIONS = ("overhead", "loop", "fit", "native", "reproduce", "growth", "linearity", "import_time")
+SECTIONS = (
+    "overhead",
+    "loop",
+    "model",
+    "fit",
+    "native",
+    "reproduce",
+    "growth",
+    "linearity",
+    "import_time",
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -113,3 +113,30 @@ def test_the_other_things_that_a_user_can_pickle_open():
     assert "exit status 1" in str(parts["command_error"])
     assert parts["function"].name == "Branin"
     assert parts["callables"] == [ceraf.minimize, ceraf.maximize, ceraf.scipy_method]
+
+
+def stored_feature(name):
+    return ceraf.Result.from_json((DATA / "features-v2" / f"{name}.json").read_text())
+
+
+def test_a_stored_noisy_run_keeps_its_estimate():
+    result = ceraf.Optimizer.load(DATA / "features-v2" / "noisy.ckpt").result
+    assert facts(result) == facts(stored_feature("noisy")) and result.fun_error > 0
+
+
+def test_stored_trials_can_still_be_given():
+    optimizer = ceraf.Optimizer.load(DATA / "features-v2" / "trials.ckpt")
+    assert facts(optimizer.result) == facts(stored_feature("trials"))
+    for trial in optimizer.pending:
+        optimizer.give(trial.id, rugged(trial.x))
+    assert optimizer.result.nfev == 44 and optimizer.take() is not None
+
+
+def test_a_stored_fit_keeps_its_uncertainties(tmp_path):
+    path, expected = shutil.copy(DATA / "features-v2" / "fit.ckpt", tmp_path), stored_feature("fit")
+    data = ([0, 1, 2, 3], [0.1, 0.9, 2.2, 2.9], [(-5, 5)] * 2)
+    opened = ceraf.fit(lambda x, a, b: pytest.fail(), *data, max_evals=60, checkpoint=path)
+    assert (opened.params, opened.stderr) == (expected.params, pytest.approx(expected.stderr))
+    assert facts(pickle.loads((DATA / "features-v2" / "fit.pickle").read_bytes())) == facts(
+        expected
+    )

@@ -27,9 +27,8 @@ class ExecutorPool:
         self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def submit(self, task: Task) -> None:
-        future = self._submit(task)
-        self._open[future] = task
-        future.add_done_callback(self._done.put)
+        arguments = (self._objective, task.points, task.failure)
+        self._watch(task, self._executor.submit(pool_task.evaluate, *arguments))
 
     def wait(self, seconds: float) -> list[Arrival]:
         futures = []
@@ -44,8 +43,9 @@ class ExecutorPool:
         if running and hasattr(self._objective.fun, "_end_running_calls"):
             self._objective.fun._end_running_calls()  # a Command's programs, on threads
 
-    def _submit(self, task: Task) -> Any:
-        return self._executor.submit(pool_task.evaluate, self._objective, task.points, task.failure)
+    def _watch(self, task: Task, future: Any) -> None:
+        self._open[future] = task
+        future.add_done_callback(self._done.put)
 
     def _arrivals(self, futures: list[Any]) -> list[Arrival]:
         tasks = [self._open.pop(future) for future in futures]
@@ -87,6 +87,7 @@ class DaskPool(ExecutorPool):
 
     def __init__(self, objective: Objective, client: Any) -> None:
         super().__init__(objective, client)
+        self._unsent: list[Task] = []
         data = pickled(objective, warn_of_generators=True)
         with warnings.catch_warnings():
             # Dask advises scatter, but scattered data dies with its worker; a task is done again.
@@ -98,9 +99,26 @@ class DaskPool(ExecutorPool):
         for future in (*self._open, self._shared):
             future.release()
 
-    def _submit(self, task: Task) -> Any:
-        arguments = (self._shared, task.points, task.failure)
-        return self._executor.submit(pool_task.evaluate, *arguments, pure=False)
+    # Each message to the scheduler takes milliseconds, so tasks and results travel together.
+
+    def submit(self, task: Task) -> None:
+        self._unsent.append(task)
+
+    def wait(self, seconds: float) -> list[Arrival]:
+        tasks, self._unsent = self._unsent, []
+        if tasks:
+            columns = zip(*((self._shared, t.points, t.failure) for t in tasks), strict=True)
+            futures = self._executor.map(pool_task.evaluate, *columns, pure=False)
+            for task, future in zip(tasks, futures, strict=True):
+                self._watch(task, future)
+        return super().wait(seconds)
+
+    def _arrivals(self, futures: list[Any]) -> list[Arrival]:
+        try:
+            replies = self._executor.gather(futures) if futures else []
+        except Exception:
+            return super()._arrivals(futures)  # one by one, to see whose error it is
+        return list(zip(map(self._open.pop, futures), replies, strict=True))
 
     def _outcome(self, task: Task, future: Any) -> Replies | Lost | BaseException:
         from distributed import KilledWorker

@@ -54,6 +54,10 @@ impl Score {
         reason = "the outcome is a coin toss, so branches would be mispredicted"
     )]
     pub fn beats(self, other: Self) -> bool {
+        // The usual case, which is quick to tell and well predicted.
+        if self.violation == other.violation && !(self.value - other.value).is_nan() {
+            return self.value < other.value;
+        }
         let (own, rival) = (self.ranked_violation(), other.ranked_violation());
         let lower = (self.value < other.value) | (other.value.is_nan() & !self.value.is_nan());
         (own < rival) | ((own == rival) & lower)
@@ -66,6 +70,23 @@ impl Score {
         } else {
             self.violation
         }
+    }
+
+    /// A number that orders scores as [`Self::beats`] does.
+    #[inline]
+    fn key(self) -> u128 {
+        let ordered = |x: f64| {
+            // Adding 0 turns -0.0 into 0.0.
+            let bits = (x + 0.0).to_bits();
+            if x.is_nan() {
+                u64::MAX
+            } else if x < 0.0 {
+                !bits
+            } else {
+                bits | 1 << 63
+            }
+        };
+        u128::from(ordered(self.ranked_violation())) << 64 | u128::from(ordered(self.value))
     }
 
     /// Infinite where a constraint has no value.
@@ -131,9 +152,11 @@ pub fn best_index(scores: &[Score]) -> usize {
 
 /// Sets `order` to the indices of `scores`, best first.
 pub fn sort_indices(scores: &[Score], order: &mut Vec<usize>) {
+    // Whole numbers sort several times as fast as comparisons of scores.
+    let mut keyed: Vec<(u128, usize)> = scores.iter().map(|score| score.key()).zip(0..).collect();
+    keyed.sort_unstable();
     order.clear();
-    order.extend(0..scores.len());
-    order.sort_by(|&a, &b| scores[a].rank(scores[b]));
+    order.extend(keyed.into_iter().map(|(_, index)| index));
 }
 
 #[cfg(test)]
@@ -143,6 +166,8 @@ mod tests {
     #[test]
     fn feasible_beats_infeasible_and_nan_hides_no_violation() {
         let ranked = [
+            Score::new(-2.0, &[]),
+            Score::new(-1.0, &[]),
             Score::new(1.0, &[-1.0]),
             Score::new(f64::INFINITY, &[0.0]),
             Score::new(-5.0, &[0.1]),
@@ -156,7 +181,7 @@ mod tests {
         ];
         for (i, a) in ranked.iter().enumerate() {
             for (j, b) in ranked.iter().enumerate() {
-                assert_eq!(a.rank(*b), i.cmp(&j));
+                assert_eq!([a.rank(*b), a.key().cmp(&b.key())], [i.cmp(&j); 2]);
             }
         }
     }

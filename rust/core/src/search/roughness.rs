@@ -1,4 +1,4 @@
-//! Tests whether values are smooth at the scale of finite differences, from a table of differences
+//! Tests whether values are smooth at the scale of finite differences, from divided differences
 //! along a line, as Moré and Wild (2011) do.
 
 use serde::{Deserialize, Serialize};
@@ -17,7 +17,10 @@ const SPACING_IN_FLOATS: f64 = 1e3;
 /// rough there.
 const DETOUR: f64 = 0.01;
 /// In smooth values, a higher difference is below this share of the lower ones.
-const SMOOTH: f64 = 1e-3;
+const SMOOTH: f64 = 2e-4;
+/// The places on the line, in spacings. Their gaps are incommensurate, or the differences of rounded
+/// values would often be equal.
+const PLACES: [f64; POINTS] = [0.0, 0.618, 1.492, 2.563];
 const POINTS: usize = 4;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -76,8 +79,10 @@ impl Roughness {
                     });
             return value != 0.0 && elsewhere.any(|other| other.is_finite() && other != value);
         }
-        for _ in 1..self.rows.len() {
-            table = table.windows(2).map(|pair| pair[1] - pair[0]).collect();
+        for order in 1..self.rows.len() {
+            let divided =
+                |(i, pair): (usize, &[f64])| (pair[1] - pair[0]) / (PLACES[i + order] - PLACES[i]);
+            table = table.windows(2).enumerate().map(divided).collect();
             if max_abs(&table) <= SMOOTH * lower {
                 return false;
             }
@@ -95,9 +100,9 @@ impl Search for Roughness {
         } else {
             self.rows.len() + 1
         };
-        for place in self.rows.len()..end {
+        for place in &PLACES[self.rows.len()..end] {
             for (x, stride) in points.push(&self.first).iter_mut().zip(&self.stride) {
-                *x += place as f64 * stride;
+                *x += place * stride;
             }
         }
     }
@@ -134,7 +139,10 @@ mod tests {
     #[test]
     fn it_tells_rounding_and_jitter_from_curvature() {
         assert!(!is_rough(|f| f, 0.6) && !is_rough(|f| f, 0.3 + 1e-6) && !is_rough(|_| 1.0, 0.6));
-        assert!(is_rough(|f| f64::from(f as f32), 0.6) && is_rough(f64::round, 0.6));
+        assert!(
+            (1..20).all(|k| is_rough(|f| f64::from(f as f32), 0.31 + 0.01 * f64::from(k)))
+                && is_rough(f64::round, 0.6)
+        );
         assert!(is_rough(
             |f| f * (1.0 + 1e-8 * (f.to_bits() % 97) as f64),
             0.6

@@ -85,6 +85,22 @@ fn within<'a>(window: Option<&'a Space>, context: Context<'a>) -> Context<'a> {
     }
 }
 
+/// The same for the choice of a local search. Any values are flat or rough in a tiny window, so
+/// they are not tested there.
+fn choosing_within<'a>(window: Option<&'a Space>, part: Part, context: Context<'a>) -> Context<'a> {
+    let is_tiny =
+        part == Part::Polish || window.is_some_and(|w| context.space.is_finer_than_ordinary(w));
+    let accuracy = if is_tiny && context.accuracy == Accuracy::Untested {
+        Accuracy::Exact
+    } else {
+        context.accuracy
+    };
+    Context {
+        accuracy,
+        ..within(window, context)
+    }
+}
+
 impl Episode {
     pub fn is_leading(&self) -> bool {
         let iteration = self.request.dim() + self.request.len();
@@ -203,7 +219,11 @@ impl Episode {
                         Accuracy::Exact
                     };
                 }
-                self.holds_incumbent = !run.best.beats(self.best.score);
+                let gain = self
+                    .overtaken
+                    .map_or(0.0, |old| old.gap_to(self.best.score));
+                self.holds_incumbent =
+                    gain > self.best.score.resolution() && !run.best.beats(self.best.score);
                 self.follow(ending, *context, rng, optima)
             }
         };

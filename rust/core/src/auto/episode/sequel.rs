@@ -1,7 +1,7 @@
 //! What follows when one of an episode's searches ends.
 
 use super::start::ZOOM;
-use super::{Episode, within};
+use super::{Episode, choosing_within, within};
 use crate::auto::optima::Optima;
 use crate::auto::part::Part;
 use crate::auto::report::Outcome;
@@ -67,8 +67,11 @@ impl Episode {
                 return self.go_on(context, Stage::Refined, rng);
             }
             AnySearch::LevenbergMarquardt(_)
-                if context.accuracy == Accuracy::Untested && matches!(ending, Ending::Stalled) =>
+                if context.accuracy == Accuracy::Untested
+                    && matches!(ending, Ending::Stalled)
+                    && !self.changed_searcher =>
             {
+                self.changed_searcher = true;
                 return self.go_on(context, Stage::Stalled, rng);
             }
             AnySearch::Descent(_) | AnySearch::Sqp(_) if self.wants_model(ending, context) => {
@@ -133,7 +136,7 @@ impl Episode {
             Mode::Wide
         };
         self.search = local_search(
-            within(self.window.as_deref(), context),
+            choosing_within(self.window.as_deref(), self.part, context),
             (&self.start(), self.residuals.as_ref()),
             (mode, stage),
             rng,

@@ -1,6 +1,6 @@
 //! How each kind of episode begins.
 
-use super::{Episode, within};
+use super::{Episode, choosing_within, within};
 use crate::auto::optima::Optima;
 use crate::auto::part::Part;
 use crate::auto::perturbation::perturb;
@@ -141,7 +141,7 @@ impl Episode {
         context: Context,
         rng: &mut Rng,
     ) -> Self {
-        let inner = within(window.as_ref(), context);
+        let inner = choosing_within(window.as_ref(), part, context);
         let mode = if inner.accuracy.noise().is_some() && part == Part::Polish {
             Mode::Narrow
         } else {

@@ -379,7 +379,7 @@ mod tests {
             let mut search = Descent::new(harness.context(), &start, Mode::Wide);
             let is_solved =
                 |_: &usize| harness.step(&mut search).is_some() || harness.best.score.value < 1e-6;
-            (1..).find(is_solved).unwrap()
+            (1..1000).find(is_solved).unwrap()
         });
         assert!(3 * rounds[1] < 2 * rounds[0], "{rounds:?}");
     }

@@ -59,6 +59,10 @@ impl Samples {
             })
             .map(|(point, table, row)| (squared_distance(&point, center), point, table, row))
             .collect();
+        if near.len() > SPARE_FACTOR * size {
+            near.select_nth_unstable_by(SPARE_FACTOR * size, |a, b| a.0.total_cmp(&b.0));
+            near.truncate(SPARE_FACTOR * size);
+        }
         near.sort_by(|a, b| a.0.total_cmp(&b.0));
         let calls = near.into_iter().map(|(_, point, table, row)| {
             Call::new(
@@ -69,10 +73,7 @@ impl Samples {
             )
         });
         Self {
-            calls: calls
-                .filter(Call::has_values)
-                .take(SPARE_FACTOR * size)
-                .collect(),
+            calls: calls.filter(Call::has_values).collect(),
         }
     }
 
