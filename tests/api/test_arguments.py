@@ -30,7 +30,7 @@ REFUSED = {
     },
     TypeError: {
         "fun": [3.0],
-        "bounds": [None, 5, "ab", {"a": (0, 1)}],
+        "bounds": [None, 5, "ab", {3: (0, 1)}],
         "max_evals": ["10", True, [10]],
         "max_time": ["1"],
         "target": [1j],

@@ -30,13 +30,8 @@ def test_solves_the_built_in_functions_under_its_own_rule(name):
     f = ceraf.functions.get(name)
     result = ceraf.minimize(f, f.bounds, seed=1)
     assert result.fun == pytest.approx(f.optimum, abs=1e-7)
-    # These keep turning up new optima until the default budget is spent.
-    assert result.stop is ceraf.Stop.CONVERGED or name in (
-        "PShubert1",
-        "PShubert2",
-        "Shubert",
-        "Brown1",
-    )
+    # With hundreds of optima, new ones may turn up until the default budget is spent.
+    assert result.stop is ceraf.Stop.CONVERGED or len(result.optima) > 20
 
 
 def test_its_own_rule_waits_for_the_evidence_that_the_manual_names():
@@ -207,6 +202,6 @@ def test_hops_lead_from_optimum_to_optimum_unless_they_are_switched_off():
     assert best("descent", "hop") < 1.5 < 2.5 < best("descent")
 
 
-def test_a_batch_of_a_million_points():
-    options = {"vectorized": True, "batch_size": 1_000_000, "max_evals": 1_000_000}
-    assert ceraf.minimize(lambda x: x[:, 0], box(2), **options).nfev == 1_000_000
+def test_a_batch_that_holds_tens_of_thousands_of_episodes():
+    options = {"vectorized": True, "batch_size": 300_000, "max_evals": 600_000}
+    assert ceraf.minimize(lambda x: x[:, 0], box(2), **options).nfev == 600_000

@@ -161,7 +161,7 @@ def test_a_worker_whose_memory_grows_is_kept():
         time.sleep(0.2)
         return -len(sys.hoard)
 
-    assert ceraf.minimize(fun, BOX, timeout=60, max_evals=9).fun == -9
+    assert ceraf.minimize(fun, BOX, timeout=60, max_evals=9, noisy=False).fun == -9
 
 
 @posix_only

@@ -318,5 +318,5 @@ def test_a_valid_checksum_does_not_vouch_for_the_contents(old, new, part, tmp_pa
 
 def test_deeply_nested_notes_are_ignored(tmp_path):
     notes = b"notes\x79\xff\xff" + b"[" * 0xFFFF
-    (tmp_path / "run").write_bytes(forged(rb"notes.\{.*?\}", notes))
+    (tmp_path / "run").write_bytes(forged(rb"notes..?\{.*?\}", notes))
     assert len(ceraf.Optimizer.load(tmp_path / "run").ask()) == 20

@@ -35,7 +35,7 @@ const FIT_TERMS: [(Part, f64, [f64; 2]); 6] = [
     (Part::Hop, 10.0, [0.6, 0.4]),
     (Part::Cma, 300.0, [0.1, 0.1]),
     (Part::Shade, 600.0, [0.05, 0.05]),
-    (Part::Polish, 12.0, [0.1, 0.5]),
+    (Part::Polish, 8.0, [0.7, 0.7]),
 ];
 /// The time at which shares are halfway from their early values to their late ones.
 const HALFWAY: f64 = 100.0;

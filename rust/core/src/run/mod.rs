@@ -39,7 +39,7 @@ const TINY_SPACE: u64 = 1000;
 /// variable. That is 200 generations of the paper's methods.
 const MAX_INADMISSIBLE: (u64, u64) = (10_000, 2000);
 /// A noisy value reaches a target only by this many standard errors, since it is looked at often.
-pub const TARGET_ERRORS: f64 = 3.0;
+pub const TARGET_ERRORS: f64 = 4.0;
 
 /// Limits cut a run short and never steer it, so they may change at any time.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]

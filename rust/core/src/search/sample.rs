@@ -48,12 +48,7 @@ impl Sample {
         points.randomize(FIT_POINTS, rng);
         for point in points.rows_mut() {
             if rng.chance(SHRUNK_SHARE) {
-                for &axis in context
-                    .space
-                    .continuous_axes()
-                    .iter()
-                    .filter(|&&axis| !context.space.is_logarithmic(axis))
-                {
+                for axis in linear_axes(context) {
                     point[axis] =
                         lerp(zero[axis], point[axis], rng.log_uniform(MAX_SHRINKAGE, 1.0));
                 }
@@ -99,12 +94,20 @@ impl Sample {
         let mut points = Points::new(dim);
         points.randomize(size, rng);
         if round == 0 {
-            for x in points.rows_mut().flatten() {
-                *x = lerp(FIRST_MARGIN, 1.0 - FIRST_MARGIN, *x);
+            for point in points.rows_mut() {
+                for axis in linear_axes(context) {
+                    point[axis] = lerp(FIRST_MARGIN, 1.0 - FIRST_MARGIN, point[axis]);
+                }
             }
         }
         Self { points }
     }
+}
+
+/// On the others, each integer or decade keeps the same chance.
+fn linear_axes(context: Context) -> impl Iterator<Item = usize> {
+    let axes = context.space.continuous_axes().iter().copied();
+    axes.filter(move |&axis| !context.space.is_logarithmic(axis))
 }
 
 impl Search for Sample {

@@ -60,14 +60,14 @@ impl Probes {
         }
     }
 
-    /// A column for each axis, for a step of its scale. `None` where no probe had a value.
+    /// A column for each axis, for a step of its scale. It is zero if no probe had a value.
     pub fn columns(
         self,
         context: Context,
         (at, residuals): (&[f64], &[f64]),
         scales: &[f64],
         feedback: Feedback,
-    ) -> Vec<Option<Vec<f64>>> {
+    ) -> Vec<Vec<f64>> {
         let each = 1 + usize::from(self.central);
         let column = |(place, (&axis, scale)): (usize, (&usize, &f64))| {
             let usable = |row: usize| {
@@ -110,7 +110,7 @@ impl Probes {
             .iter()
             .zip(scales)
             .enumerate()
-            .map(column)
+            .map(|axis| column(axis).unwrap_or_else(|| vec![0.0; residuals.len()]))
             .collect()
     }
 }

@@ -170,13 +170,9 @@ impl LevenbergMarquardt {
     fn linearise(&self, context: Context, feedback: Feedback) -> Option<Linear> {
         let (loss, residuals, point) =
             (context.loss?, self.residuals.as_ref()?, &self.current.point);
-        let columns = self
+        let mut columns = self
             .probes
             .columns(context, (point, residuals), &self.scales, feedback);
-        let mut columns: Vec<_> = columns
-            .into_iter()
-            .map(|c| c.unwrap_or_else(|| vec![0.0; residuals.len()]))
-            .collect();
         let mut slopes = gradient(
             columns.iter().map(Vec::as_slice),
             loss,

@@ -104,10 +104,6 @@ impl Search for Sensitivity {
         let columns =
             self.probes
                 .columns(context, (&self.point, residuals), &self.scales, feedback);
-        let columns: Vec<_> = columns
-            .into_iter()
-            .map(|c| c.unwrap_or_else(|| vec![0.0; residuals.len()]))
-            .collect();
         let mut slopes = gradient(
             columns.iter().map(Vec::as_slice),
             loss,
