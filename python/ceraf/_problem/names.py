@@ -16,7 +16,7 @@ def names_in(bounds: object) -> list[str] | None:
         return None
     for name in bounds:
         if not isinstance(name, str) or not name:
-            raise TypeError(refusal("the keys of bounds", "be names", name))
+            raise TypeError(refusal("bounds", "have names as its keys", name))
     return list(bounds)
 
 
