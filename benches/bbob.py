@@ -21,8 +21,8 @@ DIMENSIONS = (2, 5, 10, 20)
 TARGETS = np.logspace(2, -8, 51)  # above the optimum
 MARKS = np.logspace(0, 4, 21)  # calls per variable at which the targets reached are counted
 COLUMNS = {"100n": 10, "1,000n": 15, "10,000n": 20}  # the marks shown in tables
-# BOBYQA's own arithmetic would take hours beyond 1,000n calls, and its strength is before that.
-LAST_MARKS = {"bobyqa": 15}
+# BOBYQA's own arithmetic would take hours on the whole budget, and its strength is early.
+LAST_MARKS = {"bobyqa": 10}
 CELL_TITLE = "BBOB at " + " / ".join(COLUMNS)
 
 

@@ -22,8 +22,10 @@ from benches.solvers import Solver
 
 PEERS = ("cma-mean", "lra-cma", "pybads")
 # The calls for each variable, the dimensions, and whether the peers are too slow for more than one
-# instance. PyBADS takes about a minute a run, so it has the first row alone.
+# instance.
 ROWS = ((200, (3,), True), (200, (3, 6), False), (5000, (3, 6), True))
+# Beyond these rows, single runs of these peers take many minutes.
+LAST_ROWS = {"pybads": 0, "lra-cma": 1}
 
 
 def _auto(fun: Objective, bounds: Floats, calls: int, seed: int) -> ceraf.Result:
@@ -106,7 +108,7 @@ def report(args: Namespace) -> str:
         scores = {
             name: np.array(list(runner.scores(SOLVERS[name], cases).values()))
             for name in names
-            if name != "pybads" or place == 0
+            if place <= LAST_ROWS.get(name, len(ROWS))
         }
         cells = [f"{scores[name][:, 0].mean():.2f}" if name in scores else "" for name in names]
         covered = f"{np.mean(np.abs(scores['auto'][:, 1]) <= 3):.0%}" if "auto" in scores else ""

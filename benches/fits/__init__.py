@@ -15,7 +15,7 @@ from benches.markdown import table
 from benches.runner import NamedCase, Runner, Score
 from benches.solvers import Solver
 
-PEERS = ("scipy", "minimize")
+PEERS = ("scipy",)
 CALLS_A_VARIABLE = 2000
 GROUPS = {"NIST": nist.NAMES, "Calibrations": tuple(calibrations.PROBLEMS)}
 
