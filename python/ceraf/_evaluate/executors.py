@@ -38,7 +38,7 @@ class ExecutorPool:
                 futures.append(self._done.get_nowait())
         return self._arrivals(futures)
 
-    def close(self, busy: bool) -> None:
+    def close(self) -> None:
         running = [future for future in self._open if not future.cancel()]
         if running and hasattr(self._objective.fun, "_end_running_calls"):
             self._objective.fun._end_running_calls()  # a Command's programs, on threads
@@ -77,9 +77,9 @@ class ThreadPool(ExecutorPool):
     def __init__(self, objective: Objective, size: int) -> None:
         super().__init__(objective, ThreadPoolExecutor(size))
 
-    def close(self, busy: bool) -> None:
+    def close(self) -> None:
         with self._executor:
-            super().close(busy)
+            super().close()
 
 
 class DaskPool(ExecutorPool):
@@ -94,7 +94,7 @@ class DaskPool(ExecutorPool):
             warnings.filterwarnings("ignore", "Sending large graph")
             self._shared = client.submit(pickle.loads, data, pure=False)
 
-    def close(self, busy: bool) -> None:
+    def close(self) -> None:
         # Dask drops the tasks of futures that nobody holds.
         for future in (*self._open, self._shared):
             future.release()

@@ -50,8 +50,8 @@ class Pool(Protocol):
     def wait(self, seconds: float) -> list[Arrival]:
         """The tasks that have ended, once there is one or the time is up."""
 
-    def close(self, busy: bool) -> None:
-        """Drops the tasks that are left. `busy` says that there are some."""
+    def close(self) -> None:
+        """Drops the tasks that are left."""
 
 
 class ParallelEvaluator(Evaluator):
@@ -99,7 +99,7 @@ class ParallelEvaluator(Evaluator):
                 if isinstance(replies, list) and not any(map(has_failed, replies)):
                     self._run.give(task.ids, replies)
         finally:
-            self._pool.close(busy=len(self._arrived) < self._out)
+            self._pool.close()
 
     def _trials(self, count: int) -> list[Task]:
         taken = islice(iter(lambda: self._run.take(self._size), None), max(count, 0))

@@ -75,7 +75,7 @@ class ProcessPool:
         arrivals = (self._look_at(worker, worker.pipe in readable) for worker in self._workers[:])
         return [arrival for arrival in arrivals if arrival is not None]
 
-    def close(self, busy: bool) -> None:
+    def close(self) -> None:
         end = time.monotonic() + _EXIT_SECONDS
         idle = [worker for worker in self._workers if worker.is_ready and worker.task is None]
         try:
