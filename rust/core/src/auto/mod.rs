@@ -178,11 +178,7 @@ impl Auto {
             ..
         } = &mut self.working;
         let episode = &mut episodes[slot];
-        let spare_workers = if episode.is_leading() {
-            context.batch_size - 1
-        } else {
-            0
-        };
+        let spare_workers = episode.spare_workers(context.batch_size);
         episode.ask(
             Context {
                 spare_workers,

@@ -48,6 +48,9 @@ const ITERATIONS: (usize, usize) = (100, 10);
 /// A step longer than this, as a share of the box, is progress and not polish. Its gain sets the
 /// scale on which the final value is judged.
 const COARSE_STEP: f64 = 1e-4;
+/// A start whose constraint values or residuals are lost is replaced by a point this near, since
+/// the run may refuse to pay for the same point again.
+const NUDGE: f64 = 1e-12;
 
 pub trait Search {
     /// Puts at least one point into `points`, which is empty.
@@ -100,6 +103,11 @@ impl Ending {
             Self::Stalled
         }
     }
+}
+
+fn nudge(context: Context, point: &mut [f64]) {
+    let x = &mut point[context.space.continuous_axes()[0]];
+    *x += NUDGE.copysign(0.5 - *x);
 }
 
 fn max_population(context: Context) -> usize {

@@ -108,6 +108,11 @@ impl Episode {
             || (self.overtaken.is_some() && self.calls_since_lead < LEADING_ITERATIONS * iteration)
     }
 
+    /// The workers that its search may fill with extra points. Only a leader gets any.
+    pub fn spare_workers(&self, batch_size: usize) -> usize {
+        if self.is_leading() { batch_size - 1 } else { 0 }
+    }
+
     /// Replaces `points` with its next ones, in the user's units.
     pub fn ask(&mut self, context: Context, rng: &mut Rng, points: &mut Points) {
         let context = within(self.window.as_deref(), context);
@@ -178,11 +183,7 @@ impl Episode {
         if !matches!(self.search, AnySearch::HillValley(_)) {
             self.note_best(table, run.before);
         }
-        context.spare_workers = if self.is_leading() {
-            context.batch_size - 1
-        } else {
-            0
-        };
+        context.spare_workers = self.spare_workers(context.batch_size);
         let local = self.search.is_local();
         let to_beat = if local && run.calls_per_variable > PATIENT_AFTER && context.loss.is_none() {
             optima.score_at(BEST_FEW)

@@ -40,9 +40,6 @@ const PLATEAU: f64 = 1e-7;
 /// Forecasts begin after this many steps. The total gain may be this many times the last one.
 const ITERATIONS_TO_FORECAST: usize = 2;
 const GAIN_FACTOR: f64 = 5.0;
-/// A start without residuals is replaced by a point this near, since the run may refuse to pay for
-/// the same point again.
-const NUDGE: f64 = 1e-12;
 /// Curved valleys are the rule in fits, so it has this many times the usual iterations.
 const ITERATION_FACTOR: usize = 2;
 /// Only guards against a decomposition without end.
@@ -144,8 +141,7 @@ impl LevenbergMarquardt {
 
     pub fn new(context: Context, start: &Member, residuals: Option<&Residuals>) -> Self {
         let mut trial = start.point.clone();
-        let x = &mut trial[context.space.continuous_axes()[0]];
-        *x += NUDGE.copysign(0.5 - *x);
+        crate::search::nudge(context, &mut trial);
         Self {
             phase: if residuals.is_some() {
                 Phase::Probe

@@ -46,9 +46,6 @@ const PRECISION: f64 = 1e-5;
 /// that of the last step and the next by this factor.
 const ITERATIONS_TO_FORECAST: usize = 3;
 const GAIN_FACTOR: f64 = 100.0;
-/// A start that the archive has lost is replaced by a point this near, since the run may refuse
-/// to pay for the same point again.
-const NUDGE: f64 = 1e-12;
 
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 enum Phase {
@@ -110,8 +107,7 @@ impl Sqp {
         if let Some((table, row)) = context.archive.calls.find(&x) {
             sqp.set_values(table.scores[row].value, table.constraints_of(row));
         } else {
-            let x = &mut sqp.point[context.space.continuous_axes()[0]];
-            *x += NUDGE.copysign(0.5 - *x);
+            super::nudge(context, &mut sqp.point);
         }
         sqp
     }
