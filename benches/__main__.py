@@ -13,6 +13,7 @@ SUITES = (
     "fits",
     "paper",
     "engineering",
+    "rugged",
     "large",
     "niching",
     "ablation",

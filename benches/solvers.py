@@ -14,6 +14,9 @@ import numpy as np
 
 from benches.counter import Counter, Finished, Floats, Objective
 
+RETRY_CALLS = 1500  # fcmaes's default for one try
+RETRY_GOAL = -1e99
+
 # (objective or constrained model, (n, 2) bounds, calls left, seed)
 Start = Callable[[Any, Floats, int, int], Any]
 
@@ -23,6 +26,7 @@ class Solver:
     name: str
     package: str
     start: Start
+    plans: bool = False  # it takes another path for another budget
 
     def run(self, counter: Counter, bounds: Floats, seed: int) -> None:
         """Restart the solver until the counter ends the run."""
@@ -104,6 +108,39 @@ def _biteopt(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
         raise RuntimeError("fcmaes swallowed an exception")
 
 
+def _retry(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
+    from fcmaes import advretry, optimizer
+    from loguru import logger
+    from scipy.optimize import Bounds
+
+    logger.disable("fcmaes")
+    np.random.seed(seed)  # noqa: NPY002 - it splits each try between DE and CMA-ES by this
+    is_over = False
+
+    def objective(x: Floats) -> float:
+        # The retry swallows every exception, so it is ended by a value that meets its goal.
+        nonlocal is_over
+        if not is_over:
+            try:
+                return fun(x)
+            except Finished:
+                is_over = True
+        return 2 * RETRY_GOAL
+
+    # Its defaults are for millions of calls, and would never sort the store in these budgets.
+    store = advretry.Store(
+        objective,
+        Bounds(*bounds.T),
+        max_eval_fac=3,
+        check_interval=5,
+        num_retries=calls // RETRY_CALLS + 1,
+    )
+    store.rg.seed(seed)
+    search = optimizer.de_cma(min(RETRY_CALLS, calls), stop_fitness=RETRY_GOAL).minimize
+    # `advretry.minimize` runs this loop in other processes, where calls could not be counted.
+    advretry._retry_loop(0, [np.random.default_rng(seed)], store, search, np.inf, RETRY_GOAL)
+
+
 def _bipop(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
     import cma
 
@@ -164,7 +201,8 @@ SOLVERS = {
         Solver("biteopt", "fcmaes", _biteopt),
         Solver("bipop", "cma", _bipop),
         Solver("lq-cma", "cma", _lq_cma),
-        Solver("arrde", "minionpy", partial(_minion, "ARRDE")),
-        Solver("lshade", "minionpy", partial(_minion, "LSHADE")),
+        Solver("arrde", "minionpy", partial(_minion, "ARRDE"), plans=True),
+        Solver("lshade", "minionpy", partial(_minion, "LSHADE"), plans=True),
+        Solver("retry", "fcmaes", _retry, plans=True),
     ]
 }
