@@ -1,9 +1,8 @@
 //! The minimum of a quadratic within the unit ball (Nocedal and Wright, section 4.3).
 
+use crate::numerics::MAX_SWEEPS;
 use nalgebra::{DMatrix, DVector};
 
-/// Eigenvalues converge in a few sweeps each. The limit only guards against a loop without end.
-const MAX_SWEEPS: usize = 10_000;
 /// The shifted Hessian is positive definite by this share of its size.
 const MIN_EIGENVALUE: f64 = 1e-12;
 const BISECTIONS: usize = 40;

@@ -12,3 +12,6 @@ pub mod vector;
 
 pub use points::Points;
 pub use rng::Rng;
+
+/// Only guards against a decomposition without end.
+pub const MAX_SWEEPS: usize = 10_000;

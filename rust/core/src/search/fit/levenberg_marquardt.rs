@@ -1,14 +1,14 @@
 //! The local search for least squares: the Levenberg-Marquardt method (Nocedal and Wright, section
 //! 10.3) within the box. A robust loss reweights the residuals at each iteration.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use super::jacobian::{INEXACT_STEP, Probes, scales};
+use super::linear::Linear;
 use crate::context::{Accuracy, Context};
-use crate::eval::{Feedback, Loss, Member, Residuals};
-use crate::numerics::triangular::triangular_factor;
-use crate::numerics::vector::{add_scaled, clip, distance, dot};
+use crate::eval::{Feedback, Member, Residuals};
+use crate::numerics::vector::{clip, distance, lerp, scale};
 use crate::numerics::{Points, Rng};
 use crate::search::{Ending, Forecast, Progress, Search, max_iterations};
 
@@ -16,11 +16,22 @@ use crate::search::{Ending, Forecast, Progress, Search, max_iterations};
 /// and Fukushima, 2001). It is divided by the first factor after a good step, and multiplied by
 /// the second after a failed one.
 const INITIAL_DAMPING: f64 = 1e-2;
-const EASING: f64 = 10.0;
-const DAMPING_FACTOR: f64 = 5.0;
+const EASING: f64 = 5.0;
+const DAMPING_FACTOR: f64 = 10.0;
 const MAX_FAILURES: usize = 10;
 /// A step that brings less than this share of its predicted gain gets a second-order correction.
 const POOR_STEP: f64 = 0.3;
+/// One that brings this many times its predicted gain is tried again at this many times its length.
+const SHORT_OF_GAIN: f64 = 1.4;
+const EXTRAPOLATION: f64 = 3.0;
+/// After a step that brings this share of its predicted gain, the Jacobian is updated at no cost in
+/// calls, so many times in a row, while it promises this share of the value.
+const TRUSTED_STEP: f64 = 0.2;
+const MAX_UPDATES: usize = 10;
+const MIN_UPDATE_GAIN: f64 = 1e-6;
+/// A step goes at most this share of the way to a bound, until so many in a row have gone that far.
+const TO_BOUND: f64 = 0.8;
+const MAX_STEPS_HELD: usize = 3;
 /// Over a step below this share of the sizes, smooth residuals follow their slopes.
 const SHORT_STEP: f64 = 0.1;
 /// It has converged when Gauss-Newton predicts a gain below this share of the value, or a step
@@ -33,8 +44,6 @@ const ERROR_GAIN: f64 = 1e-4;
 const WIDENING: f64 = 300.0;
 /// The error of a converged value, as a share of it.
 const PRECISION: f64 = 1e-7;
-/// Singular values below this share of the largest are lost in the error of the differences.
-const MIN_SINGULAR: f64 = 1e-7;
 /// Slopes below this share of the residuals are a plateau, and no optimum.
 const PLATEAU: f64 = 1e-7;
 /// Forecasts begin after this many steps. The total gain may be this many times the last one.
@@ -42,8 +51,6 @@ const ITERATIONS_TO_FORECAST: usize = 2;
 const GAIN_FACTOR: f64 = 5.0;
 /// Curved valleys are the rule in fits, so it has this many times the usual iterations.
 const ITERATION_FACTOR: usize = 2;
-/// Only guards against a decomposition without end.
-const MAX_SWEEPS: usize = 10_000;
 
 #[derive(Clone, Serialize, Deserialize)]
 enum Phase {
@@ -52,68 +59,6 @@ enum Phase {
     Step,
     /// Holds the step that is being corrected.
     Correction(Member, Residuals),
-}
-
-/// The Jacobian J for steps in units of the scales, and the decomposition `JᵀWJ` = V S² Vᵀ.
-#[derive(Clone, Serialize, Deserialize)]
-struct Linear {
-    columns: Vec<Column>,
-    v: DMatrix<f64>,
-    singular: DVector<f64>,
-    /// `VᵀJᵀWr`
-    slopes: DVector<f64>,
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-struct Column(#[serde(with = "crate::numerics::floats")] Vec<f64>);
-
-impl Linear {
-    /// `VᵀJᵀW` times some residuals, with the weights W of those `at` the point.
-    fn project(&self, loss: Loss, at: &[f64], residuals: &[f64]) -> DVector<f64> {
-        self.v.tr_mul(&gradient(
-            self.columns.iter().map(|c| &c.0[..]),
-            loss,
-            at,
-            residuals,
-        ))
-    }
-
-    /// The damped step (10.32) against projected slopes.
-    fn step(&self, slopes: &DVector<f64>, damping: f64) -> DVector<f64> {
-        -&self.v
-            * slopes.zip_map(&self.singular, |b, s| {
-                b / (s * s + damping).max(f64::MIN_POSITIVE)
-            })
-    }
-
-    /// The decrease of the value that the model predicts for a step.
-    fn gain(&self, step: &DVector<f64>) -> f64 {
-        let along = self.v.tr_mul(step);
-        -2.0 * self.slopes.dot(&along) - along.component_mul(&self.singular).norm_squared()
-    }
-
-    fn least_damping(&self) -> f64 {
-        (MIN_SINGULAR * self.singular.max()).powi(2)
-    }
-}
-
-/// Half the gradient of the value, `JᵀWr`.
-pub fn gradient<'a>(
-    columns: impl ExactSizeIterator<Item = &'a [f64]>,
-    loss: Loss,
-    at: &[f64],
-    residuals: &[f64],
-) -> DVector<f64> {
-    let weighted: Option<Vec<f64>> = (!loss.is_linear()).then(|| {
-        at.iter()
-            .zip(residuals)
-            .map(|(&at, r)| loss.slope_weight(at) * r)
-            .collect()
-    });
-    DVector::from_iterator(
-        columns.len(),
-        columns.map(|column| dot(column, weighted.as_deref().unwrap_or(residuals))),
-    )
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -128,7 +73,10 @@ pub struct LevenbergMarquardt {
     trial: Vec<f64>,
     failures: usize,
     iterations: usize,
+    /// Since the Jacobian was last measured: what the steps gained, and how often it was updated.
     last_gain: f64,
+    updates: usize,
+    steps_held: usize,
     /// Some combination of the variables has no effect, so the optimum is no single point.
     pub is_degenerate: bool,
     #[serde(skip)]
@@ -158,68 +106,41 @@ impl LevenbergMarquardt {
             failures: 0,
             iterations: 0,
             last_gain: 0.0,
+            updates: 0,
+            steps_held: 0,
             is_degenerate: false,
             predicted_optimum: Vec::new(),
         }
     }
 
-    fn linearise(&self, context: Context, feedback: Feedback) -> Option<Linear> {
-        let (loss, residuals, point) =
-            (context.loss?, self.residuals.as_ref()?, &self.current.point);
-        let mut columns = self
-            .probes
-            .columns(context, (point, residuals), &self.scales, feedback);
-        let mut slopes = gradient(
-            columns.iter().map(Vec::as_slice),
-            loss,
-            residuals,
-            residuals,
-        );
-        for (place, &axis) in context.space.continuous_axes().iter().enumerate() {
-            if (point[axis] <= 0.0 && slopes[place] > 0.0)
-                || (point[axis] >= 1.0 && slopes[place] < 0.0)
-            {
-                columns[place].fill(0.0);
-                slopes[place] = 0.0;
-            }
-        }
-        let weight = |row: usize| {
-            if loss.is_linear() {
-                1.0
-            } else {
-                loss.slope_weight(residuals[row]).sqrt()
-            }
-        };
-        let factor =
-            Some(triangular_factor(&columns, weight)).filter(|r| r.norm_squared().is_finite())?;
-        let svd = factor.try_svd(false, true, f64::EPSILON, MAX_SWEEPS)?;
-        let v = svd.v_t?.transpose();
-        let columns = columns.into_iter().map(Column).collect();
-        Some(Linear {
-            columns,
-            slopes: v.tr_mul(&slopes),
-            v,
-            singular: svd.singular_values,
-        })
-    }
-
+    /// A step goes only part of the way to a bound, at which a model often degenerates.
     fn moved(&self, context: Context, from: &[f64], step: &DVector<f64>) -> Vec<f64> {
+        let share = if self.steps_held < MAX_STEPS_HELD {
+            TO_BOUND
+        } else {
+            1.0
+        };
         let mut point = from.to_vec();
-        for ((&axis, scale), step) in context
-            .space
-            .continuous_axes()
-            .iter()
-            .zip(&self.scales)
-            .zip(step)
-        {
-            point[axis] = clip(point[axis] + scale * step);
+        let axes = context.space.continuous_axes().iter();
+        for ((&axis, scale), step) in axes.zip(&self.scales).zip(step) {
+            let [low, high] = limits(from[axis], share);
+            point[axis] = clip((from[axis] + scale * step).max(low).min(high));
         }
         point
     }
 
     fn take_jacobian(&mut self, context: Context, feedback: Feedback) -> Progress<'_> {
         let value = self.current.score.value;
-        let Some(linear) = self.linearise(context, feedback) else {
+        self.updates = 0;
+        let linear = self.residuals.as_ref().and_then(|residuals| {
+            let at = (&self.current.point[..], &residuals[..]);
+            Linear::new(
+                context,
+                at,
+                self.probes.columns(context, at, &self.scales, feedback),
+            )
+        });
+        let Some(linear) = linear else {
             return Progress::Ended(Ending::Stalled);
         };
         let axes = context.space.continuous_axes().iter();
@@ -277,11 +198,14 @@ impl LevenbergMarquardt {
         };
         let step = self.step_to(context, &feedback.points[0]);
         let ratio = self.current.score.gap_to(feedback.scores[0]) / linear.gain(&step);
-        step.amax() < SHORT_STEP && !(POOR_STEP..1.0 / POOR_STEP).contains(&ratio)
+        self.updates == 0
+            && step.amax() < SHORT_STEP
+            && !(POOR_STEP..1.0 / POOR_STEP).contains(&ratio)
     }
 
     /// What the linear model missed at the trial point corrects the step to second order, much as
-    /// geodesic acceleration does (Transtrum and Sethna, 2012). `None` if the step was good.
+    /// geodesic acceleration does (Transtrum and Sethna, 2012). A step that did better than
+    /// predicted is lengthened. `None` if it needs neither.
     fn correction(&self, context: Context, tried: &Member, residuals: &[f64]) -> Option<Vec<f64>> {
         let (linear, at, value) = (
             self.linear.as_ref()?,
@@ -289,21 +213,18 @@ impl LevenbergMarquardt {
             self.current.score.value,
         );
         let step = self.step_to(context, &tried.point);
-        if value - tried.score.value >= POOR_STEP * linear.gain(&step) {
+        let (gain, predicted) = (value - tried.score.value, linear.gain(&step));
+        let correction = if gain > SHORT_OF_GAIN * predicted {
+            (EXTRAPOLATION - 1.0) * step
+        } else if gain < POOR_STEP * predicted && self.updates == 0 {
+            let missed = linear.missed(&step, at, residuals);
+            linear.step(
+                &linear.project(context.loss?, at, &missed),
+                self.damping * value,
+            )
+        } else {
             return None;
-        }
-        let mut missed: Vec<f64> = residuals
-            .iter()
-            .zip(at.iter())
-            .map(|(new, old)| new - old)
-            .collect();
-        for (column, &length) in linear.columns.iter().zip(&step) {
-            add_scaled(&mut missed, -length, &column.0);
-        }
-        let correction = linear.step(
-            &linear.project(context.loss?, at, &missed),
-            self.damping * value,
-        );
+        };
         Some(self.moved(context, &tried.point, &correction)).filter(|point| *point != tried.point)
     }
 
@@ -315,15 +236,17 @@ impl LevenbergMarquardt {
         let value = self.current.score.value;
         if let Some((member, residuals)) = reached.filter(|(member, _)| member.score.value < value)
         {
-            self.last_gain = value - member.score.value;
-            (self.damping, self.iterations) = (self.damping / EASING, self.iterations + 1);
-            self.move_to(context, member, residuals);
+            self.accept(context, member, &residuals);
             let creeps = self.iterations > ITERATION_FACTOR * max_iterations(self.scales.len());
             return if creeps {
                 Progress::Ended(Ending::Stalled)
             } else {
                 Progress::Working
             };
+        }
+        if self.updates > 0 {
+            (self.linear, self.phase) = (None, Phase::Probe);
+            return Progress::Working;
         }
         let Some(linear) = &self.linear else {
             return Progress::Ended(Ending::Stalled);
@@ -348,6 +271,53 @@ impl LevenbergMarquardt {
         Progress::Working
     }
 
+    /// Moves to a better point, and sets up the next step if an updated Jacobian will do for it.
+    fn accept(&mut self, context: Context, reached: Member, residuals: &Residuals) {
+        let (step, gain) = (
+            self.step_to(context, &reached.point),
+            self.current.score.gap_to(reached.score),
+        );
+        if self.updates == 0 {
+            (self.iterations, self.last_gain) = (self.iterations + 1, 0.0);
+        }
+        (self.damping, self.last_gain) = (self.damping / EASING, self.last_gain + gain);
+        let is_held = self
+            .current
+            .point
+            .iter()
+            .zip(&reached.point)
+            .any(|(&from, &to)| {
+                let [low, high] = limits(from, TO_BOUND);
+                to != from && (to <= low || to >= high)
+            });
+        self.steps_held = if is_held { self.steps_held + 1 } else { 0 };
+        // In one variable a probe costs no more than a step does.
+        let may_update = self.updates < MAX_UPDATES && step.len() > 1 && step.amax() <= 1.0;
+        let columns = (self.linear.take().zip(self.residuals.as_ref()))
+            .filter(|(linear, _)| may_update && gain >= TRUSTED_STEP * linear.gain(&step))
+            .map(|(linear, from)| {
+                let missed = linear.missed(&step, from, residuals);
+                linear.updated(&step, &missed)
+            });
+        let old_scales = std::mem::take(&mut self.scales);
+        self.move_to(context, reached, residuals.clone());
+        let Some(mut columns) = columns else {
+            return;
+        };
+        for (column, (new, old)) in columns.iter_mut().zip(self.scales.iter().zip(old_scales)) {
+            scale(column, new / old);
+        }
+        let Member { point, score } = &self.current;
+        if let Some(linear) = Linear::new(context, (point, residuals), columns) {
+            let step = linear.step(&linear.slopes, self.damping * score.value);
+            if linear.gain(&step) > MIN_UPDATE_GAIN * score.value && step.amax() > STEP_TOLERANCE {
+                self.trial = self.moved(context, point, &step);
+                (self.linear, self.phase, self.updates) =
+                    (Some(linear), Phase::Step, self.updates + 1);
+            }
+        }
+    }
+
     /// The slopes may have been error, unless exact values showed a plateau.
     fn widen(&mut self, context: Context) -> Progress<'static> {
         if self.probes.central || (context.accuracy == Accuracy::Exact && self.linear.is_none()) {
@@ -364,6 +334,11 @@ impl LevenbergMarquardt {
         (self.current, self.residuals, self.linear, self.phase) =
             (member, Some(residuals), None, Phase::Probe);
     }
+}
+
+/// The coordinates at this share of the way to each bound.
+fn limits(from: f64, share: f64) -> [f64; 2] {
+    [0.0, 1.0].map(|bound| lerp(from, bound, share))
 }
 
 impl Search for LevenbergMarquardt {

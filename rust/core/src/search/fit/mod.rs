@@ -2,6 +2,7 @@
 
 mod jacobian;
 mod levenberg_marquardt;
+mod linear;
 mod sensitivity;
 
 pub use levenberg_marquardt::LevenbergMarquardt;

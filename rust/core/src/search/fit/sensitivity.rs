@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::jacobian::{Probes, scales};
-use super::levenberg_marquardt::gradient;
+use super::linear::gradient;
 use crate::context::{Accuracy, Context};
 use crate::eval::{Feedback, Loss, Residuals};
 use crate::numerics::triangular::triangular_factor;
