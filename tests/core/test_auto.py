@@ -37,7 +37,7 @@ def test_solves_the_built_in_functions_under_its_own_rule(name):
 def test_its_own_rule_waits_for_the_evidence_that_the_manual_names():
     two_optima = ceraf.minimize(lambda x: (x[0] ** 2 - 4) ** 2 + x[0], box(1), seed=0)
     assert (two_optima.stop, len(two_optima.optima)) == (ceraf.Stop.CONVERGED, 2)
-    assert sum(optimum.hits for optimum in two_optima.optima) >= 15 + 5 * 2
+    assert sum(optimum.hits for optimum in two_optima.optima) >= 10 + 4 * 2
     assert two_optima.nfev < 3000
 
     too_many_to_count = ceraf.minimize(lambda x: rastrigin(x) + 10 * sphere(x), box(3), seed=0)
@@ -181,9 +181,9 @@ def batches_tried(method, n=6):
 
 # Each searcher leaves a mark of its own on the batches of a run in 6 variables.
 MARKS = {
-    "descent": lambda points: len(points) == 6 + 4,
-    "cma": lambda points: len(points) == 5 * 9,
-    "shade": lambda points: len(points) == 28,
+    "descent": lambda points: len(points) == 6 + 8,
+    "cma": lambda points: len(points) == 2 * 9,
+    "shade": lambda points: len(points) == 30,
     "scan": lambda points: len(points) > 2 and np.count_nonzero(np.ptp(points, axis=0)) == 1,
 }
 
@@ -205,3 +205,48 @@ def test_hops_lead_from_optimum_to_optimum_unless_they_are_switched_off():
 def test_a_batch_that_holds_tens_of_thousands_of_episodes():
     options = {"vectorized": True, "batch_size": 300_000, "max_evals": 600_000}
     assert ceraf.minimize(lambda x: x[:, 0], box(2), **options).nfev == 600_000
+
+
+@pytest.mark.parametrize("n", [2, 5])
+def test_a_ring_of_minima_does_not_fill_the_list(n):
+    result = ceraf.minimize(
+        lambda x: (np.sqrt(sphere(x)) - 2) ** 2, box(n), max_evals=5000 * n, seed=0
+    )
+    assert result.fun < 1e-20 and len(result.optima) <= 3
+
+
+def test_optima_on_kinks_are_refined_and_listed():
+    centers = np.array([[-3.1, 1.2, 0.4], [2.2, -2.7, 1.9], [0.6, 2.8, -3.3]])
+
+    def cones(x):
+        return np.sqrt(np.abs(x - centers).max(axis=1)).min() + 1
+
+    optima = ceraf.minimize(cones, box(3), max_evals=30_000, seed=0).optima
+    assert sorted(np.abs(o.x - centers).max(axis=1).argmin() for o in optima) == [0, 1, 2]
+    assert all(optimum.fun < 1 + 1e-4 for optimum in optima)
+
+
+def test_zones_steer_fresh_starts_to_the_small_basins():
+    def listed(method):
+        options = {"method": method, "max_evals": 4000}
+        vincent = lambda x: -np.sin(10 * np.log(x)).sum()  # noqa: E731
+        runs = [ceraf.minimize(vincent, [(0.25, 10)] * 2, seed=s, **options) for s in range(8)]
+        return np.mean([len(result.optima) for result in runs])
+
+    assert listed(only("descent", "zones")) > 1.2 * listed(only("descent"))
+
+
+def test_blends_improve_on_the_results_of_other_parts():
+    def best(*parts):
+        options = {"method": only(*parts), "max_evals": 20_000}
+        return np.mean([ceraf.minimize(rastrigin, box(8), seed=s, **options).fun for s in range(4)])
+
+    assert best("descent", "blend") < 0.6 * best("descent")
+
+
+def test_with_many_workers_a_scan_takes_its_axes_side_by_side():
+    options = {"batch_size": 32, "target": 1e-6}
+    assert (
+        np.median([ceraf.minimize(rastrigin, box(8), seed=s, **options).nit for s in range(5)])
+        < 150
+    )

@@ -76,13 +76,13 @@ def test_a_run_from_known_calls_gets_about_as_far_as_one_long_run(digits):
         return round(valley(x) + 10 * (x[1] - 0.3 - (x[0] - 0.3) ** 2) ** 2, digits)
 
     levels = []
-    for seed in range(8):
+    for seed in range(24):
         first, second, options = Spy(fun), Spy(fun), {"bounds": [(-5, 4)] * 5, "seed": seed}
-        half = ceraf.minimize(first, max_evals=60, **options)
-        more = ceraf.minimize(second, max_evals=60, known=(first.points, first.values), **options)
-        assert more.nfev == second.calls == 60
+        half = ceraf.minimize(first, max_evals=45, **options)
+        more = ceraf.minimize(second, max_evals=45, known=(first.points, first.values), **options)
+        assert more.nfev == second.calls == 45
         assert not set(map(tuple, first.points)) & set(map(tuple, second.points))
-        levels.append([half.fun, more.fun, ceraf.minimize(fun, max_evals=120, **options).fun])
+        levels.append([half.fun, more.fun, ceraf.minimize(fun, max_evals=90, **options).fun])
     half, more, whole = np.log10(np.maximum(levels, 1e-4)).mean(axis=0)
     assert more < whole + 0.2 * (half - whole) < half - 1
 

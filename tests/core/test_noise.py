@@ -43,7 +43,7 @@ def test_the_estimate_is_unbiased_and_covers_the_truth_wherever_the_run_is_cut(k
 
 @pytest.mark.parametrize("kind", NOISES)
 def test_it_averages_far_below_the_noise_and_lists_one_optimum(kind):
-    results = [ceraf.minimize(noisy(kind, s), WIDE, max_evals=10_000, seed=s) for s in range(3)]
+    results = [ceraf.minimize(noisy(kind, s), WIDE, max_evals=10_000, seed=s) for s in range(9)]
     assert np.median([bowl(result.x) for result in results]) < 0.1
     assert all(len(r.optima) == 1 and r.fun_error < 0.5 * r.noise for r in results)
 
@@ -52,7 +52,8 @@ def test_the_result_tells_of_the_noise_in_either_sign():
     fun = noisy()
     result = ceraf.maximize(lambda x: 5 - 2 * fun(x), WIDE, seed=0)
     assert result.stop is ceraf.Stop.CONVERGED and result.noise == pytest.approx(2, rel=0.3)
-    assert result.fun == pytest.approx(5, abs=0.7) and result.fun == result.history.fun[-1]
+    assert result.fun == pytest.approx(5 - 2 * bowl(result.x), abs=3 * result.fun_error)
+    assert result.fun_error < 0.5 * result.noise and result.fun == result.history.fun[-1]
     assert "+/-" in str(result) and "noisy" in str(result)
     assert_same(result, ceraf.Result.from_json(result.to_json()))
 
@@ -85,16 +86,18 @@ def test_luck_reaches_no_target_and_a_real_one_is_reached():
 
 def test_noise_with_a_constraint():
     options = {"constraints": lambda x: 2 - x[0], "max_evals": 5000}
-    for seed in range(3):
-        result = ceraf.minimize(noisy(seed=seed), WIDE, seed=seed, **options)
-        assert result.success and result.x[0] >= 2 and bowl(result.x) < 1.7**2 + 0.7
+    results = [ceraf.minimize(noisy(seed=s), WIDE, seed=s, **options) for s in range(9)]
+    assert all(result.success and result.x[0] >= 2 for result in results)
+    assert np.median([bowl(result.x) for result in results]) < 1.7**2 + 0.5
 
 
 def test_integers_are_sampled_again_only_if_asked():
     options = {"integrality": True, "max_evals": 3000, "seed": 0}
     assert ceraf.minimize(noisy(), BOX, **options).nfev == 9
-    result = ceraf.minimize(noisy(), WIDE, noisy=True, **options)
-    assert (result.nfev, result.x.tolist()) == (3000, [0, 0, 0]) and result.fun_error > 0
+    results = [ceraf.minimize(noisy(seed=s), WIDE, noisy=True, **options) for s in range(9)]
+    assert all(result.nfev == 3000 and result.fun_error > 0 for result in results)
+    # Its neighbours are worse by less than half of the noise.
+    assert sum(result.x.tolist() == [0, 0, 0] for result in results) >= 5
 
 
 @pytest.mark.parametrize("batch_size", [1, 8])

@@ -7,7 +7,7 @@ from ceraf import _core
 from ceraf._checks import flag, real, refusal, whole
 from ceraf._public import public
 
-AUTO_PARTS = ("zones", "descent", "scan", "hop", "cma", "shade", "polish")
+AUTO_PARTS = ("zones", "descent", "scan", "hop", "cma", "shade", "blend", "polish")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -122,6 +122,28 @@ impl Run {
         Ok(id.map(|id| (id, PyArray1::from_slice(py, self.0.points(id..id + 1)))))
     }
 
+    #[expect(clippy::needless_pass_by_value, reason = "PyO3 extracts owned values")]
+    fn take_point(&mut self, x: Vec<f64>) -> PyResult<u64> {
+        guard(|| self.0.take_point(&x).map_err(value_error))
+    }
+
+    fn calls<'py>(&self, py: Python<'py>, most: usize) -> Bound<'py, PyArray1<f64>> {
+        PyArray1::from_vec(py, self.0.calls(most))
+    }
+
+    fn value_of(&self, reply: &Bound<PyAny>) -> PyResult<Option<f64>> {
+        let reply = Reply::from_python(reply)?;
+        let fit = self
+            .0
+            .setup()
+            .loss
+            .zip(reply.residuals)
+            .filter(|_| reply.failure.is_none());
+        Ok(fit.map_or(reply.value, |(loss, residuals)| {
+            Some(loss.total(&residuals))
+        }))
+    }
+
     fn trials_out<'py>(&self, py: Python<'py>) -> Vec<(u64, Bound<'py, PyArray1<f64>>)> {
         (self
             .0

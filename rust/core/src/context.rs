@@ -26,6 +26,13 @@ pub struct Context<'a> {
     pub may_model: bool,
 }
 
+impl Context<'_> {
+    /// Whether there are several, and the searcher may fill them all.
+    pub fn has_every_worker(&self) -> bool {
+        self.batch_size > 1 && self.spare_workers + 1 >= self.batch_size
+    }
+}
+
 /// What is known of the errors in the values.
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub enum Accuracy {

@@ -76,6 +76,14 @@ impl Episodes {
             .any(|episode| episode.number == number)
     }
 
+    pub fn has_idle(&self, part: Part) -> bool {
+        !self.idle[part as usize].is_empty()
+    }
+
+    pub fn has_any_idle(&self) -> bool {
+        self.idle.iter().any(|waiting| !waiting.is_empty())
+    }
+
     pub fn count(&self, part: Part) -> usize {
         self.counts[part as usize]
     }

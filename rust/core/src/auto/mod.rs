@@ -1,6 +1,8 @@
 //! The default method: episodes of several searchers that take turns, with zones around the
 //! optima they find. `docs/methods.md` describes it.
 
+mod blend;
+mod elite;
 mod episode;
 mod episodes;
 mod errors;
@@ -11,6 +13,7 @@ mod perturbation;
 mod report;
 mod schedule;
 mod stopping;
+mod turn;
 mod under_noise;
 mod windows;
 
@@ -19,9 +22,10 @@ use serde::{Deserialize, Serialize};
 use crate::context::{Accuracy, Context};
 use crate::eval::{Member, Residuals, Score, Table, best_index};
 use crate::numerics::{Points, Rng};
-use crate::search::{Curvature, Sensitivity};
+use crate::search::Curvature;
 use crate::space::Space;
-use episode::{Episode, Standing};
+use elite::Elite;
+use episode::Standing;
 use episodes::Episodes;
 use errors::Errors;
 pub use noise::Answer;
@@ -36,7 +40,7 @@ use stopping::StoppingRule;
 
 /// Raise it with any change to the fields of [`Working`], or to what they mean. That includes the
 /// searchers.
-pub const REVISION: u32 = 1;
+pub const REVISION: u32 = 2;
 
 /// The owner of the requests that repeat a point on purpose.
 pub const REPEATS: usize = u32::MAX as usize;
@@ -58,6 +62,7 @@ pub struct Working {
     stopping: StoppingRule,
     errors: Errors,
     episodes: Episodes,
+    elite: Elite,
     /// The best point so far, in the user's units. Under noise, the one believed best.
     incumbent: Option<Member>,
     residuals: Option<Residuals>,
@@ -74,11 +79,12 @@ impl Auto {
             hits: Hits::default(),
             curvature: None,
             working: Working {
-                schedule: Schedule::new(without, space.dim(), is_fit),
+                schedule: Schedule::new(without, space, is_fit),
                 stopping: StoppingRule::default(),
                 // Among integers alone no point is tried twice, unless the user asks for it.
                 errors: Errors::new(noisy.or(space.is_discrete().then_some(false))),
                 episodes: Episodes::default(),
+                elite: Elite::default(),
                 incumbent: None,
                 residuals: None,
                 finder: None,
@@ -194,25 +200,6 @@ impl Auto {
         slot
     }
 
-    fn next_turn(&mut self, context: Context, rng: &mut Rng) -> usize {
-        let Working {
-            schedule,
-            episodes,
-            incumbent,
-            unpolished,
-            ..
-        } = &mut self.working;
-        let part = schedule.next(|part| match part {
-            // Two of a kind side by side would try the same points.
-            Part::Scan | Part::Polish if episodes.has_points_out(part) => false,
-            Part::Polish => unpolished.is_some() || episodes.count(part) > 0,
-            _ => part.is_global() || incumbent.is_some(),
-        });
-        episodes
-            .take_idle(part)
-            .unwrap_or_else(|| self.begin(part, context, rng))
-    }
-
     #[inline]
     fn ask_for_repeats(&mut self, points: &mut Points) -> bool {
         let Working {
@@ -233,55 +220,6 @@ impl Auto {
         points.push(&first.point);
         check.is_out = true;
         true
-    }
-
-    fn begin(&mut self, part: Part, context: Context, rng: &mut Rng) -> usize {
-        let Working {
-            schedule,
-            episodes,
-            incumbent,
-            residuals,
-            unpolished,
-            ..
-        } = &mut self.working;
-        let optima = &self.optima;
-        let measurable = residuals.as_ref().filter(|_| {
-            context.space.continuous_axes().len() <= Sensitivity::MAX_AXES
-                && context.accuracy.noise().is_none()
-        });
-        let unrefined =
-            |best: &Member| best.score.is_finite() && !optima.lists(&optima.locate(best).point);
-        let episode = match (&*incumbent, context.x0) {
-            (_, Some(x0)) if schedule.calls == 0.0 => Episode::from_guesses(x0, context.space),
-            (Some(best), _)
-                if let Some(residuals) = measurable.filter(|_| part == Part::Polish) =>
-            {
-                *unpolished = None;
-                Episode::measuring(best, residuals, &optima.frame, context)
-            }
-            (Some(best), _) if part == Part::Polish => Episode::polishing(
-                best,
-                unpolished.take() == Some(true),
-                &optima.frame,
-                context,
-                rng,
-            ),
-            // The run was given this point, or took it over.
-            (Some(best), _)
-                if std::mem::take(&mut episodes.awaits_given_point) && unrefined(best) =>
-            {
-                Episode::refining(best, context, rng)
-            }
-            _ => Episode::new(
-                part,
-                (schedule.begin(part), episodes.begun),
-                incumbent.as_ref(),
-                optima,
-                context,
-                rng,
-            ),
-        };
-        episodes.insert(episode)
     }
 
     /// Takes note of calls that were made before the run.
@@ -347,6 +285,7 @@ impl Auto {
         let standing = Standing {
             before,
             best: self.best_score(),
+            precision: self.optima.precision_at(before),
             calls_per_variable: self.working.schedule.calls_per_variable(),
         };
         let is_news = standing.best.beats(before) && self.needs_polish(before, context);
@@ -357,6 +296,7 @@ impl Auto {
             episodes,
             finder,
             unpolished,
+            elite,
             ..
         } = &mut self.working;
         if is_news {
@@ -371,14 +311,22 @@ impl Auto {
             self.curvature = Some(curvature.clone());
         }
         let found_incumbent = finder.take_if(|finder| *finder == slot).is_some();
-        let report = episodes.remove(slot).report(outcome, standing.best);
-        if let (Outcome::Known(index), true) = (outcome, report.independent) {
-            self.optima.count_hit(index);
+        let episode = episodes.remove(slot);
+        let report = episode.report(outcome, standing);
+        match outcome {
+            Outcome::Known(index) if report.independent => {
+                self.optima.count_hit(index, episode.source());
+            }
+            Outcome::Known(_) => {}
+            _ => elite.offer(&episode.best, &self.optima.frame),
         }
+        // In a loose box, values may have been inexact only in a window far from the answer.
         let has_digits = standing.best.is_feasible()
             && standing.best.is_finite()
             && !context.space.is_discrete()
-            && (context.accuracy != Accuracy::Inexact || context.loss.is_some());
+            && (context.accuracy != Accuracy::Inexact
+                || context.loss.is_some()
+                || context.space.may_be_loose());
         if found_incumbent
             && has_digits
             && report.part != Part::Polish
@@ -388,6 +336,6 @@ impl Auto {
         }
         self.hits.note(&report);
         stopping.note(&report, standing.calls_per_variable, self.optima.len());
-        schedule.review(&report);
+        schedule.review(&report, self.hits.confirm_the_best(), stopping.converged);
     }
 }

@@ -12,10 +12,12 @@ pub enum Part {
     Scan,
     /// Basin hopping: a local search from a perturbation of the best optima.
     Hop,
-    /// CMA-ES from a fresh point, with a population that grows from round to round.
+    /// CMA-ES from a fresh point, with a population that grows until it reaches the best value.
     Cma,
     /// L-SHADE with a budget that grows from round to round.
     Shade,
+    /// A short run of a population around one of the best results, sized by another.
+    Blend,
     /// Local searches in ever smaller windows around the incumbent, for its last digits.
     Polish,
     /// Not a searcher, but it can be switched off like one.
@@ -29,6 +31,10 @@ impl Part {
     /// Whether its episodes can start without an incumbent.
     pub fn is_global(self) -> bool {
         Self::GLOBAL.contains(&self)
+    }
+
+    pub fn is_population(self) -> bool {
+        matches!(self, Self::Cma | Self::Shade | Self::Blend)
     }
 
     pub fn leave_a_search(without: &[Self]) -> bool {

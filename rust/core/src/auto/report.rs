@@ -20,6 +20,8 @@ pub struct Report {
     pub independent: bool,
     /// It did more than polish the incumbent.
     pub improved: bool,
+    /// How far it lowered the incumbent's value.
+    pub gain: f64,
     pub at_best_value: bool,
     /// Whether its local search converged, if that ran to an end.
     pub smooth: Option<bool>,

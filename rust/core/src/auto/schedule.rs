@@ -6,53 +6,94 @@
 use serde::{Deserialize, Serialize};
 
 use super::part::Part;
-use super::report::Report;
+use super::report::{Outcome, Report};
 use crate::eval::Score;
 use crate::numerics::vector::lerp;
+use crate::space::Space;
 
 /// A part, the time at which it joins, and its share early and late in a run.
-const TERMS: [(Part, f64, [f64; 2]); 6] = [
-    (Part::Descent, 0.0, [1.0, 0.05]),
-    (Part::Scan, 15.0, [0.7, 0.02]),
-    (Part::Hop, 60.0, [0.2, 0.25]),
-    (Part::Cma, 80.0, [0.5, 0.5]),
-    (Part::Shade, 400.0, [0.18, 0.18]),
-    (Part::Polish, 40.0, [0.1, 0.1]),
+type Terms = (Part, f64, [f64; 2]);
+
+const TERMS: [Terms; 7] = [
+    (Part::Descent, 0.0, [1.0, 0.06]),
+    (Part::Scan, 15.0, [1.0, 0.03]),
+    (Part::Hop, 60.0, [0.2, 0.35]),
+    (Part::Cma, 200.0, [0.5, 1.2]),
+    (Part::Blend, 300.0, [0.8, 0.8]),
+    (Part::Shade, 800.0, [0.5, 0.5]),
+    (Part::Polish, 40.0, [0.1, 0.15]),
 ];
 /// The same under noise. Models average best at first, and large populations later.
-const NOISY_TERMS: [(Part, f64, [f64; 2]); 6] = [
+const NOISY_TERMS: [Terms; 7] = [
     (Part::Descent, 0.0, [2.0, 0.05]),
     (Part::Scan, 15.0, [0.4, 0.02]),
-    (Part::Hop, 60.0, [0.06, 0.08]),
+    (Part::Hop, 60.0, [0.2, 0.08]),
     (Part::Cma, 200.0, [0.1, 0.5]),
+    (Part::Blend, f64::INFINITY, [0.1, 0.1]),
     (Part::Shade, 400.0, [0.1, 0.1]),
     (Part::Polish, 0.0, [0.1, 0.35]),
 ];
 /// The same in a least-squares fit, whose local searches are cheap and strong.
-const FIT_TERMS: [(Part, f64, [f64; 2]); 6] = [
+const FIT_TERMS: [Terms; 7] = [
     (Part::Descent, 0.0, [1.0, 0.3]),
     (Part::Scan, 30.0, [0.3, 0.15]),
     (Part::Hop, 10.0, [0.6, 0.4]),
     (Part::Cma, 300.0, [0.1, 0.1]),
+    (Part::Blend, 600.0, [0.05, 0.05]),
     (Part::Shade, 600.0, [0.05, 0.05]),
     (Part::Polish, 8.0, [0.7, 0.7]),
 ];
+/// The same with unordered choices, where an option shows its worth only after a local search.
+const CHOICE_TERMS: [Terms; 7] = [
+    (Part::Descent, 0.0, [0.3, 0.1]),
+    (Part::Scan, 30.0, [0.2, 0.03]),
+    (Part::Hop, 0.0, [2.5, 2.0]),
+    (Part::Cma, 200.0, [0.3, 0.5]),
+    (Part::Blend, 300.0, [0.3, 0.3]),
+    (Part::Shade, 800.0, [0.2, 0.2]),
+    (Part::Polish, 40.0, [0.1, 0.1]),
+];
 /// The time at which shares are halfway from their early values to their late ones.
-const HALFWAY: f64 = 100.0;
+const HALFWAY: f64 = 200.0;
 /// An episode that keeps improving on the incumbent gets this many times its share.
 const LEADING_BOOST: f64 = 15.0;
 /// The share that is divided among the parts by their latest successes, and the weight of the
 /// latest one in that moving average.
-const REWARD_SHARE: f64 = 0.35;
+const REWARD_SHARE: f64 = 0.8;
 const REWARD_RATE: f64 = 0.4;
-/// The weight of the latest local search in the estimate of smoothness.
-const SMOOTHNESS_RATE: f64 = 0.15;
-/// Factors on shares where local searches never converge: hops need them, and L-SHADE does not.
-const NONSMOOTH_HOP: f64 = 0.2;
+/// A gain counts in full if it is as large as the largest so far, which fades by this at each.
+const GAIN_FADING: f64 = 0.5;
+/// The weight of the latest local search in the shares of those that converged, and that returned.
+const LOCAL_RATE: f64 = 0.35;
+/// Where local searches never converge, populations join at this share of their time, and L-SHADE
+/// has this many times its share.
+const NONSMOOTH_JOINING: f64 = 0.15;
 const NONSMOOTH_SHADE: f64 = 3.0;
-/// Factors on the share of the population method whose best result is worse than the other's.
-const TRAILING_CMA: f64 = 0.4;
-const TRAILING_SHADE: f64 = 0.3;
+/// The factor on the share of a population method whose best result is worse than the other's.
+const TRAILING: f64 = 0.25;
+/// The factor on the parts that work from the best results, once the best value is confirmed.
+const CONFIRMED: f64 = 0.25;
+/// Where all descents return to known optima, there are few, and descents show that most cheaply.
+/// Their share then grows by this factor times this power of the share that returns.
+const RETURNING_BOOST: f64 = 30.0;
+const RETURNING_POWER: i32 = 4;
+/// CMA-ES's population in each round, as a multiple of the usual size. It starts at the first of
+/// these rounds, or under noise at the second, and goes back to the third after the last.
+const CMA_GROWTH: [f64; 7] = [1.0, 2.0, 5.0, 12.5, 31.0, 78.0, 195.0];
+const FIRST_CMA_ROUND: u64 = 1;
+const FIRST_NOISY_CMA_ROUND: u64 = 2;
+const REPEATED_CMA_ROUND: u64 = 3;
+/// L-SHADE's calls for each variable in its first round. They double with each round of a cycle.
+const FIRST_SHADE_BUDGET: u32 = 400;
+const SHADE_CYCLE: u64 = 8;
+
+pub fn cma_growth(round: u64) -> f64 {
+    CMA_GROWTH[round as usize % CMA_GROWTH.len()]
+}
+
+pub fn shade_budget(round: u64) -> f64 {
+    f64::from(FIRST_SHADE_BUDGET << (round % SHADE_CYCLE))
+}
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Queue {
@@ -74,28 +115,47 @@ pub struct Schedule {
     dim: f64,
     /// The moving share of local searches that converged, and did not stall on a kink or in noise.
     smoothness: f64,
+    /// The same for descents that ended at a known optimum.
+    returns: f64,
+    largest_gain: f64,
+    /// Several episodes have reached the best value, and the run could stop by its own rule.
+    is_confirmed: bool,
+    has_converged: bool,
     is_noisy: bool,
 }
 
 impl Schedule {
-    pub fn new(without: &[Part], dim: usize, is_fit: bool) -> Self {
+    pub fn new(without: &[Part], space: &Space, is_fit: bool) -> Self {
         let open = |(part, joins_at, shares)| Queue {
             part,
             joins_at,
             shares,
             virtual_time: 0.0,
             reward: 0.0,
-            rounds: 0,
+            rounds: if part == Part::Cma {
+                FIRST_CMA_ROUND
+            } else {
+                0
+            },
             best: None,
         };
-        let terms = (if is_fit { FIT_TERMS } else { TERMS })
+        let terms = match (is_fit, space.choice_axes().is_empty()) {
+            (true, _) => FIT_TERMS,
+            (false, true) => TERMS,
+            (false, false) => CHOICE_TERMS,
+        };
+        let terms = terms
             .into_iter()
             .filter(|(part, ..)| !without.contains(part));
         Self {
             queues: terms.map(open).collect(),
             calls: 0.0,
-            dim: dim as f64,
+            dim: space.dim() as f64,
             smoothness: 1.0,
+            returns: 0.0,
+            largest_gain: 0.0,
+            is_confirmed: false,
+            has_converged: false,
             is_noisy: false,
         }
     }
@@ -110,7 +170,13 @@ impl Schedule {
 
     pub fn next(&mut self, can_run: impl Fn(Part) -> bool) -> Part {
         let now = self.calls_per_variable();
-        let ready = (self.queues.iter()).filter(|q| now >= q.joins_at && can_run(q.part));
+        let haste = if self.is_noisy {
+            1.0
+        } else {
+            lerp(NONSMOOTH_JOINING, 1.0, self.smoothness)
+        };
+        let joins_at = |q: &Queue| q.joins_at * if q.part.is_population() { haste } else { 1.0 };
+        let ready = (self.queues.iter()).filter(|q| now >= joins_at(q) && can_run(q.part));
         let next = (ready.min_by(|a, b| a.virtual_time.total_cmp(&b.virtual_time)))
             .or_else(|| self.queues.iter().find(|q| q.part.is_global()));
         let &Queue {
@@ -128,6 +194,9 @@ impl Schedule {
         for (part, joins_at, shares) in NOISY_TERMS {
             if let Some(queue) = self.queue(part) {
                 (queue.joins_at, queue.shares, queue.reward) = (joins_at, shares, 0.0);
+                if part == Part::Cma {
+                    queue.rounds = FIRST_NOISY_CMA_ROUND;
+                }
             }
         }
     }
@@ -140,25 +209,42 @@ impl Schedule {
         (self.queues.iter_mut()).find(|queue| queue.part == part)
     }
 
-    /// Notes a new episode, and returns how many of its kind came before.
+    /// Notes a new episode, and gives its round. Those of populations, which grow from round to
+    /// round, count only when they end: with many workers, several begin at once.
     pub fn begin(&mut self, part: Part) -> u64 {
         self.queue(part).map_or(0, |queue| {
-            queue.rounds += 1;
-            queue.rounds - 1
+            let round = queue.rounds;
+            queue.rounds += u64::from(!part.is_population());
+            round
         })
+    }
+
+    pub fn end(&mut self, part: Part) {
+        if let Some(queue) = self.queue(part).filter(|_| part.is_population()) {
+            queue.rounds += 1;
+            if part == Part::Cma && queue.rounds >= CMA_GROWTH.len() as u64 {
+                queue.rounds = REPEATED_CMA_ROUND;
+            }
+        }
     }
 
     /// How well a part suits what has been seen of the problem, as a factor on its share.
     fn suitability(&self, part: Part) -> f64 {
         let best = |part| self.queues.iter().find(|q| q.part == part)?.best;
-        let trails = |rival| best(rival).zip(best(part)).is_some_and(|(a, b)| a.beats(b));
-        let if_nonsmooth = |factor| lerp(factor, 1.0, self.smoothness);
+        let against = |own, rival| {
+            let trails = best(rival).zip(best(own)).is_some_and(|(a, b)| a.beats(b));
+            if trails { TRAILING } else { 1.0 }
+        };
         match part {
             _ if self.is_noisy => 1.0,
-            Part::Hop => if_nonsmooth(NONSMOOTH_HOP),
-            Part::Cma if trails(Part::Shade) => TRAILING_CMA,
-            Part::Shade if trails(Part::Cma) => TRAILING_SHADE * if_nonsmooth(NONSMOOTH_SHADE),
-            Part::Shade => if_nonsmooth(NONSMOOTH_SHADE),
+            Part::Descent if !self.has_converged => {
+                1.0 + RETURNING_BOOST * self.returns.powi(RETURNING_POWER)
+            }
+            Part::Cma => against(Part::Cma, Part::Shade),
+            Part::Blend => against(Part::Shade, Part::Cma),
+            Part::Shade => {
+                against(Part::Shade, Part::Cma) * lerp(NONSMOOTH_SHADE, 1.0, self.smoothness)
+            }
             _ => 1.0,
         }
     }
@@ -166,7 +252,12 @@ impl Schedule {
     pub fn charge(&mut self, part: Part, calls: usize, leading: bool) {
         let earliness = 1.0 / (1.0 + (self.calls_per_variable() / HALFWAY).powi(2));
         let suitability = self.suitability(part);
-        let boost = if leading { LEADING_BOOST } else { 1.0 };
+        let boost = match part {
+            _ if leading => LEADING_BOOST,
+            Part::Descent | Part::Cma | Part::Polish => 1.0,
+            _ if self.is_confirmed && !self.is_noisy => CONFIRMED,
+            _ => 1.0,
+        };
         self.calls += calls as f64;
         if let Some(queue) = self.queue(part) {
             let [early, late] = queue.shares;
@@ -175,18 +266,38 @@ impl Schedule {
         }
     }
 
-    pub fn review(&mut self, report: &Report) {
+    pub fn review(&mut self, report: &Report, is_confirmed: bool, has_converged: bool) {
+        (self.is_confirmed, self.has_converged) = (is_confirmed, has_converged);
         if let Some(smooth) = report.smooth {
-            self.smoothness = lerp(self.smoothness, f64::from(smooth), SMOOTHNESS_RATE);
+            self.smoothness = lerp(self.smoothness, f64::from(smooth), LOCAL_RATE);
         }
-        for queue in &mut self.queues {
-            let own = queue.part == report.part;
-            if report.is_a_success() && report.part != Part::Polish {
-                queue.reward = lerp(queue.reward, f64::from(own), REWARD_RATE);
-            }
-            if own && queue.best.is_none_or(|best| report.score.beats(best)) {
+        if report.part == Part::Descent {
+            let has_returned = matches!(report.outcome, Outcome::Known(_));
+            self.returns = lerp(self.returns, f64::from(has_returned), LOCAL_RATE);
+        }
+        if report.is_a_success() && report.part != Part::Polish {
+            self.reward(report);
+        }
+        self.end(report.part);
+        if let Some(queue) = self.queue(report.part) {
+            if queue.best.is_none_or(|best| report.score.beats(best)) {
                 queue.best = Some(report.score);
             }
+            // A population that finds the best value again was large enough. Small ones try more basins.
+            if report.part == Part::Cma && report.at_best_value && !report.improved {
+                queue.rounds = 0;
+            }
+        }
+    }
+
+    fn reward(&mut self, report: &Report) {
+        let mut rate = REWARD_RATE;
+        if report.improved && report.gain.is_finite() {
+            rate *= (report.gain / self.largest_gain).min(1.0);
+            self.largest_gain = report.gain.max(GAIN_FADING * self.largest_gain);
+        }
+        for queue in &mut self.queues {
+            queue.reward = lerp(queue.reward, f64::from(queue.part == report.part), rate);
         }
     }
 }

@@ -8,13 +8,16 @@ use crate::eval::Score;
 
 /// All optima count as found after the first number of independent episodes in a row, plus the
 /// second for each optimum, led to known ones. Not before the other searchers have had a turn.
-const REPEATS: (u64, u64) = (15, 5);
-const MIN_CALLS_PER_VARIABLE: f64 = 200.0;
+const REPEATS: (u64, u64) = (10, 4);
+const MIN_CALLS_PER_VARIABLE: f64 = 100.0;
 /// Among more optima than can be counted, the best value stands once this many runs of CMA-ES have
 /// reached it, in a run this long, and this many times as long as it took to find the value.
 const CONFIRMATIONS: u64 = 3;
 const CONFIRMATION_CALLS_PER_VARIABLE: f64 = 3000.0;
 const STAGNATION_FACTOR: f64 = 3.0;
+
+/// The best value counts as confirmed after this many hits.
+const CONFIRMING_HITS: u64 = 2;
 
 /// The user's evidence that the best value is the global one.
 #[derive(Default)]
@@ -39,6 +42,10 @@ impl Hits {
             self.episodes += 1;
             self.count += u64::from(report.at_best_value);
         }
+    }
+
+    pub fn confirm_the_best(&self) -> bool {
+        self.count >= CONFIRMING_HITS
     }
 
     /// None have reached a `best` value that an episode still under way has found.

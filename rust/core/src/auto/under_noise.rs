@@ -65,7 +65,10 @@ impl Auto {
         table: &Table,
     ) {
         let Working {
-            errors, episodes, ..
+            schedule,
+            errors,
+            episodes,
+            ..
         } = &mut self.working;
         let Some(race) = &mut errors.race else {
             return;
@@ -74,7 +77,7 @@ impl Auto {
             .tell_noisy(context, rng, table, race)
             .is_some()
         {
-            episodes.remove(slot);
+            schedule.end(episodes.remove(slot).part);
             return self.follow_race(context.space);
         }
         if episodes[slot].should_polish(race) {

@@ -174,6 +174,7 @@ impl Run {
         {
             Some(Stop::Inadmissible)
         } else if self.limits.converge
+            && self.record.nfev > 0
             && self.method.auto().is_some_and(Auto::has_converged)
             && self
                 .archive

@@ -52,17 +52,8 @@ impl Run {
     /// One more ticket, unless the run is over or has no more to give until some come back.
     /// `in_flight` is how many the caller expects to have out at once.
     pub fn take(&mut self, in_flight: usize) -> Result<Option<u64>, Error> {
-        let rule = "be 'auto' to hand out points one by one, since the others move in generations";
-        require(
-            self.method.auto().is_some(),
-            "method",
-            rule,
-            self.setup.method.name(),
-        )?;
+        self.become_stream()?;
         self.batch_size = in_flight.max(1);
-        if self.stream.is_none() {
-            self.start_stream();
-        }
         if self.stop().is_some() || self.stream_mut().out.len() >= self.budget_left() {
             return Ok(None);
         }
@@ -86,6 +77,36 @@ impl Run {
             }
             self.enqueue_last(false);
         }
+    }
+
+    /// A ticket, out at once, for a point that the method did not ask for. The run becomes a stream.
+    pub fn take_point(&mut self, x: &[f64]) -> Result<u64, Error> {
+        let is_inside = x.len() == self.space.variable_count() && self.space.holds(x);
+        require(is_inside, "x", "lie within the bounds", x)?;
+        self.become_stream()?;
+        let (id, nfev) = (self.tickets.next, self.record.nfev);
+        self.tickets.issue(|points| {
+            points.clear();
+            points.push(x);
+            None
+        });
+        self.stream_mut().open.insert(id, 1);
+        self.stream_mut().out.insert(id, nfev);
+        Ok(id)
+    }
+
+    fn become_stream(&mut self) -> Result<(), Error> {
+        let rule = "be 'auto' to hand out points one by one, since the others move in generations";
+        require(
+            self.method.auto().is_some(),
+            "method",
+            rule,
+            self.setup.method.name(),
+        )?;
+        if self.stream.is_none() {
+            self.start_stream();
+        }
+        Ok(())
     }
 
     fn stream_mut(&mut self) -> &mut Stream {

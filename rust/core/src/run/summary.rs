@@ -48,30 +48,53 @@ struct Zone {
 }
 
 impl Run {
-    /// The best point so far, the values of an unfinished batch included.
+    /// The best point and its residuals so far, the values of an unfinished batch included.
     #[cold]
-    pub(super) fn best_so_far(&self) -> Option<Member> {
+    fn latest(&self) -> Record {
         let mut record = Record {
             best: self.record.best.clone(),
+            residuals: self.record.residuals.clone(),
             noise: self.record.noise,
             ..Record::default()
         };
         record.absorb(&self.tickets, &self.batch);
-        record.best
+        record
+    }
+
+    pub(super) fn best_so_far(&self) -> Option<Member> {
+        self.latest().best
     }
 
     pub fn best(&self) -> Option<Point> {
         self.best_so_far().map(|best| self.point(best))
     }
 
-    /// At the best point so far, if it had any.
     pub fn residuals(&self) -> Option<Residuals> {
-        let mut record = Record {
-            history: Vec::new(),
-            ..self.record.clone()
-        };
-        record.absorb(&self.tickets, &self.batch);
-        record.residuals
+        self.latest().residuals
+    }
+
+    /// Up to `most` of the archive's calls, spread evenly over the run: for each its variables,
+    /// its value and its violation.
+    pub fn calls(&self, most: usize) -> Vec<f64> {
+        let archive = &self.archive.calls;
+        let unsettled = self.tickets.requests.iter().flat_map(|request| {
+            let rows = request
+                .rows(&self.batch.ids)
+                .filter(|&row| request.table.statuses[row].is_a_call());
+            rows.map(|row| (&request.table, row))
+        });
+        let mut calls: Vec<_> = archive.iter().collect();
+        if self.method.auto().is_some() {
+            calls.extend(unsettled);
+        }
+        let kept = most.min(calls.len());
+        let mut rows = Vec::new();
+        for (table, row) in (0..kept).map(|place| calls[place * calls.len() / kept]) {
+            let score = table.scores[row];
+            rows.extend_from_slice(&table.points[row]);
+            rows.extend([self.user_value(score), score.reported_violation()]);
+        }
+        rows
     }
 
     pub fn optima_count(&self) -> usize {

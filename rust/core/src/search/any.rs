@@ -14,6 +14,7 @@ use super::scan::Scan;
 use super::shade::Shade;
 use super::sqp::Sqp;
 use super::trust_region::TrustRegion;
+use super::valley::Valley;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub enum AnySearch {
@@ -29,6 +30,7 @@ pub enum AnySearch {
     Roughness(Roughness),
     Integer(IntegerSearch),
     HillValley(HillValley),
+    Valley(Box<Valley>),
 }
 
 impl AnySearch {
@@ -46,6 +48,7 @@ impl AnySearch {
             Self::Roughness(search) => search,
             Self::Integer(search) => search,
             Self::HillValley(search) => search,
+            Self::Valley(search) => search.as_mut(),
         }
     }
 

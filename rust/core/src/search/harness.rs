@@ -25,12 +25,7 @@ pub struct Harness {
 
 impl Harness {
     pub fn new(dim: usize, function: impl Fn(&[f64]) -> Vec<f64> + 'static) -> Self {
-        let unit = Variable {
-            lower: 0.0,
-            upper: 1.0,
-            integer: false,
-            log: false,
-        };
+        let unit = Variable::real(0.0, 1.0);
         let space = Space::new(&vec![unit; dim]).unwrap();
         Self {
             archive: Archive {

@@ -1,4 +1,5 @@
 //! The local search for integer variables: a coordinate search with an adaptive stride.
+//! Of a choice, it tries every option.
 
 use serde::{Deserialize, Serialize};
 
@@ -46,8 +47,18 @@ impl IntegerSearch {
 impl Search for IntegerSearch {
     fn ask(&mut self, context: Context, _: &mut Rng, points: &mut Points) {
         let axis = context.space.integer_axes()[self.turn];
-        for steps in [-self.stride, self.stride] {
-            if let Some(x) = context.space.step(axis, self.current.point[axis], steps) {
+        let (space, at) = (context.space, self.current.point[axis]);
+        if space.choice_axes().contains(&axis) {
+            for option in (0..space.option_count(axis)).filter(|&o| o != space.option_at(axis, at))
+            {
+                points.push(&self.current.point)[axis] = space.place_of(axis, option);
+            }
+        } else {
+            for x in [-self.stride, self.stride]
+                .map(|steps| space.step(axis, at, steps))
+                .into_iter()
+                .flatten()
+            {
                 points.push(&self.current.point)[axis] = x;
             }
         }
@@ -58,22 +69,29 @@ impl Search for IntegerSearch {
 
     fn tell(&mut self, context: Context, _: &mut Rng, feedback: Feedback) -> Progress<'_> {
         let (point, score) = feedback.best();
+        let axes = context.space.integer_axes();
         if self.current.improve(point, score) {
             (self.moved, self.failures, self.strict) = (true, 0, true);
-            self.stride *= EXPANSION;
+            if context.space.choice_axes().contains(&axes[self.turn]) {
+                // It has the best option already.
+                (self.failures, self.turn) = (1, (self.turn + 1) % axes.len());
+            } else {
+                self.stride *= EXPANSION;
+            }
         } else if self.stride > 1.0 {
             self.stride = (CONTRACTION * self.stride).max(1.0);
         } else {
-            let axes = context.space.integer_axes().len();
             self.strict &= self.current.score.beats(score);
             self.failures += 1;
-            self.turn = (self.turn + 1) % axes;
-            if self.failures >= axes {
-                // With continuous variables, it is for their descent to say what was reached.
-                let converged = self.strict && axes == context.space.dim();
-                return Progress::Ended(Ending::converged_if(converged, 0.0));
-            }
+            self.turn = (self.turn + 1) % axes.len();
         }
-        Progress::Working
+        if self.failures < axes.len() {
+            return Progress::Working;
+        }
+        // With continuous variables, it is for their descent to say what was reached.
+        Progress::Ended(Ending::converged_if(
+            self.strict && context.space.is_discrete(),
+            0.0,
+        ))
     }
 }

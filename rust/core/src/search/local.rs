@@ -75,7 +75,7 @@ pub fn local_search(
         // With many workers, only the episodes that are not in the lead can spare the time.
         Accuracy::Untested
             if start.score.value.is_finite()
-                && (context.spare_workers == 0 || stage == Stage::Stalled) =>
+                && (!context.has_every_worker() || stage == Stage::Stalled) =>
         {
             AnySearch::Roughness(Roughness::new(
                 context,

@@ -20,6 +20,7 @@ mod scan;
 mod shade;
 mod sqp;
 mod trust_region;
+mod valley;
 
 use crate::context::Context;
 use crate::eval::{Feedback, Score};
@@ -36,6 +37,7 @@ pub use {
     sample::Sample,
     scan::Scan,
     shade::Shade,
+    valley::Valley,
 };
 
 /// A population has at most this many coordinates and constraint values, which keeps memory flat,
@@ -48,6 +50,8 @@ const ITERATIONS: (usize, usize) = (100, 10);
 /// A step longer than this, as a share of the box, is progress and not polish. Its gain sets the
 /// scale on which the final value is judged.
 const COARSE_STEP: f64 = 1e-4;
+/// The values of a population wider than this say nothing of how far down a narrow valley goes.
+const WIDE_POPULATION: f64 = 0.1;
 /// A start whose constraint values or residuals are lost is replaced by a point this near, since
 /// the run may refuse to pay for the same point again.
 const NUDGE: f64 = 1e-12;
@@ -108,6 +112,15 @@ impl Ending {
 fn nudge(context: Context, point: &mut [f64]) {
     let x = &mut point[context.space.continuous_axes()[0]];
     *x += NUDGE.copysign(0.5 - *x);
+}
+
+/// What a population of this `width` can still gain, given an `estimate` from its values.
+fn gain_bound(width: f64, estimate: f64) -> f64 {
+    if width > WIDE_POPULATION {
+        f64::INFINITY
+    } else {
+        estimate
+    }
 }
 
 fn max_population(context: Context) -> usize {

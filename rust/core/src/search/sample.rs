@@ -8,8 +8,8 @@ use crate::eval::Feedback;
 use crate::numerics::vector::lerp;
 use crate::numerics::{Points, Rng};
 
-/// A sample has this many points more than there are variables, so it costs about one gradient.
-const SPARE_POINTS: usize = 4;
+/// A sample has this many points more than there are variables, so it costs a gradient or two.
+const SPARE_POINTS: usize = 8;
 const FIRST_SPARE_POINTS: usize = 2;
 /// The first sample keeps this far from the bounds. Wherever in the box the optimum lies, such
 /// points are nearer to it on average.
@@ -55,6 +55,10 @@ impl Sample {
             }
         }
         Self { points }
+    }
+
+    pub fn points_mut(&mut self) -> impl Iterator<Item = &mut [f64]> {
+        self.points.rows_mut()
     }
 
     /// Takes most of the coordinates from another point.

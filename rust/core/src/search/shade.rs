@@ -5,28 +5,34 @@ use std::f64::consts::PI;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Ending, Forecast, Progress, Search, max_population};
+use super::{Ending, Forecast, Progress, Search, gain_bound, max_population};
 use crate::context::Context;
 use crate::eval::{Feedback, Member, Population, sort_indices};
-use crate::numerics::vector::{distance, keep_subset};
+use crate::numerics::vector::{clip, keep_subset};
 use crate::numerics::{Points, Rng};
+use crate::space::Space;
 
-/// The authors' settings: the final size, the length H of the memory, its first entries, the scale
-/// of the draws around them, and the share p of the best members.
+/// The authors' settings: the final size, the length H of the memory, the scale
+/// of the draws around its entries, and the share p of the best members.
 const MIN_SIZE: usize = 4;
 const MEMORY: usize = 6;
-const INITIAL_RATES: Rates = Rates { f: 0.5, cr: 0.5 };
 const RATE_SCALE: f64 = 0.1;
 const BEST_SHARE: f64 = 0.11;
-/// Calls for each variable in the first round. They double with each round of a cycle.
-const FIRST_BUDGET: u32 = 400;
-const CYCLE: u64 = 8;
+/// Most real variables interact, so crossover starts high.
+const INITIAL_RATES: Rates = Rates { f: 0.5, cr: 0.8 };
+/// The size falls as this power of the budget left, and not in step with it: most of the gains come
+/// late, from a small population.
+const SHRINKING: i32 = 2;
+/// This share of the trials stops at a bound that it would cross, where many optima lie.
+const AT_BOUND: f64 = 0.3;
+/// The chance that a trial has one option drawn afresh, since no difference brings back a lost one.
+const FRESH_OPTION: f64 = 0.05;
 /// The first size is `SIZE_FACTOR` n √(calls for each variable) + `SPARE_MEMBERS`, which is close
 /// to the authors' 18 n for their 10,000 n calls.
-const SIZE_FACTOR: f64 = 0.15;
+const SIZE_FACTOR: f64 = 0.17;
 const SPARE_MEMBERS: f64 = 10.0;
 /// The share of the budget after which the population has a course of its own, and can take in the
-/// run's best point without collapsing onto it.
+/// run's best points without collapsing onto them.
 const INJECTION_TIME: f64 = 0.3;
 /// A population this narrow can only repeat itself, and one that narrow has found one point.
 const MIN_DIAMETER: f64 = 1e-12;
@@ -53,8 +59,11 @@ pub struct Shade {
     first_size: usize,
     budget: f64,
     calls: f64,
-    /// A good point from elsewhere, until it joins.
-    injected: Option<Member>,
+    /// Good points from elsewhere, until they join.
+    injected: Vec<Member>,
+    /// The mean and the standard deviations of the first members, unless they are uniform. For a
+    /// choice, the deviation is the chance of a fresh option.
+    around: Option<(Vec<f64>, Vec<f64>)>,
     #[serde(skip)]
     order: Vec<usize>,
     #[serde(skip)]
@@ -62,9 +71,8 @@ pub struct Shade {
 }
 
 impl Shade {
-    pub fn new(round: u64, injected: Option<&Member>, context: Context) -> Self {
+    pub fn new(calls_per_axis: f64, injected: Vec<Member>, context: Context) -> Self {
         let dim = context.space.dim();
-        let calls_per_axis = f64::from(FIRST_BUDGET << (round % CYCLE));
         let size = SIZE_FACTOR * calls_per_axis.sqrt() * dim as f64 + SPARE_MEMBERS;
         Self {
             population: Population::new(dim),
@@ -75,9 +83,37 @@ impl Shade {
             first_size: (size as usize).min(max_population(context)),
             budget: calls_per_axis * dim as f64,
             calls: 0.0,
-            injected: injected.cloned(),
+            injected,
+            around: None,
             order: Vec::new(),
             draws: Vec::new(),
+        }
+    }
+
+    pub fn around(
+        center: &[f64],
+        deviations: &[f64],
+        calls_per_axis: f64,
+        context: Context,
+    ) -> Self {
+        Self {
+            around: Some((center.to_vec(), deviations.to_vec())),
+            ..Self::new(calls_per_axis, Vec::new(), context)
+        }
+    }
+
+    fn draw_members(&self, space: &Space, rng: &mut Rng, points: &mut Points) {
+        points.randomize(self.first_size, rng);
+        if let Some((center, deviations)) = &self.around {
+            for point in points.rows_mut() {
+                for (axis, x) in point.iter_mut().enumerate() {
+                    if !space.choice_axes().contains(&axis) {
+                        *x = clip(center[axis] + deviations[axis] * rng.normal());
+                    } else if !rng.chance(deviations[axis]) {
+                        *x = center[axis];
+                    }
+                }
+            }
         }
     }
 
@@ -122,9 +158,9 @@ impl Shade {
         }
     }
 
-    /// Sorts the population and drops its worst, in step with the budget spent (10).
+    /// Sorts the population and drops its worst as the budget is spent (10).
     fn shrink(&mut self) {
-        let left = (1.0 - self.calls / self.budget).max(0.0);
+        let left = (1.0 - self.calls / self.budget).max(0.0).powi(SHRINKING);
         let size = MIN_SIZE + (left * (self.first_size - MIN_SIZE) as f64).round() as usize;
         sort_indices(&self.population.scores, &mut self.order);
         self.order.truncate(size);
@@ -136,7 +172,7 @@ impl Shade {
 impl Search for Shade {
     fn ask(&mut self, context: Context, rng: &mut Rng, points: &mut Points) {
         if self.population.is_empty() {
-            return points.randomize(self.first_size, rng);
+            return self.draw_members(context.space, rng, points);
         }
         let (size, members) = (self.population.len(), &self.population.points);
         let (elite, donors) = (
@@ -154,16 +190,31 @@ impl Search for Shade {
                 member if member < size => &members[member],
                 archived => &self.archive[archived - size],
             };
+            // Most go halfway to a bound instead, so that members do not pile up there (4).
+            let kept = if rng.chance(AT_BOUND) { 0.0 } else { 0.5 };
             let parents = current.iter().zip(best).zip(&members[first]).zip(second);
             for (x, (((current, best), p), q)) in trial.iter_mut().zip(parents) {
                 // current-to-pbest/1 (3)
                 let moved = current + rates.f * (best - current + p - q);
-                // Halfway to a bound that it would cross, so that members do not pile up there (4).
-                let moved = if moved < 0.0 { 0.5 * current } else { moved };
+                let moved = if moved < 0.0 { kept * current } else { moved };
                 *x = if moved > 1.0 {
-                    0.5 * current + 0.5
+                    kept * current + (1.0 - kept)
                 } else {
                     moved
+                };
+            }
+            for axis in context.space.choice_axes() {
+                // The same moves, as chances of taking an option.
+                let donor = &members[first];
+                trial[axis] = if rng.chance(FRESH_OPTION / context.space.choice_axes().len() as f64)
+                {
+                    rng.uniform()
+                } else if donor[axis] != second[axis] && rng.chance(rates.f) {
+                    donor[axis]
+                } else if rng.chance(rates.f) {
+                    best[axis]
+                } else {
+                    current[axis]
                 };
             }
             // Binomial crossover (5)
@@ -174,24 +225,25 @@ impl Search for Shade {
         }
     }
 
-    fn tell(&mut self, _: Context, rng: &mut Rng, feedback: Feedback) -> Progress<'_> {
+    fn tell(&mut self, context: Context, rng: &mut Rng, feedback: Feedback) -> Progress<'_> {
         self.calls += feedback.scores.len() as f64;
         if self.population.is_empty() {
             self.population.extend(feedback.points, feedback.scores);
         } else {
             self.select(rng, feedback);
         }
-        if let Some(injected) = self
-            .injected
-            .take_if(|_| self.calls > INJECTION_TIME * self.budget)
-        {
-            self.population.push(&injected.point, injected.score);
+        if self.calls > INJECTION_TIME * self.budget {
+            for member in self.injected.drain(..) {
+                self.population.push(&member.point, member.score);
+            }
         }
         self.shrink();
         let Population { points, scores } = &self.population;
         let last = scores.len() - 1;
-        let diameter =
-            distance(&points[0], &points[last]).max(distance(&points[0], &points[last / 2]));
+        let diameter = context
+            .space
+            .distance(&points[0], &points[last])
+            .max(context.space.distance(&points[0], &points[last / 2]));
         let spread = scores[last].gap_to(scores[0]);
         if self.calls >= self.budget || diameter < MIN_DIAMETER || spread <= scores[0].resolution()
         {
@@ -203,7 +255,7 @@ impl Search for Shade {
         Progress::Forecast(Forecast {
             predicted_optimum: None,
             score: scores[0],
-            gain_bound: GAIN_FACTOR * spread,
+            gain_bound: gain_bound(diameter, GAIN_FACTOR * spread),
         })
     }
 }
@@ -214,13 +266,17 @@ mod tests {
     use super::*;
     use crate::eval::Score;
 
-    fn start(round: u64, dim: usize) -> Shade {
-        Shade::new(round, None, Harness::new(dim, tilted_ellipsoid).context())
+    fn start(calls_per_axis: f64, dim: usize) -> Shade {
+        Shade::new(
+            calls_per_axis,
+            Vec::new(),
+            Harness::new(dim, tilted_ellipsoid).context(),
+        )
     }
 
     #[test]
     fn selection_keeps_the_better_and_remembers_the_weighted_lehmer_means() {
-        let (mut shade, mut points) = (start(0, 1), Points::new(1));
+        let (mut shade, mut points) = (start(400.0, 1), Points::new(1));
         let scores = |values: [f64; 3]| values.map(|value| Score::new(value, &[]));
         points.push(&[0.1, 0.2, 0.3]);
         shade.population.extend(&points, &scores([5.0; 3]));
@@ -243,12 +299,12 @@ mod tests {
     }
 
     #[test]
-    fn the_population_shrinks_linearly() {
-        let (mut harness, mut shade) = (Harness::new(10, tilted_ellipsoid), start(0, 10));
+    fn the_population_shrinks_with_the_square_of_the_budget_left() {
+        let (mut harness, mut shade) = (Harness::new(10, tilted_ellipsoid), start(400.0, 10));
         while harness.calls < 2000 {
             harness.step(&mut shade);
         }
-        assert_eq!((shade.first_size, shade.population.len()), (40, 22));
+        assert_eq!((shade.first_size, shade.population.len()), (44, 14));
     }
 
     /// Rastrigin's function needs a low crossover rate and the ellipsoid a high one.
@@ -259,9 +315,9 @@ mod tests {
             z * z + 10.0 * (1.0 - (2.0 * PI * z).cos())
         };
         let mut rastrigin = Harness::new(10, move |x| vec![x.iter().map(ripple).sum()]);
-        let calls = rastrigin.calls_to(&mut start(3, 10), 1e-8);
+        let calls = rastrigin.calls_to(&mut start(3200.0, 10), 1e-8);
         assert!(calls < 30_000, "{calls}");
-        let calls = Harness::new(10, tilted_ellipsoid).calls_to(&mut start(3, 10), 1e-8);
+        let calls = Harness::new(10, tilted_ellipsoid).calls_to(&mut start(3200.0, 10), 1e-8);
         assert!(calls < 25_000, "{calls}");
     }
 }

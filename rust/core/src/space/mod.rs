@@ -2,6 +2,7 @@
 //!
 //! Only the space knows the kinds of variable. Searchers ask it which axes are discrete.
 
+mod choices;
 mod variable;
 mod window;
 
@@ -9,9 +10,9 @@ use multiversion::multiversion;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, require};
-use crate::numerics::Points;
 use crate::numerics::qp::Sparse;
 use crate::numerics::vector::lerp;
+use crate::numerics::{Points, Rng};
 pub use variable::Variable;
 
 /// A step of this many gaps between floats is sure to reach another float.
@@ -23,7 +24,9 @@ pub struct Space {
     /// The variable behind each axis of the unit cube.
     axes: Vec<usize>,
     continuous_axes: Vec<usize>,
+    /// Those of choices among them come last of all axes, after `ordered_dim` others.
     integer_axes: Vec<usize>,
+    ordered_dim: usize,
     lower: Vec<f64>,
     upper: Vec<f64>,
     /// Every variable is free, continuous and linear.
@@ -38,6 +41,7 @@ impl Space {
         let variables = checked.collect::<Result<Vec<_>, _>>()?;
         let is_free = |&i: &usize| variables[i].lower < variables[i].upper;
         let mut axes: Vec<usize> = (0..variables.len()).filter(is_free).collect();
+        axes.sort_by_key(|&i| variables[i].unordered);
         if axes.is_empty() {
             // Methods need an axis. This one has a single level, so one call exhausts it.
             axes.push(0);
@@ -45,6 +49,7 @@ impl Space {
         let (continuous_axes, integer_axes) =
             (0..axes.len()).partition(|&axis| variables[axes[axis]].levels().is_none());
         Ok(Self {
+            ordered_dim: axes.iter().filter(|&&i| !variables[i].unordered).count(),
             axes,
             continuous_axes,
             integer_axes,
@@ -85,6 +90,15 @@ impl Space {
     pub fn cell_width(&self, axis: usize) -> f64 {
         let levels = self.variables[self.axes[axis]].levels();
         levels.map_or(0.0, |count| 1.0 / count as f64)
+    }
+
+    /// A uniform point of the unit cube that keeps `margin` from the bounds of continuous axes.
+    pub fn draw(&self, margin: f64, rng: &mut Rng) -> Vec<f64> {
+        let mut point: Vec<f64> = self.axes.iter().map(|_| rng.uniform()).collect();
+        for &axis in &self.continuous_axes {
+            point[axis] = lerp(margin, 1.0 - margin, point[axis]);
+        }
+        point
     }
 
     pub fn decode_all(&self, unit: &Points, user: &mut Points) {

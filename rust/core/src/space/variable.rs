@@ -14,9 +14,23 @@ pub struct Variable {
     pub upper: f64,
     pub integer: bool,
     pub log: bool,
+    /// An integer that only numbers the options of a choice.
+    #[serde(default)]
+    pub unordered: bool,
 }
 
 impl Variable {
+    #[cfg(test)]
+    pub fn real(lower: f64, upper: f64) -> Self {
+        Self {
+            lower,
+            upper,
+            integer: false,
+            log: false,
+            unordered: false,
+        }
+    }
+
     /// Checks the bounds, and pulls those of an integer in to whole numbers.
     pub(super) fn tightened(mut self, index: usize) -> Result<Self, Error> {
         let given = (self.lower, self.upper);
@@ -35,6 +49,10 @@ impl Variable {
             check(exact, "lie within ±2**53 for an integer variable")?;
         }
         check(!self.log || self.lower > 0.0, "be positive for log_scale")?;
+        check(
+            !self.unordered || (self.integer && !self.log),
+            "be plain integers for a choice",
+        )?;
         Ok(self)
     }
 

@@ -186,6 +186,7 @@ mod tests {
             upper,
             integer: false,
             log: false,
+            unordered: false,
         };
         Space::new(&bounds.iter().map(real).collect::<Vec<_>>()).unwrap()
     }

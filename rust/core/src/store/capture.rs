@@ -96,6 +96,7 @@ fn findings(auto: &Auto) -> Findings {
         hits: optimum.hits,
         precision: optimum.precision,
         radius: zone.radius,
+        reach: optimum.reach,
     });
     Findings {
         frame: auto.optima.frame.variables().to_vec(),

@@ -93,6 +93,7 @@ mod tests {
             upper: 5.0,
             integer: false,
             log: false,
+            unordered: false,
         };
         let setup = Setup {
             variables: vec![variable; 2],

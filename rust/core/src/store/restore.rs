@@ -221,6 +221,7 @@ fn findings(auto: &mut Auto, space: &Space, stored: Findings) -> Result<(), Erro
             x: stored.x,
             hits: stored.hits,
             precision: stored.precision,
+            reach: stored.reach.max(stored.radius),
         };
         auto.optima.push(optimum, stored.radius, stored.score);
     }

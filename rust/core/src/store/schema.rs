@@ -147,4 +147,6 @@ pub struct Optimum {
     pub hits: u64,
     pub precision: f64,
     pub radius: f64,
+    #[serde(default)]
+    pub reach: f64,
 }

@@ -221,6 +221,7 @@ impl Auto {
                 hits: basin.hits,
                 precision: basin.precision,
                 radius: zone.radius,
+                reach: zone.radius,
             });
         Findings {
             frame: space.variables().to_vec(),

@@ -15,6 +15,7 @@ use crate::eval::{Member, Residuals, Score, Table, best_index};
 use crate::numerics::{Points, Rng};
 use crate::search::{AnySearch, Curvature, Ending, Forecast, Progress};
 use crate::space::Space;
+pub use start::Experience;
 
 /// After this many calls for each variable, a local search is finished if it may end among the
 /// best few optima. Before, and in a fit, only if it may end as the best.
@@ -24,6 +25,8 @@ const BEST_FEW: usize = 10;
 const LEADING_ITERATIONS: usize = 10;
 /// Polish leads only by gains of this share of the value, since it always gains something.
 const LEADING_POLISH: f64 = 1e-3;
+/// The share of the workers that an episode may fill with extra points if it does not lead.
+const FOLLOWER_SHARE: f64 = 0.25;
 /// A value that many operations made may be off by this many times the rounding of a few.
 const ROUNDINGS: f64 = 100.0;
 
@@ -33,6 +36,8 @@ pub struct Standing {
     /// The incumbent's score, before the episode's latest points and with them.
     pub before: Score,
     pub best: Score,
+    /// How far below the former a value is still the same.
+    pub precision: f64,
     pub calls_per_variable: f64,
 }
 
@@ -57,11 +62,12 @@ pub struct Episode {
     /// The search's latest points.
     request: Points,
     /// In the user's units, as it was evaluated, and in the window's.
-    best: Member,
+    pub best: Member,
     best_in_window: Vec<f64>,
     residuals: Option<Residuals>,
-    /// Where the local search began, in the user's units.
+    /// Where the local search began, and where a population did before it, in the user's units.
     origin: Vec<f64>,
+    first_mean: Option<Vec<f64>>,
     /// Set once a search has converged: values closer than this are the same.
     precision: Option<f64>,
     smooth: Option<bool>,
@@ -108,9 +114,18 @@ impl Episode {
             || (self.overtaken.is_some() && self.calls_since_lead < LEADING_ITERATIONS * iteration)
     }
 
-    /// The workers that its search may fill with extra points. Only a leader gets any.
+    /// The workers that its search may fill with extra points.
     pub fn spare_workers(&self, batch_size: usize) -> usize {
-        if self.is_leading() { batch_size - 1 } else { 0 }
+        if self.is_leading() {
+            batch_size - 1
+        } else {
+            (FOLLOWER_SHARE * batch_size as f64) as usize
+        }
+    }
+
+    /// Where it set out, in the user's units.
+    pub fn source(&self) -> &[f64] {
+        self.first_mean.as_ref().unwrap_or(&self.origin)
     }
 
     /// Replaces `points` with its next ones, in the user's units.
@@ -118,12 +133,13 @@ impl Episode {
         let context = within(self.window.as_deref(), context);
         self.request.clear();
         self.search.get().ask(context, rng, &mut self.request);
+        context.space.center_options(&mut self.request);
         self.calls_since_lead = self.calls_since_lead.saturating_add(self.request.len());
         self.calls += self.request.len();
         context.space.decode_all(&self.request, points);
     }
 
-    fn note_best(&mut self, table: &Table, incumbent: Score) {
+    fn note_best(&mut self, table: &Table, incumbent: Score, precision: f64) {
         let row = best_index(&table.scores);
         let score = table.scores[row];
         if self.best.improve(&table.points[row], score) {
@@ -135,10 +151,12 @@ impl Episode {
             self.values_vary = (table.scores.iter()).any(|s| s.gap_to(self.best.score) > rounding);
         }
         if score.beats(incumbent) {
-            self.overtaken.get_or_insert(incumbent);
-            if self.part != Part::Polish
-                || incumbent.gap_to(score) > LEADING_POLISH * score.level().abs()
-            {
+            let overtaken = *self.overtaken.get_or_insert(incumbent);
+            let leads = match self.part {
+                Part::Polish => incumbent.gap_to(score) > LEADING_POLISH * score.level().abs(),
+                _ => overtaken.gap_to(score) > precision,
+            };
+            if leads {
                 self.calls_since_lead = 0;
             }
         }
@@ -179,9 +197,9 @@ impl Episode {
         optima: &mut Optima,
         run: Standing,
     ) -> Option<Outcome> {
-        // The hill-valley test's points may be lower, but they lie on the slopes of other basins.
-        if !matches!(self.search, AnySearch::HillValley(_)) {
-            self.note_best(table, run.before);
+        // The points of these tests may be lower, but they may lie in other basins.
+        if !matches!(self.search, AnySearch::HillValley(_) | AnySearch::Valley(_)) {
+            self.note_best(table, run.before, run.precision);
         }
         context.spare_workers = self.spare_workers(context.batch_size);
         let local = self.search.is_local();
@@ -191,6 +209,8 @@ impl Episode {
             Some(run.best)
         };
         let inner = within(self.window.as_deref(), *context);
+        let is_among_ripples =
+            matches!(&self.search, AnySearch::Cma(cma) if cma.is_among_ripples());
         let outcome = match self
             .search
             .get()
@@ -204,10 +224,18 @@ impl Episode {
                 {
                     forecast.predicted_optimum = None;
                 }
-                match judge(&forecast, optima, to_beat) {
+                // A blend is there to find what lies between the ripples around a known result.
+                if is_among_ripples && !self.independent {
+                    forecast.predicted_optimum = None;
+                }
+                match judge(&forecast, is_among_ripples, optima, to_beat) {
                     // A local search finishes a population's work for a fraction of the calls.
                     Some(Outcome::Nothing) if !local || self.is_held(context.space) => {
-                        self.follow(Ending::Stalled, *context, rng, optima)
+                        let ending = match &mut self.search {
+                            AnySearch::Cma(cma) => cma.ending(),
+                            _ => Ending::Stalled,
+                        };
+                        self.follow(ending, *context, rng, optima)
                     }
                     verdict => verdict,
                 }
@@ -243,7 +271,7 @@ impl Episode {
             .is_some_and(|window| space.widened(window, &self.best.point).is_some())
     }
 
-    pub fn report(&self, outcome: Outcome, best: Score) -> Report {
+    pub fn report(&self, outcome: Outcome, run: Standing) -> Report {
         let score = self.best.score;
         let precision = if score.is_finite() {
             self.precision.unwrap_or(score.resolution())
@@ -251,7 +279,7 @@ impl Episode {
             0.0
         };
         let gain = self.overtaken.map_or(0.0, |old| old.gap_to(score));
-        let improved = gain > precision && !matches!(outcome, Outcome::Known(_));
+        let improved = gain > precision.max(run.precision) && !matches!(outcome, Outcome::Known(_));
         Report {
             part: self.part,
             outcome,
@@ -259,16 +287,27 @@ impl Episode {
             precision,
             independent: self.independent,
             improved,
-            at_best_value: score.gap_to(best) <= precision,
+            gain,
+            at_best_value: score.gap_to(run.best) <= precision,
             smooth: self.smooth.filter(|_| self.part != Part::Polish),
         }
     }
 }
 
 /// Ends a search that is falling into a known basin, or that cannot reach the score `to_beat`.
-fn judge(forecast: &Forecast, optima: &mut Optima, to_beat: Option<Score>) -> Option<Outcome> {
-    let caught = (forecast.predicted_optimum)
-        .and_then(|(point, error)| optima.catch(point, error, forecast.score));
+fn judge(
+    forecast: &Forecast,
+    is_among_ripples: bool,
+    optima: &mut Optima,
+    to_beat: Option<Score>,
+) -> Option<Outcome> {
+    let caught = (forecast.predicted_optimum).and_then(|(point, error)| {
+        if is_among_ripples {
+            optima.attractor(point, error, forecast.score)
+        } else {
+            optima.catch(point, error, forecast.score)
+        }
+    });
     let gap = to_beat.map_or(0.0, |score| forecast.score.gap_to(score));
     let hopeless = gap.is_finite() && gap > forecast.gain_bound;
     (caught.map(Outcome::Known)).or(hopeless.then_some(Outcome::Nothing))

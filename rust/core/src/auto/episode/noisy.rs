@@ -27,7 +27,7 @@ impl Episode {
     ) -> Option<Outcome> {
         let (champion, noise) = (race.score(), race.deviation());
         let sponsors = race.sponsor() == Some(self.number);
-        self.note_best(table, Score::new(f64::NEG_INFINITY, &[]));
+        self.note_best(table, Score::new(f64::NEG_INFINITY, &[]), 0.0);
         let inner = within(self.window.as_deref(), context);
         let (has_ended, is_hopeless) =
             match self

@@ -8,9 +8,9 @@ use crate::auto::report::Outcome;
 use crate::context::{Accuracy, Context};
 use crate::eval::Member;
 use crate::numerics::Rng;
-use crate::numerics::vector::distance;
 use crate::search::{
-    AnySearch, Cma, Ending, HillValley, IntegerSearch, Mode, Sensitivity, Stage, local_search,
+    AnySearch, Cma, Ending, HillValley, IntegerSearch, Mode, Sensitivity, Stage, Valley,
+    local_search,
 };
 use crate::space::Space;
 
@@ -34,7 +34,10 @@ impl Episode {
             return Some(Outcome::Nothing);
         }
         if let AnySearch::HillValley(test) = &self.search {
-            return Some(self.enter(test.found_a_hill(), optima));
+            return self.follow_hill_valley(test.found_a_hill(), context.space, optima);
+        }
+        if let AnySearch::Valley(test) = &self.search {
+            return Some(self.enter(!test.is_level, optima));
         }
         if matches!(self.search, AnySearch::Sensitivity(_)) {
             return Some(Outcome::Nothing);
@@ -207,7 +210,7 @@ impl Episode {
         }
         let end = optima.locate(&self.best);
         let known = optima
-            .neighbour(&end)
+            .neighbour(&end, self.precision.unwrap_or(0.0))
             .filter(|&known| optima.is_at(known, &end.point));
         Some(known.map_or(Outcome::Nothing, |_| self.enter(false, optima)))
     }
@@ -221,13 +224,18 @@ impl Episode {
         let end = optima.locate(&self.best);
         let is_degenerate =
             matches!(&self.search, AnySearch::LevenbergMarquardt(fit) if fit.is_degenerate);
-        match optima.neighbour(&end) {
+        match optima.neighbour(&end, self.precision.unwrap_or(0.0)) {
             // A valley of equal fits counts once, however it curves.
             Some(known) if is_degenerate && optima.equals(known, end.score) => {
                 Some(self.enter(false, optima))
             }
-            // Among integers alone, a point that beats all its neighbours needs no further proof.
-            Some(known) if !optima.is_at(known, &end.point) && !space.is_discrete() => {
+            // Among integers alone, a point that beats all its neighbours needs no further proof,
+            // and nothing lies between two options.
+            Some(known)
+                if !optima.is_at(known, &end.point)
+                    && !space.is_discrete()
+                    && optima.shares_options(known, &end.point) =>
+            {
                 let other = optima.member(known);
                 self.move_to(
                     (self.window.as_ref()).and_then(|window| space.covering(window, &other.point)),
@@ -242,17 +250,51 @@ impl Episode {
         }
     }
 
+    /// A hill between equal values may be the inside of a curved valley.
+    fn follow_hill_valley(
+        &mut self,
+        parted: bool,
+        space: &Space,
+        optima: &mut Optima,
+    ) -> Option<Outcome> {
+        let (end, window) = (
+            optima.locate(&self.best),
+            self.window.as_deref().unwrap_or(space),
+        );
+        let may_curve = parted && space.continuous_axes().len() > 1;
+        let is_twin = |&known: &usize| {
+            optima.ties(known, end.score, self.precision.unwrap_or(0.0))
+                && optima.shares_options(known, &end.point)
+                && !optima.is_at(known, &end.point)
+        };
+        let Some(twin) = optima
+            .neighbour(&end, self.precision.unwrap_or(0.0))
+            .filter(is_twin)
+            .filter(|_| may_curve)
+        else {
+            return Some(self.enter(parted, optima));
+        };
+        let test = Valley::new(
+            self.best.encoded(window),
+            &optima.member(twin).encoded(window).point,
+        );
+        self.search = AnySearch::Valley(Box::new(test));
+        None
+    }
+
     /// Enters the best point as a new optimum if a hill has `parted` it from its neighbour, and no
     /// other episode has got there in the meantime.
     fn enter(&self, parted: bool, optima: &mut Optima) -> Outcome {
         let end = optima.locate(&self.best);
-        match optima.neighbour(&end) {
+        match optima.neighbour(&end, self.precision.unwrap_or(0.0)) {
             Some(known) if !parted || optima.is_at(known, &end.point) => {
-                optima.refine(known, self.best.clone());
+                optima.refine(known, self.best.clone(), self.precision);
                 Outcome::Known(known)
             }
             _ if optima.has_room_for(self.best.score) => {
-                let travelled = distance(&optima.frame.position(&self.origin), &end.point);
+                let travelled = optima
+                    .frame
+                    .distance(&optima.frame.position(&self.origin), &end.point);
                 optima.add(self.best.clone(), self.precision.unwrap_or(0.0), travelled);
                 Outcome::New
             }

@@ -1,9 +1,12 @@
 //! How each kind of episode begins.
 
 use super::{Episode, choosing_within, within};
+use crate::auto::blend::blend;
+use crate::auto::elite::Elite;
 use crate::auto::optima::Optima;
 use crate::auto::part::Part;
 use crate::auto::perturbation::perturb;
+use crate::auto::schedule::{cma_growth, shade_budget};
 use crate::auto::windows::{frame_window, global_window};
 use crate::context::{Accuracy, Context};
 use crate::eval::{Member, Residuals, Score};
@@ -18,26 +21,46 @@ use crate::space::Space;
 pub const ZOOM: f64 = 1e-5;
 /// In a fit, this share of the hops keeps some of the best parameters and draws the rest afresh.
 const CROSSING: f64 = 0.8;
+/// CMA-ES starts this far from the bounds.
+const CMA_MARGIN: f64 = 0.1;
+/// L-SHADE takes in this many of the best results.
+const INJECTED: usize = 5;
+
+/// What a new episode may build on.
+pub struct Experience<'a> {
+    /// In the user's units. It is known for the parts that start from it.
+    pub incumbent: Option<&'a Member>,
+    /// Several episodes have reached its value.
+    pub is_confirmed: bool,
+    pub optima: &'a Optima,
+    pub elite: &'a mut Elite,
+    pub episodes_begun: u64,
+    pub calls_per_variable: f64,
+}
 
 impl Episode {
-    /// It comes after `round` of its part, and `begun` in all. The `incumbent`, in the user's
-    /// units, is known for the parts that start from it.
-    pub fn new(
-        part: Part,
-        (round, begun): (u64, u64),
-        incumbent: Option<&Member>,
-        optima: &Optima,
-        context: Context,
-        rng: &mut Rng,
-    ) -> Self {
+    pub fn new(part: Part, round: u64, run: Experience, context: Context, rng: &mut Rng) -> Self {
+        let Experience {
+            incumbent,
+            optima,
+            elite,
+            ..
+        } = run;
         // L-SHADE's first round goes without the incumbent, to give a second opinion.
         let incumbent =
             incumbent.filter(|_| !part.is_global() || (part == Part::Shade && round > 0));
         let window = match incumbent {
             Some(_) => frame_window(context.space, &optima.frame),
-            None => global_window(context.space, &optima.frame, begun, rng),
+            None => global_window(context.space, &optima.frame, run.episodes_begun, rng),
         };
         let inner = within(window.as_ref(), context);
+        // Zones are balls in the frame alone.
+        let steer = |point: &mut [f64], margin, rng: &mut Rng| {
+            if *inner.space == optima.frame {
+                optima.steer(point, margin, rng);
+            }
+        };
+        let mut first_mean = None;
         let search = match (part, &incumbent.map(|best| best.encoded(inner.space))) {
             (Part::Descent, _) if context.loss.is_some() => {
                 AnySearch::Sample(Sample::towards_zero(inner, rng))
@@ -47,18 +70,48 @@ impl Episode {
             }
             (Part::Scan, Some(best)) => AnySearch::Scan(Scan::new(best, round, rng)),
             (Part::Hop, Some(best)) => AnySearch::Sample(Sample::of(
-                &perturb(best, optima, inner.space, rng),
+                &perturb(best, (elite, optima), inner.space, rng),
                 inner.space.dim(),
             )),
-            (Part::Cma, _) => AnySearch::Cma(Box::new(Cma::new(round, inner, rng))),
-            (Part::Shade, best) => {
-                AnySearch::Shade(Box::new(Shade::new(round, best.as_ref(), inner)))
+            (Part::Blend, Some(best)) => blend(
+                best,
+                (elite, optima),
+                (run.is_confirmed, run.calls_per_variable),
+                inner,
+                rng,
+            ),
+            (Part::Cma, _) => {
+                let mut mean = inner.space.draw(CMA_MARGIN, rng);
+                steer(&mut mean, CMA_MARGIN, rng);
+                first_mean = Some(inner.space.decode(&mean));
+                AnySearch::Cma(Box::new(Cma::new(&mean, cma_growth(round), inner, rng)))
             }
-            _ => AnySearch::Sample(Sample::uniform(round, inner, rng)),
+            (Part::Shade, _) => {
+                let others = elite
+                    .results()
+                    .take(INJECTED)
+                    .skip(1)
+                    .filter(|_| incumbent.is_some());
+                let injected = incumbent
+                    .into_iter()
+                    .chain(others)
+                    .map(|result| result.encoded(inner.space));
+                AnySearch::Shade(Box::new(Shade::new(
+                    shade_budget(round),
+                    injected.collect(),
+                    inner,
+                )))
+            }
+            _ => {
+                let mut sample = Sample::uniform(round, inner, rng);
+                sample.points_mut().for_each(|point| steer(point, 0.0, rng));
+                AnySearch::Sample(sample)
+            }
         };
         let start = incumbent.filter(|_| part == Part::Scan);
         Self {
             independent: incumbent.is_none(),
+            first_mean,
             ..Self::with(part, search, start, window, context.space)
         }
     }
@@ -179,6 +232,7 @@ impl Episode {
             request: Points::new(space.dim()),
             residuals: None,
             origin: best.point.clone(),
+            first_mean: None,
             best,
             precision: None,
             smooth: None,

@@ -38,6 +38,13 @@ impl Covariance {
         }
     }
 
+    pub fn set_variances(&mut self, variances: DVector<f64>) {
+        match self {
+            Self::Full { .. } => self.set(DMatrix::from_diagonal(&variances)),
+            Self::Diagonal(c) => *c = variances,
+        }
+    }
+
     /// How much faster than a full matrix this one can be learnt (Ros and Hansen, 2008).
     pub fn speed(&self) -> f64 {
         match self {

@@ -3,28 +3,27 @@
 mod covariance;
 mod floor;
 mod monitor;
+mod options;
 mod parameters;
 
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
-use super::{Ending, Estimate, Forecast, Progress, Search, max_population};
+use super::{Ending, Estimate, Forecast, Progress, Search, gain_bound, max_population};
 use crate::context::Context;
 use crate::eval::{Feedback, sort_indices};
 use crate::numerics::fold::{fold, unfold_near};
-use crate::numerics::vector::{add_scaled, dot, lerp};
+use crate::numerics::vector::{add_scaled, dot};
 use crate::numerics::{Points, Rng};
 use covariance::Covariance;
 use floor::Floor;
 use monitor::Monitor;
+use options::Options;
 use parameters::Parameters;
 
-/// The population of each round, as a multiple of the usual size. Large ones see past ripples.
-const GROWTH: [f64; 5] = [5.0, 12.5, 31.0, 78.0, 195.0];
 /// Wider steps would only wrap around the box.
 const MAX_DEVIATION: f64 = 0.3;
-/// The first mean keeps off the bounds. The first σ is log-uniform, since the scale is unknown.
-const INITIAL_MEAN: (f64, f64) = (0.1, 0.9);
+/// The first σ is log-uniform, since the scale is unknown.
 const INITIAL_SIGMA: (f64, f64) = (0.035, 0.22);
 /// A search that stagnates divides σ by this, until that has failed so many times in a row.
 const NARROWING: f64 = 4.0;
@@ -37,6 +36,11 @@ const PLATEAU_RADIUS: f64 = 1e-3;
 /// A distribution this narrow can only repeat itself, and one that narrow has found one point.
 const MIN_RADIUS: f64 = 1e-12;
 const CONVERGED_RADIUS: f64 = 1e-5;
+/// So has one this narrow whose values differ by this share of what they did at first: at a flat
+/// optimum, rounding hides the rest. The same at a share of 1e-15 bounds its precision.
+const FLAT_RADIUS: f64 = 1e-2;
+const FLAT_SPREAD: f64 = 1e-10;
+const LEAST_SPREAD: f64 = 1e-15;
 /// As multiples of the spread of the values: what is left to gain, and the error at the end.
 const GAIN_FACTOR: f64 = 10.0;
 const PRECISION_FACTOR: f64 = 100.0;
@@ -48,7 +52,7 @@ const UNBIASED_GENERATIONS: u64 = 1000;
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Cma {
     parameters: Parameters,
-    /// Unbounded: points are folded into the cube only to be evaluated.
+    /// Unbounded: points are folded into the cube only to be evaluated. It leaves out choices.
     mean: DVector<f64>,
     sigma: f64,
     covariance: Covariance,
@@ -60,6 +64,7 @@ pub struct Cma {
     generation: u64,
     monitor: Monitor,
     floor: Floor,
+    options: Options,
     #[serde(skip)]
     order: Vec<usize>,
     #[serde(skip)]
@@ -67,17 +72,20 @@ pub struct Cma {
 }
 
 impl Cma {
-    pub fn new(round: u64, context: Context, rng: &mut Rng) -> Self {
-        let growth = GROWTH[round as usize % GROWTH.len()];
-        let (dim, lambda) = (context.space.dim(), population(growth, context));
-        let mean = DVector::from_fn(dim, |_, _| {
-            lerp(INITIAL_MEAN.0, INITIAL_MEAN.1, rng.uniform())
-        });
+    /// Its population is `growth` times the usual one. Large ones see past ripples.
+    pub fn new(start: &[f64], growth: f64, context: Context, rng: &mut Rng) -> Self {
+        // With choices alone, one idle axis keeps the arithmetic defined.
+        let (dim, lambda) = (
+            context.space.choice_axes().start.max(1),
+            population(growth, context),
+        );
+        let mean = DVector::from_iterator(dim, start[..dim].iter().map(|&x| unfold_near(x, 0.5)));
         let covariance = Covariance::identity(dim);
         Self {
             parameters: Parameters::new(dim as f64, lambda, covariance.speed()),
-            monitor: Monitor::new(mean.as_slice()),
+            monitor: Monitor::new(start),
             floor: Floor::default(),
+            options: Options::new(context.space, None),
             mean,
             sigma: rng.log_uniform(INITIAL_SIGMA.0, INITIAL_SIGMA.1),
             covariance,
@@ -93,11 +101,45 @@ impl Cma {
 
     /// With the usual population, around a point that is good already.
     pub fn local(start: &[f64], sigma: f64, context: Context, rng: &mut Rng) -> Self {
-        let mut cma = Self::new(0, context, rng);
-        cma.reduce_population(context);
-        cma.mean = DVector::from_iterator(start.len(), start.iter().map(|&x| unfold_near(x, 0.5)));
-        cma.sigma = sigma;
+        Self {
+            sigma,
+            options: Options::new(context.space, Some(start)),
+            ..Self::new(start, 1.0, context, rng)
+        }
+    }
+
+    /// The same with a standard deviation for each axis.
+    pub fn around(start: &[f64], deviations: &[f64], context: Context, rng: &mut Rng) -> Self {
+        let mut cma = Self::local(start, 1.0, context, rng);
+        let variances = deviations[..cma.mean.len()]
+            .iter()
+            .map(|deviation| deviation * deviation);
+        cma.covariance
+            .set_variances(DVector::from_iterator(cma.mean.len(), variances));
         cma
+    }
+
+    /// How it has ended, if it goes no further.
+    pub fn ending(&mut self) -> Ending {
+        let radius = self.limit_radius();
+        let Monitor {
+            best,
+            latest,
+            spread,
+            first_spread,
+            failed_restarts,
+            ..
+        } = &self.monitor;
+        let at_best = spread.is_finite() && latest.score.gap_to(best.score) <= *spread;
+        let is_point = radius < CONVERGED_RADIUS && at_best && *failed_restarts == 0;
+        let is_flat = radius < FLAT_RADIUS && *spread < FLAT_SPREAD * first_spread;
+        let precision = PRECISION_FACTOR * spread.max(LEAST_SPREAD * first_spread);
+        Ending::converged_if(is_point || is_flat, precision)
+    }
+
+    /// Whether it may yet find ripples around the optimum that it predicts.
+    pub fn is_among_ripples(&self) -> bool {
+        !self.monitor.is_unimodal
     }
 
     /// Takes the shape of an ellipsoid, the image of the unit ball under `region`.
@@ -223,7 +265,7 @@ impl Cma {
 }
 
 impl Search for Cma {
-    fn ask(&mut self, _: Context, rng: &mut Rng, points: &mut Points) {
+    fn ask(&mut self, context: Context, rng: &mut Rng, points: &mut Points) {
         // (38) to (40)
         self.z.as_mut_slice().fill_with(|| rng.normal());
         self.covariance.shape(&self.z, &mut self.y);
@@ -234,10 +276,21 @@ impl Search for Cma {
                 *x = fold(mean + self.sigma * y);
             }
         }
+        self.options.draw(context.space, rng, points);
     }
 
     fn tell(&mut self, context: Context, _: &mut Rng, feedback: Feedback) -> Progress<'_> {
         sort_indices(feedback.scores, &mut self.order);
+        let Parameters {
+            weights, mu_eff, ..
+        } = &self.parameters;
+        let ranked = self
+            .order
+            .iter()
+            .map(|&k| &feedback.points[k])
+            .zip(weights.iter().copied());
+        self.options
+            .learn(context.space, ranked.take(weights.len() / 2), *mu_eff);
         if let Some(noise) = context.accuracy.noise() {
             return self.tell_noisy(context, feedback, noise);
         }
@@ -246,11 +299,9 @@ impl Search for Cma {
         let radius = self.limit_radius();
 
         let Monitor {
-            best,
             latest,
             spread,
             idle,
-            failed_restarts,
             ..
         } = &self.monitor;
         if healthy && *spread == 0.0 && radius > PLATEAU_RADIUS && *idle < PLATEAU_GENERATIONS {
@@ -258,32 +309,26 @@ impl Search for Cma {
             return Progress::Working;
         }
         if !healthy || radius < MIN_RADIUS || *spread <= latest.score.resolution() {
-            let at_best = spread.is_finite() && latest.score.gap_to(best.score) <= *spread;
-            let converged = radius < CONVERGED_RADIUS && at_best && *failed_restarts == 0;
-            return Progress::Ended(Ending::converged_if(converged, PRECISION_FACTOR * spread));
+            return Progress::Ended(self.ending());
         }
         if self.monitor.turns_unimodal(radius) {
             self.reduce_population(context);
         }
-        let Monitor {
-            latest,
-            spread,
-            is_unimodal,
-            ..
-        } = &self.monitor;
+        let Monitor { latest, spread, .. } = &self.monitor;
         Progress::Forecast(Forecast {
-            // Among ripples, a known optimum nearby says nothing of where this will end.
-            predicted_optimum: is_unimodal
-                .then_some((&latest.point[..], PREDICTION_RADII * radius)),
+            predicted_optimum: Some((&latest.point[..], PREDICTION_RADII * radius)),
             score: latest.score,
-            gain_bound: GAIN_FACTOR * spread,
+            gain_bound: gain_bound(radius, GAIN_FACTOR * spread),
         })
     }
 
     fn estimate(&self) -> Option<Estimate> {
         let mean = self.floor.average.as_ref().unwrap_or(&self.mean);
+        let mut point = mean.iter().map(|&x| fold(x)).collect();
+        self.options
+            .complete(&mut point, self.monitor.best.point.len());
         Some(Estimate {
-            point: mean.iter().map(|&x| fold(x)).collect(),
+            point,
             value: self.floor.level,
             is_at_noise_floor: self.floor.is_reached(),
         })
@@ -304,9 +349,8 @@ mod tests {
 
     /// With the tutorial's population.
     fn start(harness: &Harness) -> Cma {
-        let mut cma = Cma::new(0, harness.context(), &mut Rng::new(2));
-        cma.reduce_population(harness.context());
-        cma
+        let middle = vec![0.6; harness.context().space.dim()];
+        Cma::new(&middle, 1.0, harness.context(), &mut Rng::new(2))
     }
 
     #[test]

@@ -7,7 +7,7 @@ use crate::eval::{Feedback, Member, Score};
 /// Both are a number of generations plus a multiple of n / λ, since small populations in many
 /// variables need longer to show anything: the memory of the spread, and the wait for a record.
 const SPREAD_MEMORY: (f64, f64) = (1.5, 1.0);
-const STAGNATION: (f64, f64) = (7.0, 8.0);
+const STAGNATION: (f64, f64) = (12.0, 8.0);
 /// The spread is compared with the radius each time that has fallen by this factor.
 const COMPARISON_FACTOR: f64 = 4.0;
 /// In one smooth basin the spread falls as the square of the radius. This power is near enough,
@@ -22,6 +22,7 @@ pub struct Monitor {
     pub latest: Member,
     /// A fading maximum of the differences between values.
     pub spread: f64,
+    pub first_spread: f64,
     /// Generations since the median or the best of one set a record.
     pub idle: u64,
     /// Fresh starts since the best last improved.
@@ -38,6 +39,7 @@ impl Monitor {
             best: Member::new(start, Score::UNKNOWN),
             latest: Member::new(start, Score::UNKNOWN),
             spread: 0.0,
+            first_spread: 0.0,
             idle: 0,
             failed_restarts: 0,
             is_unimodal: false,
@@ -60,6 +62,9 @@ impl Monitor {
         };
         let moved = self.latest.score.gap_to(first).abs();
         self.spread = faded.max(quartile.gap_to(first)).max(moved);
+        if self.first_spread == 0.0 && self.spread.is_finite() {
+            self.first_spread = self.spread;
+        }
         self.latest
             .point
             .copy_from_slice(&generation.points[order[0]]);

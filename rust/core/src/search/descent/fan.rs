@@ -12,6 +12,8 @@ use crate::search::Progress;
 /// Multiples of the proposed step, the likeliest first. More would only add stragglers.
 const LENGTHS: [f64; 5] = [1.0, 0.35, 2.5, 0.1, 0.6];
 const LONGEST: usize = 2;
+/// With fewer workers than this, other episodes need them more, and the fan ends at the longest.
+const MANY_WORKERS: usize = 20;
 /// The first step, whose gradient is known, is taken if it gains this share of what the best does.
 const GOOD_ENOUGH: f64 = 0.7;
 /// If the longest step gains this share of what a straight line would, the next fan starts at this
@@ -25,8 +27,12 @@ impl Descent {
             context.space.continuous_axes().len() * (1 + usize::from(self.differences.central));
         let has_probes =
             probes <= context.spare_workers && self.differences.fits_one_request(context);
-        let lengths =
-            (1 + context.spare_workers - if has_probes { probes } else { 0 }).min(LENGTHS.len());
+        let most = if context.batch_size < MANY_WORKERS {
+            LONGEST + 1
+        } else {
+            LENGTHS.len()
+        };
+        let lengths = (1 + context.spare_workers - if has_probes { probes } else { 0 }).min(most);
         for length in &LENGTHS[..lengths] {
             self.push_step(length * self.line.step, points);
         }

@@ -16,7 +16,7 @@ use crate::numerics::{Points, Rng};
 /// The length of a steepest-descent step after the first, while no curvature is known.
 const STEEPEST_DESCENT_STEP: f64 = 0.01;
 /// The quasi-Newton step predicts the optimum only after this many iterations.
-const ITERATIONS_TO_FORECAST: usize = 2;
+const ITERATIONS_TO_FORECAST: usize = 1;
 /// A failure within this many iterations is blamed on the probes, which are then widened.
 const EARLY_ITERATIONS: usize = 3;
 /// At a smooth optimum the projected gradient is below this share of its largest size. At a kink

@@ -1,7 +1,9 @@
 //! The distinct optima found so far, each with a zone around it.
 
+mod reach;
+
 use crate::eval::{Member, Score};
-use crate::numerics::vector::{distance, max_abs, squared_distance};
+use crate::numerics::vector::max_abs;
 use crate::space::Space;
 use crate::zones::{Zone, Zones};
 
@@ -25,6 +27,8 @@ pub struct Optimum {
     pub hits: u64,
     /// Values closer than this to the optimum's are the same.
     pub precision: f64,
+    /// From how far away, in the frame, fresh starts have fallen into it.
+    pub reach: f64,
 }
 
 pub struct Optima {
@@ -36,7 +40,7 @@ pub struct Optima {
     details: Vec<Optimum>,
     /// Their indices, best first.
     pub ranking: Vec<usize>,
-    /// Whether zones end episodes.
+    /// Whether zones steer and end episodes.
     fenced: bool,
 }
 
@@ -108,16 +112,12 @@ impl Optima {
         }
         let mut caught: Option<usize> = None;
         self.zones.visit(point, |index, zone| {
-            if distance(point, &zone.center) < error && !score.beats(zone.score) {
+            if self.frame.distance(point, &zone.center) < error && !score.beats(zone.score) {
                 zone.shrink(DECAY);
                 caught = Some(caught.map_or(index, |other| other.min(index)));
             }
         });
         caught
-    }
-
-    pub fn count_hit(&mut self, index: usize) {
-        self.details[index].hits += 1;
     }
 
     pub fn precision(&self, index: usize) -> f64 {
@@ -126,7 +126,12 @@ impl Optima {
 
     /// Whether this optimum has the same value as `score`.
     pub fn equals(&self, index: usize, score: Score) -> bool {
-        self.zones()[index].score.gap_to(score).abs() <= self.precision(index)
+        self.ties(index, score, 0.0)
+    }
+
+    /// The same for a score that is itself known only to some `precision`.
+    pub fn ties(&self, index: usize, score: Score, precision: f64) -> bool {
+        self.zones()[index].score.gap_to(score).abs() <= self.precision(index).max(precision)
     }
 
     pub fn count_equal_to(&self, best: Score) -> usize {
@@ -137,8 +142,31 @@ impl Optima {
         .count()
     }
 
+    /// How far below `best` a value is still the same, if an optimum has that value.
+    pub fn precision_at(&self, best: Score) -> f64 {
+        let first = self
+            .ranking
+            .first()
+            .filter(|&&index| self.equals(index, best));
+        first.map_or(0.0, |&index| self.precision(index))
+    }
+
+    /// Whether a point lies at an optimum of the `best` value, as far as a search from it goes.
+    pub fn is_beside_best(&self, point: &[f64], best: Score) -> bool {
+        let is_beside =
+            |index: usize| self.frame.distance(&self.zones()[index].center, point) < MIN_WIDTH;
+        (0..self.len()).any(|index| self.equals(index, best) && is_beside(index))
+    }
+
     pub fn is_at(&self, index: usize, point: &[f64]) -> bool {
-        distance(&self.zones()[index].center, point) < SAME_PLACE * max_abs(point).max(1.0)
+        self.frame.distance(&self.zones()[index].center, point)
+            < SAME_PLACE * max_abs(point).max(1.0)
+    }
+
+    pub fn shares_options(&self, index: usize, point: &[f64]) -> bool {
+        self.frame
+            .differing_options(&self.zones()[index].center, point)
+            == 0
     }
 
     pub fn lists(&self, point: &[f64]) -> bool {
@@ -166,23 +194,26 @@ impl Optima {
 
     /// The known optimum most likely to share a basin with `end`: the nearest, unless one at
     /// another place has the same value, as along a flat valley.
-    pub fn neighbour(&self, end: &Member) -> Option<usize> {
+    pub fn neighbour(&self, end: &Member, precision: f64) -> Option<usize> {
         let nearest = self.nearest(&end.point, |_| true)?;
         if self.is_at(nearest, &end.point) {
             return Some(nearest);
         }
-        (self.nearest(&end.point, |index| self.equals(index, end.score))).or(Some(nearest))
+        (self.nearest(&end.point, |index| self.ties(index, end.score, precision))).or(Some(nearest))
     }
 
     fn nearest(&self, point: &[f64], wanted: impl Fn(usize) -> bool) -> Option<usize> {
         let zones = self.zones().iter().enumerate().filter(|(i, _)| wanted(*i));
-        let distances = zones.map(|(i, zone)| (i, squared_distance(&zone.center, point)));
+        let distances =
+            zones.map(|(i, zone)| (i, self.frame.squared_distance(&zone.center, point)));
         distances.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(i, _)| i)
     }
 
     /// Moves a known optimum to `end`, a point of its basin in the user's units, if that is better.
-    pub fn refine(&mut self, index: usize, end: Member) {
+    pub fn refine(&mut self, index: usize, end: Member, precision: Option<f64>) {
         let &Zone { radius, score, .. } = &self.zones()[index];
+        let known = &mut self.details[index].precision;
+        *known = known.min(precision.unwrap_or(*known));
         if end.score.beats(score) {
             self.zones
                 .replace(index, &self.frame.position(&end.point), radius, end.score);
@@ -197,7 +228,7 @@ impl Optima {
         let (center, mut width) = (self.frame.position(&end.point), travelled.max(MIN_WIDTH));
         if let Some(nearest) = self.nearest(&center, |_| true) {
             // Somewhere between two optima lies the edge of both basins.
-            let apart = distance(&self.zones()[nearest].center, &center);
+            let apart = self.frame.distance(&self.zones()[nearest].center, &center);
             width = width.min(apart);
             self.zones.limit(nearest, ZONE_SHARE * apart);
         }
@@ -205,6 +236,7 @@ impl Optima {
         let optimum = Optimum {
             x: end.point,
             hits: 1,
+            reach: radius,
             precision,
         };
         let index = self.ranking.get(KEPT - 1).copied().unwrap_or(self.len());
@@ -227,9 +259,10 @@ impl Optima {
     /// `best` and then the other optima in order, in the user's units, each with its hits.
     pub fn list(&self, best: &Member) -> Vec<(Member, u64)> {
         let end = self.locate(best);
-        let own = self.neighbour(&end).filter(|&index| {
+        let own = self.neighbour(&end, 0.0).filter(|&index| {
             self.is_at(index, &end.point)
-                || self.zones()[index].holds(&end.point)
+                || self.frame.distance(&self.zones()[index].center, &end.point)
+                    < self.zones()[index].radius
                 || self.equals(index, end.score)
         });
         let others = self

@@ -1,0 +1,62 @@
+//! A short run of a population around a good result, as wide as its difference from another: the
+//! idea of fcmaes's coordinated retry.
+
+use super::elite::Elite;
+use super::optima::Optima;
+use crate::context::Context;
+use crate::eval::Member;
+use crate::numerics::Rng;
+use crate::search::{AnySearch, Cma, Shade};
+
+/// The other result's rank is log-uniform up to this.
+const MAX_PARTNER: usize = 10;
+/// This share of the blends takes a partner, and this range of multiples of the difference.
+const PARTNERED: f64 = 0.7;
+const DIFFERENCE: (f64, f64) = (0.3, 1.0);
+/// The range of the least standard deviation along an axis.
+const LEAST_DEVIATION: (f64, f64) = (0.005, 0.1);
+/// L-SHADE's calls for each variable are this many times the root of the run's.
+const BUDGET_FACTOR: f64 = 4.0;
+
+/// `best` is in the window's units. Once its value `is_confirmed`, blends look for other optima,
+/// and CMA-ES takes them to the bottom.
+pub fn blend(
+    best: &Member,
+    (elite, optima): (&mut Elite, &Optima),
+    (is_confirmed, calls_per_variable): (bool, f64),
+    context: Context,
+    rng: &mut Rng,
+) -> AnySearch {
+    let done = |result: &Member| {
+        is_confirmed && optima.is_beside_best(&optima.locate(result).point, best.score)
+    };
+    let (base, count) = (elite.visit(done).unwrap_or(0), elite.results().len().max(1));
+    let partner = rng.log_uniform(1.0, (count.min(MAX_PARTNER) + 1) as f64) as usize - 1;
+    let partner = (partner + usize::from(partner == base)) % count;
+    let [center, other] = [base, partner].map(|rank| {
+        let result = elite.results().nth(rank);
+        result.map_or_else(
+            || best.point.clone(),
+            |result| context.space.encode(&result.point),
+        )
+    });
+    let factor = f64::from(rng.chance(PARTNERED)) * rng.log_uniform(DIFFERENCE.0, DIFFERENCE.1);
+    let least = rng.log_uniform(LEAST_DEVIATION.0, LEAST_DEVIATION.1);
+    let difference = |axis: usize| match (center[axis] - other[axis]).abs() {
+        apart if apart > 0.0 && context.space.choice_axes().contains(&axis) => 1.0,
+        apart => apart,
+    };
+    let deviations: Vec<f64> = (0..center.len())
+        .map(|axis| (factor * difference(axis)).max(least))
+        .collect();
+    if is_confirmed {
+        return AnySearch::Cma(Box::new(Cma::around(&center, &deviations, context, rng)));
+    }
+    let budget = BUDGET_FACTOR * calls_per_variable.sqrt();
+    AnySearch::Shade(Box::new(Shade::around(
+        &center,
+        &deviations,
+        budget,
+        context,
+    )))
+}
