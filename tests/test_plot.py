@@ -117,3 +117,19 @@ def test_a_fit_shows_its_data_its_curve_and_the_band_of_a_straight_line():
     np.testing.assert_allclose(ax.figure.axes[1].lines[0].get_ydata(), (y - fit.predict(x)) / 0.5)
     with pytest.raises(ValueError, match="with its model"):
         ceraf.plot.fit(ceraf.Fit.from_json(fit.to_json()))
+
+
+def test_slices_show_each_call_against_each_named_variable():
+    seen, bounds = [], {"$a$": (0, 1), "steel": ceraf.Choice(["S235", "$_"]), "fixed": (2, 2)}
+    fun = lambda **p: seen.append(p["$a$"]) or (p["$a$"] - 0.3) ** 2 + len(p["steel"])  # noqa: E731
+    result = ceraf.minimize(fun, bounds, max_evals=60, seed=0, noisy=False)
+    first, second = ceraf.plot.slices(ceraf.Result.from_json(result.to_json()))
+    assert first.collections[0].get_offsets()[:, 0].tolist() == seen
+    assert [label.get_text() for label in second.get_xticklabels()] == ["S235", r"\$_"]
+    first.figure.canvas.draw()
+    assert ceraf.plot.landscape(fun, result, variables=["steel", "$a$"]).get_xlabel() == "steel"
+
+
+def test_slices_say_why_they_have_nothing_to_show():
+    with pytest.raises(ValueError, match="'de' has none"):
+        ceraf.plot.slices(ceraf.minimize(np.sum, [(0, 1)], method="de", max_evals=20))

@@ -12,6 +12,7 @@ from ceraf._api.minimize import maximize, minimize
 from ceraf._api.optimizer import Optimizer, Trial
 from ceraf._problem.methods import CERAF, DE, EBGA, SADE, SBGA
 from ceraf._problem.outcome import Outcome
+from ceraf._problem.variables import Choice, Integer, Real
 from ceraf._public import FORMER_MODULES as _FORMER_MODULES
 from ceraf._result.fields import History, Optimum, Stop, Zone
 from ceraf._result.result import Fit, Result
@@ -23,13 +24,16 @@ __all__ = [
     "EBGA",
     "SADE",
     "SBGA",
+    "Choice",
     "Command",
     "CommandError",
     "Fit",
     "History",
+    "Integer",
     "Optimizer",
     "Optimum",
     "Outcome",
+    "Real",
     "Result",
     "State",
     "Stop",
@@ -49,7 +53,8 @@ if TYPE_CHECKING:
     from ceraf import functions
     from ceraf import plot as plot  # not in __all__, since it needs matplotlib
     from ceraf._api.scipy import scipy_method
-    from ceraf._problem.command import Command, CommandError
+    from ceraf._problem.external.command import Command
+    from ceraf._problem.external.errors import CommandError
 
     __version__: str
 else:
@@ -58,8 +63,10 @@ else:
         """Loads on first use what most programs never need, to keep the import quick."""
         if name in ("functions", "plot"):
             return importlib.import_module(f"ceraf.{name}")
-        if name in ("Command", "CommandError"):
-            return getattr(importlib.import_module("ceraf._problem.command"), name)
+        if name == "Command":
+            return importlib.import_module("ceraf._problem.external.command").Command
+        if name == "CommandError":
+            return importlib.import_module("ceraf._problem.external.errors").CommandError
         if name == "scipy_method":
             return importlib.import_module("ceraf._api.scipy").scipy_method
         if name == "__version__":

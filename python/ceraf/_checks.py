@@ -75,6 +75,14 @@ def first_items(name: str, rule: str, items: Iterable[Any], count: int) -> list[
     raise TypeError(refusal(name, rule, items))
 
 
+def one_each(name: str, values: Any, count: int) -> list[Any]:
+    rule = f"have one value for each of the {count} variables"
+    items = first_items(name, rule, values, count + 1)
+    if len(items) != count:
+        raise ValueError(refusal(name, rule, values))
+    return items
+
+
 def real_array(name: str, rule: str, value: object) -> Floats:
     """`value` as floats. Unlike numpy, this refuses None, text and complex numbers."""
     with suppress(ValueError):  # a ragged list

@@ -25,6 +25,7 @@ class _Variable(TypedDict):
     upper: float
     integer: bool
     log: bool
+    unordered: bool  # it numbers the options of a choice
 
 class _Loss(TypedDict):
     kind: str
@@ -41,7 +42,7 @@ class _Setup(TypedDict):
     maximize: bool
     noisy: bool | None
     loss: _Loss | None  # set in a least-squares run
-    labels: str | None  # the names of the variables, as JSON
+    labels: str | None  # the names of the variables and the options of choices, as JSON
 
 class _Point(TypedDict):
     x: list[float]
@@ -126,6 +127,12 @@ class Run:
         """
     def take(self, in_flight: int) -> tuple[int, _Floats] | None:
         """One more ticket and its point. From the first call on, the run is a stream of them."""
+    def take_point(self, x: Sequence[float]) -> int:
+        """As `take`, for a point that the method did not ask for."""
+    def calls(self, most: int) -> _Floats:
+        """Some of the archive's calls, end to end: each one's variables, value and violation."""
+    def value_of(self, reply: _Reply) -> float | None:
+        """The value that the run would count: in a fit, that of the residuals."""
     def trials_out(self) -> list[tuple[int, _Floats]]: ...
     def is_out(self, id: int) -> bool: ...
     def recall_trials(self) -> None:

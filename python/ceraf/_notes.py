@@ -16,10 +16,6 @@ def spell(x: Floats) -> str:
     )
 
 
-def note_point(error: BaseException, x: Floats) -> None:
-    add_note(error, f"ceraf was evaluating x = {spell(x[0] if x.ndim == 2 and len(x) == 1 else x)}")
-
-
 def add_note(error: BaseException, note: str) -> None:
     with suppress(AttributeError):  # a frozen exception
         error.add_note(note)

@@ -6,25 +6,29 @@ They need matplotlib, which the extra `ceraf[plot]` installs.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
+from ceraf._problem.names import ByKeyword, check_signature
 from ceraf._problem.types import Function
+from ceraf._result.fields import labels, names_of
 from ceraf._result.fit_figure import draw_fit
 from ceraf._result.result import Fit, Result
+from ceraf._result.scales import MOST_TICKS, Scale, as_text, scales_of
+from ceraf._result.slices_figure import draw_slice
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["convergence", "fit", "landscape", "optima"]
+__all__ = ["convergence", "fit", "landscape", "optima", "slices"]
 
 _Floats = NDArray[np.float64]
 _ZONE_COLOUR = "#d62728"
 _COLOUR_BANDS = 16
-_MOST_TICKS = 12
+_PANEL_INCHES, _PANELS_A_ROW, _MOST_PANELS = (3.2, 2.8), 4, 24
 
 
 def convergence(
@@ -64,7 +68,7 @@ def convergence(
         ax.set_xscale("log")
     ax.set(xlabel="calls", ylabel="best value" if optimum is None else "distance to the optimum")
     for line, (label, _) in zip(lines, runs, strict=True):
-        line.set_label(str(label).replace("$", r"\$"))  # a label is text, not a formula
+        line.set_label(as_text(label))
     if len(ax.lines) > 1 or isinstance(results, Mapping):
         ax.legend(handles=list(ax.lines))
     return ax
@@ -86,7 +90,7 @@ def landscape(
     fun: Function,
     result: Result,
     *,
-    variables: Sequence[int] | None = None,
+    variables: Sequence[int | str] | None = None,
     args: tuple[object, ...] = (),
     vectorized: bool = False,
     resolution: int = 60,
@@ -98,8 +102,12 @@ def landscape(
     The other variables stay at the best point. `variables` defaults to the first two that are not
     fixed. This calls `fun` again, at `resolution` values of each variable shown.
     """
-    scales = _scales(result)
-    shown = _choose_variables(variables, scales)
+    scales = scales_of(result)
+    shown = _choose_variables(variables, result, scales, 2, most=2)
+    if result.params:
+        with suppress(TypeError):  # a fit's names may come from its model alone
+            check_signature("fun", fun, *args, **result.params)
+            fun = ByKeyword(fun, names_of(result))  # type: ignore[assignment]
     if resolution < 2:
         raise ValueError(f"resolution must be at least 2; got {resolution!r}")
     if not np.isfinite(result.x).all():
@@ -117,9 +125,9 @@ def landscape(
         ax.set_ylabel("value")
     else:
         _fill(ax, grid, values, result.maximize, colorbar)
-        ax.set(yscale="log" if scales[shown[1]].log else "linear", ylabel=f"x[{shown[1]}]")
+        scales[shown[1]].dress(ax, "y")
         ax.set_ylim(grid[1].min(), grid[1].max())
-    ax.set(xscale="log" if scales[shown[0]].log else "linear", xlabel=f"x[{shown[0]}]")
+    scales[shown[0]].dress(ax)
     ax.set_xlim(grid[0].min(), grid[0].max())
 
     is_slice = sum(scale.free for scale in scales) > len(shown)
@@ -136,13 +144,13 @@ def optima(result: Result, *, count: int = 8, ax: Axes | None = None) -> Axes:
     if count < 1:
         raise ValueError(f"count must be at least 1; got {count!r}")
     ax = _axes(ax)
-    scales = _scales(result)
+    scales = scales_of(result)
     for rank, optimum in enumerate(result.optima[:count], start=1):
         shares = [scale.share(value) for scale, value in zip(scales, optimum.x, strict=True)]
         style: dict[str, Any] = {"linewidth": 3, "zorder": 3} if rank == 1 else {"alpha": 0.8}
         ax.plot(shares, marker="o", label=f"{rank}: {optimum.fun:.6g}", **style)
-    ticks = range(0, len(scales), -(-len(scales) // _MOST_TICKS))
-    ax.set_xticks(ticks, [f"x[{i}]" for i in ticks])
+    ticks = range(0, len(scales), -(-len(scales) // MOST_TICKS))
+    ax.set_xticks(ticks, [scales[i].label for i in ticks])
     ax.set_yticks([0, 0.5, 1], ["lower\nbound", "middle", "upper\nbound"])
     ax.set_ylim(-0.05, 1.05)
     ax.grid(axis="x")
@@ -151,65 +159,87 @@ def optima(result: Result, *, count: int = 8, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _axes(ax: Axes | None) -> Axes:
-    if ax is not None:
-        return ax
+def slices(
+    result: Result,
+    *,
+    variables: Sequence[int | str] | None = None,
+    ax: Sequence[Axes] | Axes | None = None,
+) -> list[Axes]:
+    """The value of the run's calls against each variable, with no further call.
+
+    Along a variable that matters, the lowest values gather in one place. `variables` defaults to
+    the first 24 that are not fixed, and `ax` needs axes for each.
+    """
+    if not len(result._calls):
+        raise ValueError(
+            "result must hold calls, as one of method 'auto' does from release 0.2 on; "
+            f"this one of {result.method!r} has none"
+        )
+    scales = scales_of(result)
+    shown = _choose_variables(variables, result, scales, _MOST_PANELS, most=len(scales))
+    panels: list[Axes] = (
+        _panels(len(shown)) if ax is None else np.ravel(np.array(ax, object)).tolist()
+    )
+    if len(panels) < len(shown):
+        raise ValueError(f"ax must have axes for each of {len(shown)} variables; got {len(panels)}")
+    for panel, index in zip(panels, shown, strict=False):
+        draw_slice(panel, result, index, scales[index])
+    for panel in panels[:: _PANELS_A_ROW if ax is None else len(panels)]:
+        panel.set_ylabel("value")
+    if ax is None:
+        entries = panels[0].get_legend_handles_labels()
+        panels[0].figure.legend(
+            *entries, loc="outside upper center", ncols=min(2 * len(shown), 4), frameon=False
+        )
+    return panels[: len(shown)]
+
+
+def _pyplot() -> Any:
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError("ceraf.plot needs matplotlib: pip install matplotlib") from error
-    return pyplot.subplots(layout="constrained")[1]
+    return pyplot
 
 
-@dataclass(frozen=True)
-class _Scale:
-    """A variable's range as the search sees it, from share 0 to share 1."""
-
-    lower: float
-    upper: float
-    log: bool
-    integer: bool
-
-    @property
-    def free(self) -> bool:
-        return self.lower < self.upper
-
-    def share(self, value: float) -> float:
-        if not self.free:
-            return 0.5
-        ends = np.array([self.lower, value, self.upper])
-        lower, middle, upper = np.log(ends) if self.log else ends
-        return float((middle - lower) / (upper - lower))
-
-    def value(self, share: ArrayLike) -> _Floats:
-        share = np.asarray(share, dtype=float)
-        if self.log:
-            return np.asarray(self.lower ** (1 - share) * self.upper**share)
-        return np.asarray(self.lower * (1 - share) + self.upper * share)
-
-    def samples(self, count: int) -> _Floats:
-        """Only values that a search could have passed to the objective."""
-        values = np.clip(self.value(np.linspace(0, 1, count)), self.lower, self.upper)
-        return np.unique(values.round()) if self.integer else values
+def _axes(ax: Axes | None) -> Axes:
+    return ax if ax is not None else _pyplot().subplots(layout="constrained")[1]
 
 
-def _scales(result: Result) -> list[_Scale]:
-    scales = []
-    for (lower, upper), log, integer in zip(
-        result.bounds, result.log_scale, result.integrality, strict=True
-    ):
-        ends = (np.ceil(lower), np.floor(upper)) if integer else (lower, upper)
-        scales.append(_Scale(*ends, bool(log), bool(integer)))
-    return scales
+def _panels(count: int) -> list[Axes]:
+    rows, columns = -(-count // _PANELS_A_ROW), min(count, _PANELS_A_ROW)
+    size = (_PANEL_INCHES[0] * columns + 0.6, _PANEL_INCHES[1] * rows + 0.4)
+    grid = _pyplot().subplots(
+        rows, columns, sharey=True, squeeze=False, figsize=size, layout="constrained"
+    )[1]
+    for spare in grid.flat[count:]:
+        spare.remove()
+    return list(grid.flat[:count])
 
 
-def _choose_variables(variables: Sequence[int] | None, scales: list[_Scale]) -> list[int]:
-    free = [i for i, scale in enumerate(scales) if scale.free]
-    shown = free[:2] if variables is None else list(variables)
-    if len(shown) not in (1, 2) or len(set(shown) & set(free)) != len(shown):
-        raise ValueError(
-            f"variables must be one or two of those that are not fixed, {free}; got {shown}"
-        )
+def _choose_variables(
+    variables: Sequence[int | str] | None,
+    result: Result,
+    scales: list[Scale],
+    usual: int,
+    most: int,
+) -> list[int]:
+    """By number or by name, or else the first `usual` ones that are not fixed."""
+    names = labels(result)
+    free = {key: i for i, scale in enumerate(scales) if scale.free for key in (i, names[i])}
+    indices = sorted(set(free.values()))
+    keys = (
+        indices[:usual]
+        if variables is None
+        else [variables]
+        if isinstance(variables, str)
+        else list(variables)
+    )
+    shown = [free[key] for key in keys if key in free]
+    if not 1 <= len(keys) <= most or len(set(shown)) != len(keys):
+        allowed = [names[i] for i in indices] if result.params else indices
+        rule = f"be 1 to {most} of those that are not fixed, {allowed}"
+        raise ValueError(f"variables must {rule}; got {keys}")
     return shown
 
 
@@ -230,7 +260,7 @@ def _fill(ax: Axes, grid: Sequence[_Floats], values: Any, maximize: bool, colorb
         ax.figure.colorbar(bands, ax=ax, label="value", format="%.3g")
 
 
-def _draw_zones(ax: Axes, result: Result, scales: list[_Scale], shown: list[int]) -> None:
+def _draw_zones(ax: Axes, result: Result, scales: list[Scale], shown: list[int]) -> None:
     hidden = [i for i in range(len(scales)) if i not in shown]
     angles = np.linspace(0, 2 * np.pi, 100)
     label = "zones"

@@ -116,7 +116,7 @@ def test_the_report_names_parameters_and_correlations():
         ({"x": T[:3], "y": Y[:3]}, [1, 1, 1], "no degrees of freedom"),
         ({"max_evals": 12}, [1, 1, 1], "before the fit had converged"),
         ({"constraints": lambda p: p[0] + p[2] - 2}, [1, 1, 1], "on a constraint"),
-        ({"integrality": [True, False, False]}, [1, 0, 0], "an integer (height)"),
+        ({"integrality": [True, False, False]}, [1, 0, 0], "an integer or a choice (height)"),
     ],
 )
 def test_no_false_figure(options, withheld, words):

@@ -148,7 +148,14 @@ def test_a_program_is_the_objective(run):
         ("minimize Branin --method best", "'best'"),
         ("minimize Branin --max-evals 0", "at least 1; got 0"),
         ("minimize Branin --integer 2", "from 0 to 1; got 2"),
-        ("minimize Branin --timeout 1", "--max-time"),
+        ("minimize Branin --timeout 0", "positive number of seconds"),
+        ("minimize Branin --file model.py", "--command"),
+        ("minimize model.py:cost --bounds a=0:1 0:1", "a name of its own"),
+        ("minimize model.py:cost --bounds a=0:1 a=0:2", "a name of its own"),
+        ("minimize model.py:cost --bounds a=1-5", "got 'a=1-5'"),
+        ("minimize model.py:cost --bounds a=0,5:1,5", "got 'a=0,5:1,5'"),
+        ("minimize model.py:cost --bounds a=0:1 --integer b", "among a; got b"),
+        ("minimize Branin --record model.py", "left as it is"),
         ("minimize Branin --checkpoint model.py", "model.py"),
         ("minimize Branin --checkpoint absent/run.ceraf", "absent"),
         ("minimize --command ./absent{0} --bounds 0:1 --on-error skip", "can be run"),
@@ -184,3 +191,27 @@ def test_functions_lists_every_built_in_one(run):
     rows = [line.split() for line in run("functions").stdout.splitlines()[1:]]
     assert [row[0] for row in rows] == ceraf.functions.names()
     assert ["Branin", "2", "0.39788736", "-5:10", "0:15"] in rows
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="uses cat")
+def test_names_input_files_and_a_record(run, tmp_path):
+    (tmp_path / "job.inp").write_text("{steel} {bolt:02d} {layers:d}\n{width} -1\n")
+    bounds = ["width=1:5", "layers=1:8", 'steel=S235,"S 3,55"', "bolt=8,10"]
+    done = run(
+        *("minimize", "--command", "cat job.inp", "--file", "job.inp", "--bounds", *bounds),
+        *("--command-constraints", "1", "--integer", "layers", "--record", "calls.csv", "--json"),
+        *("--x0", "width=1", "layers=2", "steel=S 3,55", "bolt=10", "--max-evals", "5"),
+        "--no-noisy",
+    )
+    params = json.loads(done.stdout)["params"]
+    assert params == {"width": 1, "layers": 2, "steel": "S 3,55", "bolt": 10}
+    rows = (tmp_path / "calls.csv").read_text().splitlines()
+    assert len(rows) == 6 and rows[1].startswith('1,1.0,2,"S 3,55",10,1.0,-1.0,done,')
+
+
+def test_a_timeout_for_a_python_function_and_declared_noise(run, tmp_path):
+    source = "import random, time\ndef f(wait): time.sleep(wait); return random.random()"
+    (tmp_path / "slow.py").write_text(source)
+    options = ["--timeout", "1", "--on-error", "skip", "--noisy", "--max-evals", "4", "--json"]
+    result = json.loads(run("minimize", "slow.py:f", "--bounds", "wait=0,100", *options).stdout)
+    assert result["params"] == {"wait": 0} and "TimeoutError" in result["first_failure"]

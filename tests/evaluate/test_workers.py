@@ -13,6 +13,7 @@ import pytest
 
 import ceraf
 from ceraf._evaluate.objective import Objective
+from ceraf._problem.names import Names
 from support import (
     BOX,
     PATIENCE,
@@ -81,7 +82,7 @@ def test_processes_give_the_serial_result(method):
 )
 def test_quick_calls_travel_in_even_shares(seconds_a_call, sizes):
     run = ceraf.Optimizer(BOX, method="de")._run
-    objective = Objective(rugged, (), (), vectorized=False, skip_errors=False)
+    objective = Objective(rugged, (), (), vectorized=False, skip_errors=False, names=Names(()))
     tasks = objective.shares(run, 2, seconds_a_call)
     assert [len(ids) for ids, _ in tasks] == sizes
     values = [value for _, x in tasks for value in objective(x)]

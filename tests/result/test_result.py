@@ -69,7 +69,10 @@ def test_json_and_pickle_keep_every_field(method, fun):
     result = ceraf.minimize(fun, BOX, method=method, max_evals=6000, seed=2**64 - 1)
     text = result.to_json()
     keys = json.loads(text, parse_constant=pytest.fail)
-    assert set(keys) == {"format_version", *(field.name for field in dataclasses.fields(result))}
+    assert set(keys) == {
+        "format_version",
+        *(field.name.lstrip("_") for field in dataclasses.fields(result)),
+    }
     for other in (ceraf.Result.from_json(text), pickle.loads(pickle.dumps(result))):
         np.testing.assert_equal(dataclasses.asdict(other), dataclasses.asdict(result))
         assert other.stop is result.stop and str(other) == str(result)
@@ -80,7 +83,7 @@ def test_json_and_pickle_keep_every_field(method, fun):
     [
         (lambda text: text[:-9], "must be a result"),
         (lambda text: "[]", "must be a result"),
-        (lambda text: text.replace('"nfev"', '"calls"'), "lacks 'nfev'"),
+        (lambda text: text.replace('"nfev"', '"count"'), "lacks 'nfev'"),
         (lambda text: text.replace("[3.0, 0.001]", "[3.0]"), "must be a result"),
         (lambda text: text.replace('"format_version": 1', '"format_version": 99'), "upgrade"),
     ],

@@ -16,7 +16,8 @@ PICKLES = DATA / "pickles-v1"
 
 
 def facts(result):
-    return json.loads(result.to_json())
+    """The first files of result format 2 hold no `calls`."""
+    return json.loads(result.to_json()) | {"calls": None}
 
 
 def repeated(points, paid):

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
@@ -17,9 +18,9 @@ from ceraf._problem.compiled import as_pointer, is_built_in
 from ceraf._problem.constraints import in_calling_order, leading_gradients, make_constraints
 from ceraf._problem.data import Misfit
 from ceraf._problem.known import read_known
-from ceraf._problem.names import ByKeyword, check_signature, names_in, to_labels
+from ceraf._problem.names import ByKeyword, Names, check_signature
 from ceraf._problem.residuals import Residuals
-from ceraf._problem.setup import make_setup
+from ceraf._problem.setup import make_setup, new_run
 from ceraf._problem.types import (
     BoundsLike,
     ConstraintsLike,
@@ -64,6 +65,7 @@ class Call:
     noisy: bool | None
     known: KnownLike | None
     asynchronous: bool
+    record: Path | None
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,10 @@ def optimize(call: Call, maximize: bool = False, squares: Squares | None = None)
     if squares is not None:
         if "auto" not in setup["method"]:
             raise ValueError(refusal("method", "be 'auto' for least squares", call.method))
-        setup["loss"], setup["labels"] = squares.loss, setup["labels"] or to_labels(squares.names)
+        setup["loss"] = squares.loss
+        if squares.names:
+            setup["labels"] = replace(Names.of(setup), names=tuple(squares.names)).to_labels()
+    new_run(setup)  # so that bad bounds are reported as such, before anything is made of them
     objective = _objective(call, setup, squares)
     limits = Limits.checked(call.max_evals, call.max_time, call.target)
     progress = None if call.progress is None else flag("progress", call.progress)
@@ -105,36 +110,60 @@ def optimize(call: Call, maximize: bool = False, squares: Squares | None = None)
 
     def start() -> _core.Run:
         known = zip(points.tolist(), objective.add_constraints(points, replies), strict=True)
-        return _core.Run(setup, list(known))
+        return new_run(setup, list(known))
 
-    if call.checkpoint is None:
-        path, run = None, start()
+    path = None if call.checkpoint is None else checkpoint.resolve("checkpoint", call.checkpoint)
+    record = None if call.record is None else checkpoint.resolve("record", call.record)
+    if record is not None and record == path:
+        raise ValueError(refusal("record", "be another file than the checkpoint", call.record))
+    if path is None:
+        run = start()
     else:
-        path = checkpoint.resolve("checkpoint", call.checkpoint)
         adopt = [name for name in ("seed", "batch_size", "noisy") if getattr(call, name) is None]
         run = checkpoint.resume_or_start(path, setup, start, len(objective.constraints), adopt)
         if not workers.asynchronous:
             run.end_stream()
-        if call.batch_size is None and run.setup["batch_size"] < workers.size:
-            run.use_batch_size(workers.size)
     run.set_linear(leading_gradients(objective.constraints))
 
     def complete(run: _core.Run, result: Result) -> Result:
         return fit_of(run, result, squares.absolute_sigma, squares.misfit) if squares else result
 
     try:
-        return drive(run, objective, workers, limits, call.callback, progress, path, complete)
+        with ExitStack() as stack:
+            recorder = None
+            if record is not None:
+                from ceraf._run.record import Recorder  # slow to import
+
+                recorder = Recorder(record, run, workers.size if workers.asynchronous else None)
+                stack.callback(recorder.close)
+            if _is_command(call.fun):
+                stack.callback(objective.fun.close)
+            if call.batch_size is None and run.setup["batch_size"] < workers.size:
+                run.use_batch_size(workers.size)
+            return drive(
+                run, objective, workers, limits, call.callback, progress, (path, recorder), complete
+            )
     except TypeError as error:
         if isinstance(call.args, list):
             add_note(error, "args is a list, which fun gets as one argument; a tuple is unpacked.")
         raise
 
 
+def as_tuple(args: object) -> tuple[object, ...]:
+    """Anything else is one argument, as in scipy's `minimize`."""
+    return args if isinstance(args, tuple) else (args,)
+
+
+def _is_command(fun: object) -> bool:
+    """Known by its method, so that its modules load only for those who use it."""
+    return hasattr(type(fun), "_for_run")
+
+
 def _objective(call: Call, setup: _core._Setup, squares: Squares | None) -> Objective:
     variables = len(setup["variables"])
     pointer = as_pointer(call.fun)
     fun: Any = pointer or call.fun
-    args = call.args if isinstance(call.args, tuple) else (call.args,)  # as scipy's minimize does
+    args = as_tuple(call.args)
     vectorized = flag("vectorized", call.vectorized)
     if not (pointer or callable(fun)):
         raise TypeError(refusal("fun", "be callable", fun))
@@ -150,14 +179,15 @@ def _objective(call: Call, setup: _core._Setup, squares: Squares | None) -> Obje
     timeout = None if call.timeout is None else seconds("timeout", call.timeout)
     if timeout is not None and pointer:
         raise ValueError(refusal("timeout", "be None for a compiled fun", timeout))
-    if timeout is not None and hasattr(type(fun), "_within"):  # a Command ends its own program
-        fun, timeout = fun._within(timeout), None
-    keywords = names_in(call.bounds)
-    takes_array = pointer or is_built_in(fun) or hasattr(type(fun), "_within")
+    takes_array = pointer or is_built_in(fun) or _is_command(fun)
+    names = Names.of(setup)
+    keywords = names if isinstance(call.bounds, Mapping) else None
     if squares is not None and takes_array:
         raise TypeError(refusal("residuals", "be a Python function", call.fun))
+    if _is_command(fun):
+        fun, timeout = fun._for_run(setup, timeout), None  # it ends its own program
     if keywords is not None and not (takes_array or isinstance(fun, Misfit)):
-        check_signature("fun", fun, *args, **dict.fromkeys(keywords))
+        check_signature("fun", fun, *args, **dict.fromkeys(keywords.names))
         fun = ByKeyword(fun, keywords)
     if squares is not None:
         fun = Residuals(fun)
@@ -165,4 +195,13 @@ def _objective(call: Call, setup: _core._Setup, squares: Squares | None) -> Obje
         make_constraints(call.constraints, variables, keywords),
         linear_first="auto" in setup["method"],
     )
-    return Objective(fun, args, constraints, vectorized, call.on_error == "skip", timeout)
+    return Objective(
+        fun,
+        args,
+        constraints,
+        vectorized,
+        call.on_error == "skip",
+        names,
+        timeout,
+        timed=call.record is not None,
+    )

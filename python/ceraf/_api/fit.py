@@ -1,18 +1,18 @@
 """`least_squares` and `fit`."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Literal, cast
 
 from numpy.typing import ArrayLike
 
-from ceraf._api.call import Call, Squares, optimize
+from ceraf._api.call import Call, Squares, as_tuple, optimize
 from ceraf._checks import flag, refusal
+from ceraf._problem.bounds import list_bounds, read_bounds
 from ceraf._problem.data import Misfit, Model, make_data
-from ceraf._problem.names import check_signature, names_in
+from ceraf._problem.names import check_signature
 from ceraf._problem.outcome import Outcome
 from ceraf._problem.residuals import make_loss
-from ceraf._problem.setup import make_pairs
 from ceraf._problem.types import (
     BoundsLike,
     ConstraintsLike,
@@ -57,6 +57,7 @@ def least_squares(
     noisy: bool | None = None,
     known: KnownLike | None = None,
     asynchronous: bool = False,
+    record: Path | None = None,
 ) -> Fit:
     """Searches a box for the lowest sum of squares of `residuals(x, *args)`.
 
@@ -103,6 +104,7 @@ def fit(
     noisy: bool | None = None,
     known: KnownLike | None = None,
     asynchronous: bool = False,
+    record: Path | None = None,
 ) -> Fit:
     """Fits `model(x, *params)` to `y`, from bounds alone.
 
@@ -122,15 +124,15 @@ def fit(
         raise TypeError(refusal("model", "be callable", model))
     if flag("vectorized", vectorized):
         raise ValueError(refusal("vectorized", "be False for fit", vectorized))
-    extra = args if isinstance(args, tuple) else (args,)
-    keywords, pairs = names_in(bounds), make_pairs(bounds)
-    if keywords is None:
-        arguments["bounds"] = pairs  # an iterator is used up
-        check_signature("model", model, x, *pairs, *extra)
+    extra, keywords, names = as_tuple(args), None, None
+    if isinstance(bounds, Mapping):
+        keywords = read_bounds(bounds, integrality, log_scale)[1]
+        check_signature("model", model, x, *extra, **dict.fromkeys(keywords.names))
     else:
-        check_signature("model", model, x, *extra, **dict.fromkeys(keywords))
+        arguments["bounds"] = pairs = list_bounds(bounds)  # an iterator is used up
+        check_signature("model", model, x, *pairs, *extra)
+        names = _parameter_names(model, len(pairs))
     misfit = Misfit(Model(model, keywords, extra), make_data(x, y, sigma, nan_policy))
-    names = keywords or _parameter_names(model, len(pairs))
     squares = Squares(
         make_loss(loss, f_scale), flag("absolute_sigma", absolute_sigma), misfit, names
     )

@@ -46,6 +46,7 @@ def minimize(
     noisy: bool | None = None,
     known: KnownLike | None = None,
     asynchronous: bool = False,
+    record: Path | None = None,
 ) -> Result:
     """Searches a box for the lowest value of `fun`.
 
@@ -55,7 +56,8 @@ def minimize(
             compiled code with the signature `double (int, double *)`: a numba
             `cfunc`, a ctypes function or a `scipy.LowLevelCallable`.
         bounds: A finite (lower, upper) pair for each variable, or scipy's `Bounds`. Equal bounds
-            fix a variable.
+            fix a variable. With a dict by name of pairs, `Real`, `Integer` and `Choice`, `fun` and
+            plain constraints get a keyword for each.
         args: Further arguments of `fun`.
         method: "auto", "ceraf", "sade", "de", "sbga", "ebga", or settings such as `SADE()`.
         x0: A point to try first, or several, one a row.
@@ -84,6 +86,7 @@ def minimize(
         known: `(points, values)` of calls that were paid for earlier, one point a row.
         asynchronous: Give each worker its next point as soon as it is free. That is quicker where
             call times vary, but a seed no longer fixes the run.
+        record: A new CSV file that gets a row for each call. A resumed run appends to its own.
 
     Any exception that ends the run, Ctrl-C included, carries the result so far as `ceraf_result`.
     """
@@ -116,6 +119,7 @@ def maximize(
     noisy: bool | None = None,
     known: KnownLike | None = None,
     asynchronous: bool = False,
+    record: Path | None = None,
 ) -> Result:
     """Searches for the highest value, as `minimize` does. Values and `target` keep your sign."""
     return optimize(Call(**locals()), maximize=True)

@@ -1,15 +1,16 @@
 """`Optimizer`: the search as ask and tell, for people who own the loop."""
 
-from dataclasses import dataclass
-from typing import Self, SupportsFloat
+from dataclasses import dataclass, field
+from typing import Any, Self, SupportsFloat
 
 from numpy.typing import ArrayLike
 
 from ceraf import _core
 from ceraf._checks import Floats, refusal, whole
 from ceraf._problem.known import read_known
+from ceraf._problem.names import Names
 from ceraf._problem.outcome import Outcome, constraint_counts, to_replies, to_reply
-from ceraf._problem.setup import make_setup
+from ceraf._problem.setup import make_setup, new_run
 from ceraf._problem.types import BoundsLike, KnownLike, MethodLike, PointsLike, ValuesLike
 from ceraf._public import public
 from ceraf._result.fields import Stop
@@ -24,10 +25,14 @@ _IN_FLIGHT, _MAX_IN_FLIGHT = 16, 10_000
 @public
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A point to evaluate, and the number by which its value is given back."""
+    """A point to evaluate, and the number by which its value is given back.
+
+    `params` has the variables by name, if they have names.
+    """
 
     id: int
     x: Floats
+    params: dict[str, Any] = field(default_factory=dict)
 
 
 @public
@@ -74,7 +79,8 @@ class Optimizer:
         if self._in_flight > _MAX_IN_FLIGHT:
             raise ValueError(refusal("in_flight", f"be at most {_MAX_IN_FLIGHT}", in_flight))
         points, replies = read_known(known, setup)
-        self._run = _core.Run(setup, list(zip(points.tolist(), replies, strict=True)))
+        self._run = new_run(setup, list(zip(points.tolist(), replies, strict=True)))
+        self._names = Names.of(setup)
         self._asked: list[int] | None = None  # the tickets that await values
 
     def ask(self) -> Floats:
@@ -93,7 +99,7 @@ class Optimizer:
         if self._asked:
             raise RuntimeError("take() must wait until the points from ask() have been told")
         taken = self._run.take(self._in_flight)
-        return None if taken is None else Trial(*taken)
+        return None if taken is None else self._trial(*taken)
 
     def give(self, trial: Trial | int, value: SupportsFloat | Outcome) -> None:
         """Takes the value of a pending trial, or of its id. NaN stands for a failure."""
@@ -105,7 +111,10 @@ class Optimizer:
     @property
     def pending(self) -> tuple[Trial, ...]:
         """The trials that were taken and not yet given, by id."""
-        return tuple(Trial(*trial) for trial in self._run.trials_out())
+        return tuple(self._trial(*trial) for trial in self._run.trials_out())
+
+    def _trial(self, ticket: int, x: Floats) -> Trial:
+        return Trial(ticket, x, self._names.params(x))
 
     def tell(self, values: ValuesLike, constraints: ArrayLike | None = None) -> None:
         """Takes a value or an `Outcome` for each point asked, in order; NaN where there is none.
@@ -141,7 +150,8 @@ class Optimizer:
         return optimizer
 
     def __getstate__(self) -> bytes:
-        checkpoint.set_notes(self._run, asked=self._asked is not None, in_flight=self._in_flight)
+        asked = self._asked is not None
+        checkpoint.add_notes(self._run, asked=asked, in_flight=self._in_flight, constraints=None)
         return self._run.to_bytes()
 
     def __setstate__(self, state: bytes) -> None:
@@ -149,7 +159,7 @@ class Optimizer:
 
     def _adopt(self, run: _core.Run) -> None:
         run.set_limits(None, None, False)
-        self._run = run
+        self._run, self._names = run, Names.of(run.setup)
         stored = checkpoint.get_note(run, "in_flight")
         is_sound = isinstance(stored, int) and 1 <= stored <= _MAX_IN_FLIGHT
         self._in_flight = stored if is_sound else _IN_FLIGHT  # type: ignore[assignment]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ceraf._api.minimize import minimize
 from ceraf._checks import is_real, refusal, whole
-from ceraf._problem.setup import make_pairs
+from ceraf._problem.bounds import read_bounds
 from ceraf._problem.types import BoundsLike, ConstraintsLike, ObjectiveLike
 from ceraf._public import public
 from ceraf._run.driver import State
@@ -46,7 +46,8 @@ def scipy_method(
     if maxiter is not None:
         maxiter = whole("maxiter", maxiter, least=1)
     start = np.atleast_1d(np.asarray(x0, dtype=float))
-    pairs = make_pairs([bounds] if _is_one_pair(bounds) else bounds)
+    variables, _ = read_bounds([bounds] if _is_one_pair(bounds) else bounds)
+    pairs = [(variable["lower"], variable["upper"]) for variable in variables]
     if len(pairs) == 1:
         pairs *= len(start)
     if start.shape == (len(pairs),):

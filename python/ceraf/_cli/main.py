@@ -3,7 +3,6 @@
 import argparse
 import os
 import re
-import shutil
 import sys
 import traceback
 from collections.abc import Iterator, Sequence
@@ -13,20 +12,24 @@ from typing import Any, NoReturn
 import ceraf
 from ceraf import functions
 from ceraf._cli import reproduce
+from ceraf._cli.bounds import Bounds, number, read_bounds, read_flags, read_point
 from ceraf._cli.loader import load
-from ceraf._problem.command import Command, CommandError
+from ceraf._problem.external.command import Command
+from ceraf._problem.external.errors import CommandError
 from ceraf._problem.methods import METHODS
 
 EXIT_FAILED, EXIT_MISTAKE, EXIT_INTERRUPTED = 1, 2, 130
 
 # Options that go to `minimize` under their own names.
 _PASSED_ON = (
-    *("method", "x0", "max_evals", "max_time", "target", "seed", "vectorized"),
+    *("method", "max_evals", "max_time", "target", "seed", "vectorized"),
     *("workers", "batch_size", "progress", "checkpoint", "on_error", "asynchronous"),
+    *("timeout", "noisy", "record"),
 )
 _EXAMPLES = """examples:
   ceraf minimize model.py:cost --bounds -5:5 -5:5
   ceraf minimize --command "./solver {0} {1}" --bounds 0:1 0:1 --timeout 60 --workers 4
+  ceraf minimize --command "solver job.inp" --file job.inp --bounds width=1:5 steel=S235,S355
   ceraf minimize Shekel1 --method sade --json"""
 
 
@@ -92,50 +95,58 @@ def _parser() -> argparse.ArgumentParser:
 def _add_minimize_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the problem").add_argument
     add("objective", nargs="?", help="file.py:name, module:name or a built-in function")
-    add("--command", help="instead, a program that takes {0} {1}... and prints the value last")
-    add("--timeout", type=float, metavar="SECONDS", help="the longest that program may run a call")
-    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
-    add("--bounds", **several, type=_bound, metavar="LOW:HIGH", help="one for each variable")
-    add("--integer", **several, type=int, metavar="I", help="whole-valued variables, from 0")
-    add("--log-scale", **several, type=int, metavar="I", help="variables to search by logarithm")
+    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    add(
+        "--bounds",
+        **several,
+        metavar="LOW:HIGH",
+        help="for each variable; or NAME=LOW:HIGH, NAME=A,B,C",
+    )
+    add("--integer", **several, metavar="VAR", help="whole-valued variables, by name or from 0")
+    add("--log-scale", **several, metavar="VAR", help="variables to search by logarithm")
     add("--constraint", **several, metavar="FILE:NAME", help="functions to keep <= 0")
     add("--maximize", action="store_true", help="find the highest value instead")
     add("--vectorized", action="store_true", help="the function takes many points, one a row")
+    add(
+        "--noisy",
+        action=argparse.BooleanOptionalAction,
+        help="values are random (default: find out)",
+    )
+
+    add = parser.add_argument_group("a program in place of a function").add_argument
+    add("--command", help="a program that takes {name} or {0} {1}... and prints the value last")
+    add(
+        "--file",
+        **several,
+        metavar="FILE",
+        help="input files, filled in for each call in a fresh folder",
+    )
+    add(
+        "--command-constraints",
+        type=int,
+        default=0,
+        metavar="K",
+        help="how many it prints after the value",
+    )
 
     add = parser.add_argument_group("the search").add_argument
     add("--method", default="auto", metavar="NAME", help=f"{', '.join(METHODS)} (default: auto)")
     add("--max-evals", type=number, metavar="N", help="the most calls")
     add("--max-time", type=number, metavar="SECONDS", help="the most time")
     add("--target", type=number, metavar="VALUE", help="stop at a value this good")
-    add("--x0", nargs="+", type=number, metavar="X", help="a point to try first")
+    add("--x0", nargs="+", metavar="X", help="a point to try first; or NAME=VALUE for each")
     add("--seed", type=int, metavar="N", help="fixes the run")
     add("--workers", type=int, default=1, metavar="N", help="calls at once; -1 for all cores")
     add("--asynchronous", action="store_true", help="no worker waits for another; not repeatable")
     add("--batch-size", type=int, metavar="N", help="the fewest points in a batch")
     add("--checkpoint", metavar="FILE", help="keep the run here; the same command resumes it")
+    add("--timeout", type=float, metavar="SECONDS", help="the longest that one call may take")
     add("--on-error", choices=["raise", "skip"], default="raise", help="when a call fails")
 
     add = parser.add_argument_group("the output").add_argument
     add("--json", action="store_true", help="the result as JSON, alone on standard output")
+    add("--record", metavar="FILE", help="a new CSV file that gets a row for each call")
     add("--progress", action=argparse.BooleanOptionalAction, help="force the bar on or off")
-
-
-def number(text: str) -> int | float:
-    """Whole numbers stay so, for messages to quote as typed. argparse shows this name."""
-    try:
-        return int(text)
-    except ValueError:
-        return float(text)
-
-
-def _bound(text: str) -> tuple[float, float]:
-    try:
-        lower, upper = map(float, text.split(":"))
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"must be LOW:HIGH, such as -5:5; got {text.strip()!r}"
-        ) from None
-    return lower, upper
 
 
 def _minimize(options: argparse.Namespace) -> int:
@@ -159,18 +170,19 @@ def _search(options: argparse.Namespace) -> ceraf.Result:
         fun,
         bounds,
         constraints=map(load, options.constraint or ()),
-        integrality=_flags("--integer", options.integer, len(bounds)),
-        log_scale=_flags("--log-scale", options.log_scale, len(bounds)),
+        x0=options.x0 and read_point(options.x0, bounds),
+        integrality=read_flags("--integer", options.integer, bounds),
+        log_scale=read_flags("--log-scale", options.log_scale, bounds),
         **{name: getattr(options, name) for name in _PASSED_ON},
     )
 
 
-def _problem(options: argparse.Namespace) -> tuple[Any, list[tuple[float, float]]]:
-    name, bounds = options.objective, options.bounds
+def _problem(options: argparse.Namespace) -> tuple[Any, Bounds]:
+    name, bounds = options.objective, read_bounds(options.bounds)
     if (name is None) == (options.command is None):
         raise ValueError("give either an objective, such as model.py:cost, or --command")
-    if name is not None and options.timeout is not None:
-        raise ValueError("--timeout limits a call of --command; --max-time limits the whole run")
+    if name is not None and (options.file or options.command_constraints):
+        raise ValueError("--file and --command-constraints go with --command")
     if name is not None and ":" not in name:
         if name.lower() not in map(str.lower, functions.names()):
             raise ValueError(
@@ -185,20 +197,12 @@ def _problem(options: argparse.Namespace) -> tuple[Any, list[tuple[float, float]
         return load(name), bounds
 
     # Checked now, or --on-error skip would spend the whole budget on a typing mistake.
-    command = Command(options.command, timeout=options.timeout)
-    program = command._fill([lower for lower, _ in bounds])[0]
-    if shutil.which(program) is None:
+    command = Command(options.command, files=options.file, constraints=options.command_constraints)
+    if (program := command._missing_program(bounds)) is not None:
         raise ValueError(f"--command must start with a program that can be run; got {program!r}")
     if options.vectorized:
         raise ValueError("--vectorized does not go with --command, which takes one point a call")
     return command, bounds
-
-
-def _flags(option: str, indices: list[int] | None, count: int) -> list[bool]:
-    for index in indices or ():
-        if not 0 <= index < count:
-            raise ValueError(f"{option} must name variables from 0 to {count - 1}; got {index}")
-    return [index in (indices or ()) for index in range(count)]
 
 
 @contextmanager

@@ -5,9 +5,8 @@ from functools import partial
 
 from ceraf import _core
 from ceraf._evaluate import pool_task
-from ceraf._evaluate.objective import Objective, Share, failed
+from ceraf._evaluate.objective import Give, Objective, Share
 from ceraf._evaluate.transport import Raised
-from ceraf._notes import note_point
 from ceraf._problem.types import MapLike
 
 # Compiled code and waits cannot see Ctrl-C, so they come back to Python this often.
@@ -38,18 +37,18 @@ class SerialEvaluator(Evaluator):
 class NativeEvaluator(Evaluator):
     """A compiled objective, called from the core's loop with the GIL released."""
 
-    def __init__(self, run: _core.Run, native: _core.Native, skip_errors: bool) -> None:
-        self._run, self._native, self._skip_errors = run, native, skip_errors
+    def __init__(self, run: _core.Run, native: _core.Native, objective: Objective) -> None:
+        self._run, self._native, self._objective = run, native, objective
 
     def advance(self, seconds: float, one_batch: bool) -> None:
         try:
             self._run.drive_native(self._native, min(seconds, SLICE_SECONDS), one_batch)
         except Exception as error:  # from a callback into Python, at the first pending point
             ids, points = self._run.ask()
-            if not (self._skip_errors and ids):
-                note_point(error, points[:1])
+            if not (self._objective.skip_errors and ids):
+                self._objective.names.note_point(error, points[:1])
                 raise
-            self._run.give(ids[:1], [failed(error, points[0])])
+            self._run.give(ids[:1], [self._objective.failed(error, points[0])])
 
     def close(self, failed: bool) -> None:
         del self._native  # ends its threads now, though a traceback may keep this object
@@ -58,7 +57,10 @@ class NativeEvaluator(Evaluator):
 class MapEvaluator(Evaluator):
     """Hands each batch to a map-like callable, and takes the replies as it yields them."""
 
-    def __init__(self, run: _core.Run, objective: Objective, map_like: MapLike, size: int) -> None:
+    def __init__(
+        self, run: _core.Run, objective: Objective, map_like: MapLike, size: int, give: Give
+    ) -> None:
+        self._give = give
         self._run, self._objective, self._map, self._size = run, objective, map_like, size
         self._waiting: list[Share] = []
         self._arriving: Iterator[object] = iter(())
@@ -80,7 +82,7 @@ class MapEvaluator(Evaluator):
                 "a map-like workers(function, items) must give function(item) for each item, "
                 f"in order; got {'too few' if replies is None else repr(replies)}"
             )
-        self._run.give(self._waiting.pop()[0], replies)
+        self._give(*self._waiting.pop(), replies)
 
     def close(self, failed: bool) -> None:
         del self._arriving  # an executor's map cancels the rest when it is dropped

@@ -13,7 +13,7 @@ from ceraf._evaluate import pool_task
 from ceraf._evaluate.objective import Objective, Replies
 from ceraf._evaluate.parallel import Arrival, Lost, Task
 from ceraf._evaluate.transport import Raised, pickled
-from ceraf._notes import add_note, note_point, spell
+from ceraf._notes import add_note
 
 
 class ExecutorPool:
@@ -39,9 +39,8 @@ class ExecutorPool:
         return self._arrivals(futures)
 
     def close(self) -> None:
-        running = [future for future in self._open if not future.cancel()]
-        if running and hasattr(self._objective.fun, "_end_running_calls"):
-            self._objective.fun._end_running_calls()  # a Command's programs, on threads
+        for future in self._open:
+            future.cancel()
 
     def _watch(self, task: Task, future: Any) -> None:
         self._open[future] = task
@@ -58,13 +57,14 @@ class ExecutorPool:
             return raised.error
         except CancelledError as error:
             add_note(error, "The call was cancelled from outside ceraf, or its pool was shut down.")
-            note_point(error, task.points)
+            self._objective.names.note_point(error, task.points)
             return error
         except BrokenExecutor as error:
             add_note(
                 error,
-                f"Among the calls under way was x = {spell(task.points[0])}. Your pool cannot go "
-                "on after a worker dies; with workers=N, ceraf's own processes can.",
+                f"Among the calls under way was {self._objective.names.describe(task.points[0])}. "
+                "Your pool cannot go on after a worker dies; with workers=N, ceraf's own "
+                "processes can.",
             )
             return error
         except BaseException as error:

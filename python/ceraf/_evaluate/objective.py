@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ceraf import _core
 from ceraf._checks import Floats
-from ceraf._notes import note_point, spell
 from ceraf._problem.compiled import as_native
 from ceraf._problem.constraints import Constraint
+from ceraf._problem.names import Names
 from ceraf._problem.outcome import to_replies, to_reply
 
 _TASK_SECONDS = 0.05  # long beside the millisecond that it takes to send a task to a process
@@ -23,7 +24,14 @@ _FAILURE_CHARACTERS = 4000  # the text is kept in every checkpoint
 
 # Tickets, and a row for each one's point.
 Share = tuple[list[int], Floats]
-Replies = list["_core._Reply"]
+Replies = list["_core._Reply | Timed"]
+# Takes the replies to a share, on their way to the run.
+Give = Callable[[list[int], Floats, Replies], None]
+
+
+class Timed(NamedTuple):
+    reply: _core._Reply
+    seconds: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +43,9 @@ class Objective:
     constraints: Sequence[Constraint]
     vectorized: bool
     skip_errors: bool
+    names: Names
     timeout: float | None = None
+    timed: bool = False
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "caller"}
@@ -43,7 +53,7 @@ class Objective:
     @cached_property
     def caller(self) -> _core.Caller:
         fun = as_native(self.fun, threads=1) or self.fun
-        on_error = partial(_on_error, self.skip_errors)
+        on_error = partial(_on_error, self.skip_errors, self.names)
         return _core.Caller(fun, self.args, self.constraints, to_reply, on_error)
 
     def shares(self, run: _core.Run, workers: int, seconds_a_call: float = math.inf) -> list[Share]:
@@ -64,19 +74,33 @@ class Objective:
     def __call__(self, points: Floats, reply: _core._Reply | None = None) -> Replies:
         """With the objective's `reply` at a single point, only the constraints are called."""
         if reply is not None:
-            return self.caller.evaluate(points, lambda _: [reply])
-        if self.vectorized and not self.constraints:
-            return self._call_with_rows(points)
-        return self.caller.evaluate(points, self._call_with_rows if self.vectorized else None)
+            return [*self.caller.evaluate(points, lambda _: [reply])]
+        if not self.timed:
+            return [*self._evaluate(points)]
+        replies: Replies = []
+        for rows in [points] if self.vectorized else points[:, np.newaxis]:
+            began = time.perf_counter()
+            evaluated = self._evaluate(rows)
+            seconds = (time.perf_counter() - began) / len(rows)
+            replies += [Timed(reply, seconds) for reply in evaluated]
+        return replies
 
-    def add_constraints(self, points: Floats, replies: Replies) -> Replies:
+    def add_constraints(self, points: Floats, replies: list[_core._Reply]) -> list[_core._Reply]:
         """Completes the objective's replies, without a call of it."""
         if not self.constraints:
             return replies
         pairs = zip(points, replies, strict=True)
-        return [self(point[np.newaxis], reply)[0] for point, reply in pairs]
+        return [untimed(self(point[np.newaxis], reply)[0]) for point, reply in pairs]
 
-    def _call_with_rows(self, points: Floats) -> Replies:
+    def failed(self, error: BaseException, x: Floats) -> _core._Reply:
+        return math.nan, np.empty(0), _reason(error, self.names.describe(x)), None
+
+    def _evaluate(self, points: Floats) -> list[_core._Reply]:
+        if self.vectorized and not self.constraints:
+            return self._call_with_rows(points)
+        return self.caller.evaluate(points, self._call_with_rows if self.vectorized else None)
+
+    def _call_with_rows(self, points: Floats) -> list[_core._Reply]:
         skippable = True
         try:
             returned = self.fun(points.copy(), *self.args)
@@ -84,36 +108,39 @@ class Objective:
             return _one_reply_a_row(returned, points.shape)
         except BaseException as error:
             if not (self.skip_errors and skippable and isinstance(error, Exception)):
-                note_point(error, points)
+                self.names.note_point(error, points)
                 raise
             if len(points) == 1:
-                return [failed(error, points[0])]
+                return [self.failed(error, points[0])]
         # One bad point must not cost the others their values.
         return [reply for row in points for reply in self._call_with_rows(row[np.newaxis])]
 
 
-def failed(error: BaseException, x: Floats) -> _core._Reply:
-    return math.nan, np.empty(0), _reason(error, x), None
+def untimed(reply: _core._Reply | Timed) -> _core._Reply:
+    return reply.reply if isinstance(reply, Timed) else reply
 
 
-def has_failed(reply: _core._Reply) -> bool:
+def has_failed(reply: _core._Reply | Timed) -> bool:
+    reply = untimed(reply)
     return not isinstance(reply, float) and reply[2] is not None
 
 
-def _reason(error: BaseException, x: Floats) -> str:
+def _reason(error: BaseException, point: str) -> str:
     text = f"{type(error).__name__}: {error}"[:_FAILURE_CHARACTERS]
     # The core takes valid UTF-8 only, and file names in messages need not be.
-    return f"{text.encode(errors='backslashreplace').decode()} (at x = {spell(x)})"
+    return f"{text} (at {point})".encode(errors="backslashreplace").decode()
 
 
-def _on_error(skip: bool, error: BaseException, x: Floats, skippable: bool) -> str | None:
+def _on_error(
+    skip: bool, names: Names, error: BaseException, x: Floats, skippable: bool
+) -> str | None:
     if skip and skippable and isinstance(error, Exception):
-        return _reason(error, x)
-    note_point(error, x)
+        return _reason(error, names.describe(x))
+    names.note_point(error, x)
     return None
 
 
-def _one_reply_a_row(returned: object, shape: tuple[int, ...]) -> Replies:
+def _one_reply_a_row(returned: object, shape: tuple[int, ...]) -> list[_core._Reply]:
     rule = "return one real value for each row of its (m, n) argument"
     try:
         return to_replies("a vectorized fun", rule, returned, shape[0])

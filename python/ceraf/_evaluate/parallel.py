@@ -16,8 +16,7 @@ from typing import Protocol
 from ceraf import _core
 from ceraf._checks import Floats
 from ceraf._evaluate.evaluators import SLICE_SECONDS, Evaluator
-from ceraf._evaluate.objective import Objective, Replies, failed, has_failed
-from ceraf._notes import note_point
+from ceraf._evaluate.objective import Give, Objective, Replies, has_failed
 
 # At max_time, calls about to finish are worth this short wait.
 _GRACE_SECONDS = 0.1
@@ -58,9 +57,15 @@ class ParallelEvaluator(Evaluator):
     """Submits a whole batch, or a point for each free worker, and tells the run each reply."""
 
     def __init__(
-        self, run: _core.Run, objective: Objective, size: int, pool: Pool, asynchronous: bool
+        self,
+        run: _core.Run,
+        objective: Objective,
+        size: int,
+        pool: Pool,
+        asynchronous: bool,
+        give: Give,
     ) -> None:
-        self._asynchronous = asynchronous
+        self._asynchronous, self._give = asynchronous, give
         self._run, self._objective, self._size, self._pool = run, objective, size, pool
         self._waiting: deque[Task] = deque()
         self._suspects: deque[Task] = deque()
@@ -97,7 +102,7 @@ class ParallelEvaluator(Evaluator):
             for task, replies in self._arrived:
                 # A failure may be the doing of Ctrl-C, so it is left for a resumed run.
                 if isinstance(replies, list) and not any(map(has_failed, replies)):
-                    self._run.give(task.ids, replies)
+                    self._give(task.ids, task.points, replies)
         finally:
             self._pool.close()
 
@@ -118,19 +123,25 @@ class ParallelEvaluator(Evaluator):
         if isinstance(outcome, BaseException):
             raise outcome
         if not isinstance(outcome, Lost):
-            self._run.give(task.ids, outcome)
+            self._give(task.ids, task.points, outcome)
         elif len(task.ids) > 1:
             rows = zip(task.ids, task.points, strict=True)
             self._waiting.extend(Task([ticket], point[None]) for ticket, point in rows)
         elif not (outcome.certain or task.alone):
             self._suspects.append(Task(task.ids, task.points, task.failure, alone=True))
         elif not self._objective.skip_errors:
-            note_point(outcome.error, task.points)
+            self._objective.names.note_point(outcome.error, task.points)
             raise outcome.error
         elif task.failure is None and self._objective.constraints:
-            self._waiting.append(Task(task.ids, task.points, failed(outcome.error, task.points[0])))
+            self._waiting.append(
+                Task(task.ids, task.points, self._objective.failed(outcome.error, task.points[0]))
+            )
         else:
-            self._run.give(task.ids, [task.failure or failed(outcome.error, task.points[0])])
+            self._give(
+                task.ids,
+                task.points,
+                [task.failure or self._objective.failed(outcome.error, task.points[0])],
+            )
 
 
 @contextmanager

@@ -7,9 +7,8 @@ import threading
 
 from ceraf import _core
 from ceraf._checks import Floats
-from ceraf._evaluate.objective import Objective, Replies, failed
+from ceraf._evaluate.objective import Objective, Replies
 from ceraf._evaluate.transport import Raised
-from ceraf._notes import note_point
 
 
 def evaluate(objective: Objective, points: Floats, failure: _core._Reply | None = None) -> Replies:
@@ -45,10 +44,10 @@ def _within_timeout(objective: Objective, points: Floats, failure: _core._Reply 
         return outcome.result()
     error = timed_out(objective.timeout, "abandoned")
     if not objective.skip_errors:
-        note_point(error, points)
+        objective.names.note_point(error, points)
         raise error
     if len(points) > 1:
         return [reply for row in points for reply in _within_timeout(objective, row[None], None)]
     if failure is None and objective.constraints:
-        return _within_timeout(objective, points, failed(error, points[0]))
-    return [failure or failed(error, points[0])]
+        return _within_timeout(objective, points, objective.failed(error, points[0]))
+    return [failure or objective.failed(error, points[0])]

@@ -10,7 +10,7 @@ from ceraf._evaluate.evaluators import (
     NativeEvaluator,
     SerialEvaluator,
 )
-from ceraf._evaluate.objective import Objective
+from ceraf._evaluate.objective import Give, Objective
 from ceraf._evaluate.transport import warn_of_copied_generators
 from ceraf._problem.compiled import Pointer, as_native
 
@@ -38,27 +38,30 @@ class Workers:
         # One worker of our own never waits for another.
         self.asynchronous = asynchronous and (self.size > 1 or self.pool is not None)
 
-    def evaluator(self, run: _core.Run, objective: Objective, saving: bool) -> Evaluator:
+    def evaluator(
+        self, run: _core.Run, objective: Objective, saving: bool, give: Give
+    ) -> Evaluator:
         """`saving` asks that the run can be saved from another thread during a Python call."""
         if self.asynchronous:
             run.recall_trials()
         if self.pool is None and objective.timeout is None and not self.asynchronous:
-            native = None if objective.constraints else as_native(objective.fun, self.size)
-            if native is not None:
-                return NativeEvaluator(run, native, objective.skip_errors)
-            if self.size == 1 and objective.vectorized:
-                return MapEvaluator(run, objective, map, 1)
+            # The core's own loops neither time a call nor hand it over.
+            is_plain = not (objective.constraints or objective.timed)
+            if is_plain and (native := as_native(objective.fun, self.size)) is not None:
+                return NativeEvaluator(run, native, objective)
+            if self.size == 1 and (objective.vectorized or objective.timed):
+                return MapEvaluator(run, objective, map, 1, give)
             if self.size == 1:
                 return SerialEvaluator(run, objective, saving)
         if self.pool is not None and not _is_dask(self.pool) and not _shares_memory(self.pool):
             warn_of_copied_generators(objective.args)
         if self.pool is not None and not hasattr(self.pool, "submit"):
-            return MapEvaluator(run, objective, self.pool, self.size)
+            return MapEvaluator(run, objective, self.pool, self.size, give)
 
         from ceraf._evaluate.parallel import ParallelEvaluator  # slow to import
 
         return ParallelEvaluator(
-            run, objective, self.size, self._open_pool(objective), self.asynchronous
+            run, objective, self.size, self._open_pool(objective), self.asynchronous, give
         )
 
     def _open_pool(self, objective: Objective) -> "Pool":

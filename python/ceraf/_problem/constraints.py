@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ceraf._checks import Floats, first_items, real_array, refusal, wrong_type
-from ceraf._problem.names import ByKeyword, check_signature
+from ceraf._problem.names import ByKeyword, Names, check_signature
 
 # The convention of the standard constrained test problems.
 EQUALITY_TOLERANCE = 1e-4
@@ -67,7 +67,7 @@ def leading_gradients(constraints: Sequence[Constraint]) -> list[list[tuple[int,
 
 
 def make_constraints(
-    constraints: Any, variables: int, keywords: Sequence[str] | None
+    constraints: Any, variables: int, keywords: Names | None
 ) -> tuple[Constraint, ...]:
     if constraints is None:
         return ()
@@ -90,7 +90,7 @@ def constraint_values(name: str, value: object) -> Floats:
     return values
 
 
-def _constraint(name: str, item: Any, variables: int, keywords: Sequence[str] | None) -> Constraint:
+def _constraint(name: str, item: Any, variables: int, keywords: Names | None) -> Constraint:
     """scipy's objects are known by their attributes, so that scipy need not be imported."""
     if isinstance(item, Mapping):
         kind = str(item.get("type")).lower()
@@ -115,7 +115,7 @@ def _constraint(name: str, item: Any, variables: int, keywords: Sequence[str] | 
         return Constraint(name, partial(_product, item.A), (), *limits, matrix)
     if callable(item):
         if keywords is not None:
-            check_signature(name, item, **dict.fromkeys(keywords))
+            check_signature(name, item, **dict.fromkeys(keywords.names))
             item = ByKeyword(item, keywords)
         return Constraint(name, item, (), [-np.inf], [0.0], [False])
     raise TypeError(refusal(name, f"be {_KINDS}", item))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ceraf._checks import Floats, real_array, refusal, wrong_type
+from ceraf._problem.names import Names
 from ceraf._problem.outcome import Refused
 from ceraf._problem.residuals import as_reals
 
@@ -147,13 +148,13 @@ class Model:
     """The user's model, called by position or, with `keywords`, by name."""
 
     fun: Callable[..., object]
-    keywords: Sequence[str] | None
+    keywords: Names | None
     args: tuple[object, ...]
 
     def __call__(self, x: object, parameters: Floats) -> Any:
         if self.keywords is None:
             return self.fun(x, *parameters, *self.args)
-        return self.fun(x, *self.args, **dict(zip(self.keywords, parameters, strict=True)))
+        return self.fun(x, *self.args, **self.keywords.params(parameters))
 
 
 @dataclass(frozen=True)

@@ -1,49 +1,134 @@
-"""Variables that have names: from a dict of bounds, or from a model's signature."""
+"""What the user calls the variables: by a dict of bounds, or by a model's signature."""
 
 from __future__ import annotations
 
 import inspect
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ceraf import _core
-from ceraf._checks import Floats, refusal
+from ceraf._checks import Floats
+from ceraf._notes import add_note, spell
+from ceraf._problem.variables import Option, as_option, identity
+
+# A spreadsheet takes a cell that starts with one of these for a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
-def names_in(bounds: object) -> list[str] | None:
-    if not isinstance(bounds, Mapping):
-        return None
-    for name in bounds:
-        if not isinstance(name, str) or not name:
-            raise TypeError(refusal("bounds", "have names as its keys", name))
-    return list(bounds)
+@dataclass(frozen=True)
+class Names:
+    """Turns the floats of a point into what the user calls them. `names` is empty without any."""
+
+    integer: tuple[bool, ...]
+    names: tuple[str, ...] = ()
+    choices: dict[str, tuple[Option, ...]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, setup: _core._Setup) -> Names:
+        """Labels that do not fit the variables, as in a forged file, count as none."""
+        variables = setup["variables"]
+        unnamed = cls(tuple(variable["integer"] for variable in variables))
+        if setup["labels"] is None:
+            return unnamed
+        import json
+
+        try:
+            stored = json.loads(setup["labels"])
+            named = dict(zip(map(str, stored["names"]), variables, strict=True))
+            choices = {k: tuple(map(as_option, v)) for k, v in stored.get("choices", {}).items()}
+            ends = {k: (named[k]["lower"], named[k]["upper"] + 1) for k in choices}
+        except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+            return unnamed
+        fits = len(named) == len(variables) and all(ends[k] == (0, len(choices[k])) for k in ends)
+        return cls(unnamed.integer, tuple(named), choices) if fits else unnamed
+
+    def to_labels(self) -> str | None:
+        if not self.names:
+            return None
+        import json
+
+        return json.dumps({"names": self.names, "choices": self.choices})
+
+    def values(self, x: Floats) -> list[Any]:
+        """Floats, ints and options."""
+        values: list[Any] = x.tolist()
+        for index, options in self._discrete:
+            if math.isfinite(values[index]):
+                whole = round(values[index])
+                values[index] = whole if options is None else options[whole]
+        return values
+
+    def params(self, x: Floats) -> dict[str, Any]:
+        return dict(zip(self.names, self.values(x), strict=True)) if self.names else {}
+
+    def columns(self, points: Floats) -> dict[str, NDArray[Any]]:
+        columns: list[NDArray[Any]] = list(points.T)
+        for index, options in self._discrete:
+            columns[index] = whole = columns[index].astype(np.int64)
+            if options is not None:
+                kinds = set(map(type, options))
+                is_plain = len(kinds) == 1 or kinds == {int, float}
+                columns[index] = np.array(options, None if is_plain else object)[whole]
+        return dict(zip(self.names, columns, strict=True))
+
+    def position(self, name: str, value: object) -> int | None:
+        """Of an option, also as a table of calls gives it back: as text, or NaN for None."""
+        positions = self._positions[name]
+        if isinstance(value, float) and math.isnan(value):
+            value = None
+        try:
+            return positions.get(identity(value), positions.get(str(value)))
+        except TypeError:  # not hashable
+            return None
+
+    def describe(self, x: Floats) -> str:
+        """One point or several, with every digit, so that a call can be repeated."""
+        x = x[0] if x.ndim == 2 and len(x) == 1 else x
+        if not self.names:
+            return f"x = {spell(x)}"
+        if x.ndim == 2:
+            return f"{len(x)} points, the first {self.describe(x[0])}"
+        return ", ".join(f"{name}={value!r}" for name, value in self.params(x).items())
+
+    def note_point(self, error: BaseException, x: Floats) -> None:
+        add_note(error, f"ceraf was evaluating {self.describe(x)}")
+
+    @cached_property
+    def _discrete(self) -> list[tuple[int, tuple[Option, ...] | None]]:
+        wholes = (index for index, is_whole in enumerate(self.integer) if is_whole)
+        return [(i, self.choices.get(self.names[i]) if self.names else None) for i in wholes]
+
+    @cached_property
+    def _positions(self) -> dict[str, dict[object, int]]:
+        return {
+            name: {key: at for at, o in enumerate(options) for key in (identity(o), as_cell(o))}
+            for name, options in self.choices.items()
+        }
 
 
-def to_labels(names: Sequence[str] | None) -> str | None:
-    import json
-
-    return None if names is None else json.dumps({"names": list(names)})
-
-
-def names_of(setup: _core._Setup) -> list[str] | None:
-    import json
-
-    if setup["labels"] is None:
-        return None
-    try:
-        names = [str(name) for name in json.loads(setup["labels"])["names"]]
-    except (ValueError, TypeError, KeyError, RecursionError):
-        return None
-    return names if len(names) == len(setup["variables"]) else None
+def as_cell(value: object) -> str:
+    """For a CSV file. An apostrophe keeps a spreadsheet from running text as a formula."""
+    is_risky = isinstance(value, str) and (
+        value.startswith(("'", *_FORMULA_STARTS)) or value.lstrip().startswith(_FORMULA_STARTS)
+    )
+    return f"'{value}" if is_risky else str(value)
 
 
-def in_order(argument: str, values: Any, names: Sequence[str] | None) -> Any:
+def in_order(argument: str, values: Any, names: Sequence[str]) -> Any:
     """A dict by name as a list in the order of the variables; anything else as it is."""
-    if not isinstance(values, Mapping) or names is None:
+    if not isinstance(values, Mapping) or not names:
         return values
     if set(values) != set(names):
-        raise ValueError(refusal(argument, f"have the keys {list(names)}", list(values)))
+        missing = [name for name in names if name not in values]
+        extra = [key for key in values if key not in names]
+        faults = [f"{how} {keys}" for how, keys in (("lacks", missing), ("has", extra)) if keys]
+        raise ValueError(f"{argument} must have the keys of bounds; it {' and '.join(faults)}")
     return [values[name] for name in names]
 
 
@@ -68,8 +153,7 @@ class ByKeyword:
     """Calls a function with a keyword for each variable. Rows of points give each a column."""
 
     fun: Callable[..., object]
-    names: Sequence[str]
+    names: Names
 
     def __call__(self, x: Floats, *args: object) -> object:
-        values = x.tolist() if x.ndim == 1 else x.T
-        return self.fun(*args, **dict(zip(self.names, values, strict=True)))
+        return self.fun(*args, **(self.names.params(x) if x.ndim == 1 else self.names.columns(x)))

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ceraf._checks import Floats
 from ceraf._problem.methods import Settings
 from ceraf._problem.outcome import Outcome
+from ceraf._problem.variables import Choice, Integer, Real
 
 
 class LowLevelCallable(Protocol):
@@ -36,16 +37,14 @@ class Executor(Protocol):
 # `args` leaves the parameters open. mypy infers no lambda against `Concatenate[Floats, ...]`.
 Function: TypeAlias = Callable[..., SupportsFloat | ArrayLike | Outcome | Sequence[Outcome]]
 ObjectiveLike: TypeAlias = Function | LowLevelCallable
-BoundsLike: TypeAlias = (
-    Iterable[Sequence[SupportsFloat] | Floats] | Mapping[str, Sequence[SupportsFloat]] | Banded
-)
+RangeLike: TypeAlias = Sequence[SupportsFloat] | Floats | Real | Integer
+# `object` is what mypy makes of a dict that mixes kinds.
+BoundsLike: TypeAlias = Iterable[RangeLike] | Mapping[str, RangeLike | Choice | object] | Banded
 ConstraintLike: TypeAlias = Callable[..., ArrayLike] | Banded | Mapping[str, object]
 ConstraintsLike: TypeAlias = ConstraintLike | Iterable[ConstraintLike] | None
-PointsLike: TypeAlias = (
-    ArrayLike | Mapping[str, SupportsFloat] | Sequence[Mapping[str, SupportsFloat]]
-)
+PointsLike: TypeAlias = ArrayLike | Mapping[str, object] | Sequence[Mapping[str, object]]
 ValuesLike: TypeAlias = ArrayLike | Outcome | Sequence[Outcome | float]
-KnownLike: TypeAlias = tuple[ArrayLike, ValuesLike]
+KnownLike: TypeAlias = tuple[PointsLike, ValuesLike]
 MethodLike: TypeAlias = str | Settings
 # The items are ceraf's own business: a map only passes them on.
 MapLike: TypeAlias = Callable[[Callable[[Any], Any], list[Any]], Iterable[object]]

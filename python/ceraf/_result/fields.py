@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ceraf._checks import Floats
+from ceraf._problem.names import Names
+from ceraf._problem.variables import Option
 from ceraf._public import public
 
 
@@ -28,14 +30,22 @@ class Stop(StrEnum):
     RUNNING = "running"
 
 
+class HasParams:
+    """Pickles of release 0.1.0 lack `params`."""
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({"params": {}} | state)
+
+
 @public
 @dataclass(frozen=True, eq=False)
-class Optimum:
-    """A local optimum, and how many episodes ended there."""
+class Optimum(HasParams):
+    """A local optimum, how many episodes ended there, and any named variables."""
 
     x: Floats
     fun: float
     hits: int
+    params: dict[str, Any] = field(default_factory=dict)
 
 
 @public
@@ -83,7 +93,10 @@ class Fields:
     maximize: bool
     noise: float = 0.0
     fun_error: float = 0.0
-    params: dict[str, float] = field(default_factory=dict)
+    params: dict[str, Any] = field(default_factory=dict)
+    choices: dict[str, tuple[Option, ...]] = field(default_factory=dict)
+    # Some of the archive's calls, for plots. A row has the variables, the value and the violation.
+    _calls: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -95,6 +108,10 @@ class FitFields(Fields):
     covariance: Floats
     stderr: Floats
     caveats: tuple[str, ...]
+
+
+def names_of(result: Fields) -> Names:
+    return Names(tuple(result.integrality.tolist()), tuple(result.params), result.choices)
 
 
 def labels(result: Fields) -> list[str]:

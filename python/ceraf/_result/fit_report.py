@@ -21,7 +21,9 @@ def describe_fit(fit: FitFields) -> str:
     width = max(map(len, names))
     figures = zip(names, fit.x, fit.stderr, fit.bounds, strict=True)
     table = [
-        f"  {name:{width}}  {_estimate(x, e, low == high)}" for name, x, e, (low, high) in figures
+        f"  {name:{width}}  "
+        + (f" {fit.params[name]!r}" if name in fit.choices else _estimate(x, e, low == high))
+        for name, x, e, (low, high) in figures
     ]
     reduced = f", reduced {fit.fun / fit.dof:.6g}" if fit.dof > 0 else ""
     head = [

@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ceraf._problem.names import Names
+from ceraf._problem.variables import as_option
 from ceraf._result.fields import Fields, History, Optimum, Stop, Zone
 
 _Result = TypeVar("_Result", bound=Fields)
@@ -14,12 +16,12 @@ _Result = TypeVar("_Result", bound=Fields)
 # Stored results must open in every later release: a change of format takes a new version, a
 # branch in `load`, and a file in tests/data.
 FORMAT_VERSION = 2
-_NEW_IN_VERSION_2 = {"noise": 0.0, "fun_error": 0.0, "params": {}}
+_NEW_IN_VERSION_2 = {"noise": 0.0, "fun_error": 0.0, "params": {}, "choices": {}, "calls": []}
 
 
 def dump(result: Fields) -> str:
     stored = {f.name: getattr(result, f.name) for f in fields(result) if f.name[0] != "_"}
-    stored["history"] = result.history._asdict()
+    stored["history"], stored["calls"] = result.history._asdict(), result._calls
     return json.dumps({"format_version": FORMAT_VERSION, **_plain(stored)}, allow_nan=False)
 
 
@@ -27,13 +29,13 @@ def load(text: str | bytes, kind: type[_Result], fit_kind: type[_Result]) -> _Re
     try:
         stored = json.loads(text)
         if stored["format_version"] <= FORMAT_VERSION:
-            stored = (_NEW_IN_VERSION_2 if stored["format_version"] == 1 else {}) | stored
+            stored = _NEW_IN_VERSION_2 | stored
             if "residuals" in stored:
                 return fit_kind(**_fields(stored), **_fit_fields(stored))
             return kind(**_fields(stored))
     except KeyError as error:
         raise ValueError(f"text must be a result from to_json(); it lacks {error}") from None
-    except (TypeError, ValueError, OverflowError, RecursionError) as error:
+    except (TypeError, ValueError, IndexError, OverflowError, RecursionError) as error:
         raise ValueError(f"text must be a result from to_json(): {error}") from None
     raise ValueError(
         f"the result has format version {stored['format_version']}, newer than this release "
@@ -63,6 +65,11 @@ def _fields(stored: dict[str, Any]) -> dict[str, Any]:
     def point(values: Any, dtype: type = np.float64) -> Any:
         return np.array(values, dtype=dtype).reshape(n)
 
+    choices = {name: tuple(map(as_option, all_)) for name, all_ in dict(stored["choices"]).items()}
+    integer = point(stored["integrality"], np.bool_)
+    # Values by name are made anew from `x`: an option may be the text that stands for NaN.
+    names = Names(tuple(integer.tolist()), tuple(dict(stored["params"])), choices)
+    optima = [(point(o["x"]), o) for o in stored["optima"]]
     history, failure = stored["history"], stored["first_failure"]
     return dict(  # noqa: C408
         x=point(stored["x"]),
@@ -75,7 +82,7 @@ def _fields(stored: dict[str, Any]) -> dict[str, Any]:
         seed=int(stored["seed"]),
         violation=float(stored["violation"]),
         optima=tuple(
-            Optimum(point(o["x"]), float(o["fun"]), int(o["hits"])) for o in stored["optima"]
+            Optimum(x, float(o["fun"]), int(o["hits"]), names.params(x)) for x, o in optima
         ),
         zones=tuple(
             Zone(point(z["center"]), float(z["radius"]), float(z["fun"])) for z in stored["zones"]
@@ -89,12 +96,14 @@ def _fields(stored: dict[str, Any]) -> dict[str, Any]:
         best_hits=int(stored["best_hits"]),
         method=str(stored["method"]),
         bounds=np.array(stored["bounds"], dtype=np.float64).reshape(n, 2),
-        integrality=point(stored["integrality"], np.bool_),
+        integrality=integer,
         log_scale=point(stored["log_scale"], np.bool_),
         maximize=bool(stored["maximize"]),
         noise=float(stored["noise"]),
         fun_error=float(stored["fun_error"]),
-        params={name: float(value) for name, value in dict(stored["params"]).items()},
+        params=names.params(point(stored["x"])),
+        choices=choices,
+        _calls=np.array(stored["calls"], dtype=np.float64).reshape(-1, n + 2),
     )
 
 

@@ -5,7 +5,7 @@ import textwrap
 import numpy as np
 
 from ceraf._checks import Floats
-from ceraf._result.fields import Fields, labels
+from ceraf._result.fields import Fields, labels, names_of
 
 _WIDTH = 100
 _LABEL_WIDTH = 11
@@ -79,8 +79,9 @@ def _row(label: str, text: str) -> str:
 
 def point(result: Fields, x: Floats) -> str:
     if result.params:
+        params = names_of(result).params(x).items()
         return _listed(
-            [f"{name}={value:.8g}" for name, value in zip(result.params, x, strict=True)]
+            [f"{name}={v:.8g}" if type(v) is float else f"{name}={v!r}" for name, v in params]
         )
     return f"[{_listed([f'{value:.8g}' for value in x])}]"
 
@@ -91,16 +92,16 @@ def _listed(items: list[str]) -> str:
 
 
 def _on_a_bound(result: Fields) -> list[str]:
-    """The variables that a bound may be holding back, which a fixed or yes/no one is not."""
-    found = []
+    """The variables that a bound may be holding back, which a fixed one or a choice is not."""
+    found, names = [], labels(result)
     for i, (x, (lower, upper)) in enumerate(zip(result.x, result.bounds, strict=True)):
         if result.integrality[i]:
             lower, upper = np.ceil(lower), np.floor(upper)
-        if upper - lower <= (1 if result.integrality[i] else 0):
+        if upper - lower <= (1 if result.integrality[i] else 0) or names[i] in result.choices:
             continue
         if result.log_scale[i]:
             x, lower, upper = np.log([x, lower, upper])
         near = 0.0 if result.integrality[i] else _NEAR_BOUND * float(upper - lower)
         if min(x - lower, upper - x) <= near:
-            found.append(f"{labels(result)[i]} ({'lower' if x - lower <= near else 'upper'})")
+            found.append(f"{names[i]} ({'lower' if x - lower <= near else 'upper'})")
     return found

@@ -23,7 +23,9 @@ class Result(Fields):
         fun: The value there. Under noise, `x` is the point believed best, and this is the mean of
             fresh calls at it.
         noise: The standard deviation of one call near `x`; 0 if no noise was seen.
-        params: The variables by name, if they have names.
+        params: The variables by name, if they have names: floats, ints and options. In `x`, a
+            choice is the position of its option.
+        choices: The options of each choice, by name.
         fun_error: The standard error of `fun`.
         nfev: Calls of the objective, failed ones included.
         nit: Finished batches, which are generations for the paper's methods.

@@ -43,7 +43,7 @@ def read(path: str) -> _core.Run:
         raise ValueError(f"{path}: {error}") from None
 
 
-def write(path: str, data: bytes) -> None:
+def write(path: str, data: bytes, kind: str = "checkpoint") -> None:
     """Whatever happens, `path` holds all of the old content or all of the new."""
     temporary = f"{path}.{os.getpid()}.tmp"
     try:
@@ -57,7 +57,7 @@ def write(path: str, data: bytes) -> None:
             os.fsync(file.fileno())
         _replace(temporary, path)
     except OSError as error:
-        add_note(error, f"ceraf could not write the checkpoint {path}")
+        add_note(error, f"ceraf could not write the {kind} {path}")
         raise
     finally:
         with suppress(OSError):
@@ -72,19 +72,23 @@ def _replace(temporary: str, path: str) -> None:
     os.replace(temporary, path)
 
 
+def _notes(run: _core.Run) -> dict[str, object]:
+    """Facts that only the Python side knows, kept in the checkpoint as a JSON object."""
+    import json
+
+    with suppress(ValueError, TypeError, RecursionError):
+        return dict(json.loads(run.notes))
+    return {}
+
+
 def get_note(run: _core.Run, key: str) -> object:
-    """A fact that only the Python side knows, kept in the checkpoint as a JSON object."""
+    return _notes(run).get(key)
+
+
+def add_notes(run: _core.Run, **facts: object) -> None:
     import json
 
-    with suppress(ValueError, AttributeError, RecursionError):
-        return json.loads(run.notes).get(key)
-    return None
-
-
-def set_notes(run: _core.Run, **facts: object) -> None:
-    import json
-
-    run.notes = json.dumps(facts)
+    run.notes = json.dumps(_notes(run) | facts)
 
 
 def resume_or_start(
@@ -98,7 +102,6 @@ def resume_or_start(
     if not os.path.exists(path):
         run = start()
     else:
-        _core.Run(setup)  # so that bad input is reported as such
         run = read(path)
         stored, given = as_arguments(run.setup), as_arguments(setup)
         if (count := get_note(run, "constraints")) is not None:
@@ -114,7 +117,7 @@ def resume_or_start(
                 f"the checkpoint {path} belongs to another run: {'; '.join(differences[:5])}. "
                 "Repeat that run's arguments to resume it, or give another path."
             )
-    set_notes(run, constraints=constraints)
+    add_notes(run, constraints=constraints, asked=False)
     return run
 
 
@@ -151,6 +154,11 @@ class Autosave:
             with self._writing:
                 if time.monotonic() >= self._due_at:  # the other thread may just have saved
                     self._save()
+
+    def save_now(self) -> None:
+        with self._writing:
+            self._saved_nfev = -1
+            self._save()
 
     def _save(self) -> None:
         nfev, began = self._run.nfev, time.monotonic()

@@ -5,24 +5,29 @@ import time
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ceraf import _core
 from ceraf._checks import Floats
 from ceraf._evaluate.evaluators import Evaluator
-from ceraf._evaluate.objective import Objective
+from ceraf._evaluate.objective import Objective, Replies
 from ceraf._evaluate.workers import Workers
-from ceraf._notes import add_note, caller_level, spell
+from ceraf._notes import add_note, caller_level
 from ceraf._problem.compiled import Pointer, swallowed_exceptions_raised
+from ceraf._problem.names import Names
 from ceraf._public import public
-from ceraf._result.fields import Stop
+from ceraf._result.fields import HasParams, Stop, names_of
 from ceraf._result.result import Result
 from ceraf._run.checkpoint import Autosave
 from ceraf._run.limits import Limits
 from ceraf._run.progress import Progress
 from ceraf._run.summary import best_of, result_of
+
+if TYPE_CHECKING:
+    from ceraf._run.record import Recorder
 
 _TICK_SECONDS = 0.1  # between looks at the progress bar and the checkpoint
 _FAILURES_TO_WARN = 24  # so many at the start are more likely a mistake than bad luck
@@ -30,7 +35,7 @@ _FAILURES_TO_WARN = 24  # so many at the start are more likely a mistake than ba
 
 @public
 @dataclass(frozen=True, eq=False)
-class State:
+class State(HasParams):
     """What a callback gets after each batch: the best point so far. It never changes later."""
 
     x: Floats
@@ -38,6 +43,7 @@ class State:
     violation: float
     nfev: int
     nit: int
+    params: dict[str, Any] = field(default_factory=dict)
 
 
 Callback = Callable[[State], object]
@@ -50,10 +56,15 @@ def drive(
     limits: Limits,
     callback: Callback | None,
     progress: bool | None,
-    checkpoint: str | None,
+    files: tuple[str | None, "Recorder | None"],
     complete: Callable[[_core.Run, Result], Result],
 ) -> Result:
-    """`complete` adds to a result what only the caller knows."""
+    """`files` are the checkpoint and the record. `complete` adds what only the caller knows."""
+    checkpoint, recorder = files
+
+    def give(ids: list[int], points: Floats, replies: Replies) -> None:
+        run.give(ids, replies)  # type: ignore[arg-type]  # they are timed only for a record
+
     deadline = time.monotonic() + (limits.max_time or math.inf)
     limits.impose(run)
     try:
@@ -63,9 +74,13 @@ def drive(
             saver = None if checkpoint is None else stack.enter_context(Autosave(checkpoint, run))
             if isinstance(objective.fun, Pointer):
                 stack.enter_context(swallowed_exceptions_raised())
-            evaluator = workers.evaluator(run, objective, saving=saver is not None)
+            if recorder and saver:
+                recorder.save = saver.save_now
+            evaluator = workers.evaluator(
+                run, objective, saver is not None, recorder.give if recorder else give
+            )
             stack.push(lambda kind, *_: evaluator.close(failed=kind is not None))
-            stop = _loop(run, evaluator, deadline, callback, bar, saver)
+            stop = _loop(run, evaluator, objective.names, deadline, callback, bar, saver)
     except BaseException as error:
         stop = Stop.INTERRUPTED if isinstance(error, KeyboardInterrupt) else Stop.ERROR
         _attach(error, complete(run, result_of(run, stop, limits)))
@@ -76,6 +91,7 @@ def drive(
 def _loop(
     run: _core.Run,
     evaluator: Evaluator,
+    names: Names,
     deadline: float,
     callback: Callback | None,
     bar: Progress,
@@ -100,14 +116,15 @@ def _loop(
             warnings.warn(f"{text}{run.summary()['first_failure']}", RuntimeWarning, caller_level())
         if callback is not None and run.nit != nit:
             nit = run.nit
-            if _asks_to_stop(callback, run):
+            if _asks_to_stop(callback, run, names):
                 return Stop(run.stop or Stop.CALLBACK)
     return Stop(stop)
 
 
-def _asks_to_stop(callback: Callback, run: _core.Run) -> bool:
-    best = best_of(run)
-    state = State(np.array(best["x"]), best["fun"], best["violation"], run.nfev, run.nit)
+def _asks_to_stop(callback: Callback, run: _core.Run, names: Names) -> bool:
+    best = best_of(run, run.best())
+    x = np.array(best["x"])
+    state = State(x, best["fun"], best["violation"], run.nfev, run.nit, names.params(x))
     try:
         return bool(callback(state))
     except StopIteration:
@@ -121,6 +138,7 @@ def _attach(error: BaseException, result: Result) -> None:
     if result.nfev:
         add_note(
             error,
-            f"The best of {result.nfev} calls was {result.fun!r} at {spell(result.x)}. The result "
-            "so far is this exception's ceraf_result (at a prompt: sys.last_value.ceraf_result).",
+            f"The best of {result.nfev} calls was {result.fun!r} at "
+            f"{names_of(result).describe(result.x).removeprefix('x = ')}. The result so far is "
+            "this exception's ceraf_result (at a prompt: sys.last_value.ceraf_result).",
         )

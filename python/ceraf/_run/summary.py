@@ -6,7 +6,7 @@ import numpy as np
 
 from ceraf import _core
 from ceraf._problem.data import Misfit
-from ceraf._problem.names import names_of
+from ceraf._problem.names import Names
 from ceraf._problem.setup import free_variables
 from ceraf._result.fields import History, Optimum, Stop, Zone, labels
 from ceraf._result.result import Fit, Result
@@ -14,10 +14,13 @@ from ceraf._run.limits import Limits
 from ceraf._run.uncertainty import uncertainty
 from ceraf._run.verdict import verdict
 
+# A result keeps at most this many of the calls, and this many numbers of them.
+_MOST_CALLS, _MOST_NUMBERS = 1000, 20_000
 
-def best_of(run: _core.Run) -> _core._Point:
+
+def best_of(run: _core.Run, best: _core._Point | None) -> _core._Point:
     """The best point, or NaN throughout if there is none yet."""
-    return run.best() or {
+    return best or {
         "x": [np.nan] * len(run.setup["variables"]),
         "fun": np.nan,
         "violation": np.nan,
@@ -27,8 +30,10 @@ def best_of(run: _core.Run) -> _core._Point:
 
 
 def result_of(run: _core.Run, stop: Stop, limits: Limits) -> Result:
-    setup, summary, best = run.setup, run.summary(), best_of(run)
-    variables = setup["variables"]
+    setup, summary = run.setup, run.summary()
+    variables, names, best = setup["variables"], Names.of(setup), best_of(run, summary["best"])
+    columns = len(variables) + 2
+    optima = [(np.array(o["x"]), o) for o in summary["optima"]]
     stop, success, message = verdict(stop, limits, summary["best"], setup)
     return Result(
         x=np.array(best["x"]),
@@ -40,7 +45,7 @@ def result_of(run: _core.Run, stop: Stop, limits: Limits) -> Result:
         stop=stop,
         seed=setup["seed"],
         violation=best["violation"],
-        optima=tuple(Optimum(np.array(o["x"]), o["fun"], o["hits"]) for o in summary["optima"]),
+        optima=tuple(Optimum(x, o["fun"], o["hits"], names.params(x)) for x, o in optima),
         zones=tuple(Zone(np.array(z["center"]), z["radius"], z["fun"]) for z in summary["zones"]),
         history=History(
             np.array([nfev for nfev, _ in summary["history"]], dtype=np.int64),
@@ -55,7 +60,9 @@ def result_of(run: _core.Run, stop: Stop, limits: Limits) -> Result:
         integrality=np.array([v["integer"] for v in variables]),
         log_scale=np.array([v["log"] for v in variables]),
         maximize=setup["maximize"],
-        params=dict(zip(names_of(setup) or (), best["x"], strict=False)),
+        params=names.params(np.array(best["x"])),
+        choices=names.choices,
+        _calls=run.calls(min(_MOST_CALLS, _MOST_NUMBERS // columns)).reshape(-1, columns),
         noise=best["noise"],
         fun_error=best["fun_error"],
     )

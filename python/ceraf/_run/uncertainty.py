@@ -54,7 +54,7 @@ def uncertainty(
     if result.noise:
         return withhold(free, "No uncertainties: the residuals change from call to call.")
     if result.integrality[list(free)].all():
-        return withhold(free, "No uncertainties: every parameter is an integer.")
+        return withhold(free, "No uncertainties: every parameter is an integer or a choice.")
     if curvature is None or result.violation > 0:
         return withhold(free, _NOT_CONVERGED)
     if curvature["is_at_edge"]:
@@ -83,7 +83,8 @@ def uncertainty(
     covariance[np.ix_(kept, kept)] = variance * inverse
     held = "the other uncertainties hold if it stays there."
     withhold(
-        [i for i in free if result.integrality[i]], "No uncertainty for an integer ({}); " + held
+        [i for i in free if result.integrality[i]],
+        "No uncertainty for an integer or a choice ({}); " + held,
     )
     withhold(measured[~inside].tolist(), "No uncertainty for a parameter on a bound ({}); " + held)
     idle = ~factor.any(axis=0)

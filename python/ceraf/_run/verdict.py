@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from ceraf import _core
+from ceraf._problem.names import Names
 from ceraf._result.fields import Stop
 from ceraf._run.limits import DEFAULT_CALLS_A_VARIABLE, Limits
 
@@ -83,7 +84,8 @@ def _lack_of_resolution(x: list[float], setup: _core._Setup) -> str | None:
             and upper - lower > most_sizes * max(abs(value), 1)
         ):
             return (
-                f"The bounds of x[{i}] are too wide for method {method!r} to resolve a value "
+                f"The bounds of {(Names.of(setup).names[i:] or [f'x[{i}]'])[0]} are too wide for "
+                f"method {method!r} to resolve a value "
                 f"near {value:.3g}; narrow them, or use method 'auto'."
             )
     return None

@@ -1,0 +1,184 @@
+"""`Command`: what the user says of a program, before its variables are known."""
+
+from __future__ import annotations
+
+import os
+import shlex
+import shutil
+import sys
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ceraf import _core
+from ceraf._checks import seconds, whole
+from ceraf._problem.bounds import read_bounds
+from ceraf._problem.external import files as input_files
+from ceraf._problem.external.program import Program, as_arguments
+from ceraf._problem.external.review import check_formats, review
+from ceraf._problem.external.template import BRACES, Template
+from ceraf._problem.names import Names
+from ceraf._problem.outcome import Outcome
+from ceraf._public import public
+
+_ALL_VARIABLES = "{x}"
+# An argument with such an ending is code for an interpreter, and no output that a call would write.
+_SCRIPTS = {
+    ".awk",
+    ".bat",
+    ".exe",
+    ".jar",
+    ".jl",
+    ".js",
+    ".lua",
+    ".m",
+    ".pl",
+    ".ps1",
+    ".py",
+    ".r",
+    ".rb",
+    ".sh",
+    ".tcl",
+}
+
+PathLike = str | os.PathLike[str]
+
+
+@public
+class Command:
+    """An objective that runs a program and takes the last line it prints as the value.
+
+    Args:
+        command: The program and its arguments, as a list or as one string split at spaces, with
+            quotes as in a shell. No shell runs it. `{name}`, or `{0}`, `{1}`..., stand for the
+            variables, `{name:.3f}` sets a format, the argument `{x}` stands for all of them, and
+            `{{name}}` is the text `{name}`.
+        files: Input files or folders. Each call then runs in a fresh folder that holds copies of
+            them, with the same placeholders filled in.
+        timeout: Seconds a call may take before the program and its children are ended.
+        constraints: How many constraint values follow the value on the last line.
+
+    A call that fails raises `CommandError` with the end of the program's standard error.
+    """
+
+    def __init__(
+        self,
+        command: str | Sequence[PathLike],
+        *,
+        files: PathLike | Sequence[PathLike] = (),
+        timeout: float | None = None,
+        constraints: int = 0,
+    ) -> None:
+        self._constraints = whole("constraints", constraints, least=0)
+        self._timeout = None if timeout is None else seconds("timeout", timeout)
+        self._words, self._files = _split(command), input_files.locate(files)
+        keys = [m["key"] for word in self._words for m in BRACES.finditer(word) if m["key"]]
+        if not (self._words and (self._files or any(map(_may_name_a_variable, keys)))):
+            raise ValueError(
+                "command must pass the variables on as {name}, as {0}, {1}... or as {x}, or have "
+                f"files that do; got {command!r}"
+            )
+        for word in self._words:
+            check_formats(Template.parse(word, (), None))
+        if self._files:
+            self._words = [self._from_folder(word, i == 0) for i, word in enumerate(self._words)]
+
+    def __repr__(self) -> str:
+        files = f", files={[str(file.source) for file in self._files]!r}" if self._files else ""
+        constraints = f", constraints={self._constraints}" if self._constraints else ""
+        return f"Command({self._words!r}{files}, timeout={self._timeout!r}{constraints})"
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # The words pass as they are, since the files may not be where this is unpickled.
+        make = partial(Command, timeout=self._timeout, constraints=self._constraints)
+        places = [(str(file.source), str(file.place)) for file in self._files]
+        return make, ([*self._words, _ALL_VARIABLES],), (self._words, places)
+
+    def __setstate__(self, state: tuple[list[str], list[tuple[str, str]]]) -> None:
+        self._words = state[0]
+        self._files = [input_files.InputFile(Path(source), Path(to)) for source, to in state[1]]
+
+    def __call__(self, x: ArrayLike | None = None, **params: Any) -> float | Outcome:
+        """Runs the program once, at a point or with a keyword for each variable."""
+        if params:
+            params = params if x is None else {"x": x, **params}
+            values, names = list(params.values()), Names((False,) * len(params), tuple(params))
+        else:
+            point = np.asarray(x, dtype=float)
+            if point.ndim != 1:
+                raise ValueError(f"a Command takes one point at a time; got shape {point.shape}")
+            values, names = point.tolist(), Names((False,) * len(point))
+        return self._program(names, [[value] for value in values], self._timeout).run(values)
+
+    def _for_run(self, setup: _core._Setup, timeout: float | None) -> Program:
+        """With at most this time limit."""
+        names = Names.of(setup)
+        ends = np.array([(v["lower"], v["upper"]) for v in setup["variables"]])
+        extremes: list[Any] = list(zip(*map(names.values, ends.T), strict=True))
+        for index, name in enumerate(names.names):
+            extremes[index] = names.choices.get(name, extremes[index])
+        limit = min(filter(None, (timeout, self._timeout)), default=None)
+        return self._program(names, extremes, limit)
+
+    def _missing_program(self, bounds: object) -> str | None:
+        """Its name at the lower bounds, if no such program can be run."""
+        variables, names = read_bounds(bounds)
+        first = Template.parse(self._words[0], names.names, None)
+        if any(place.index >= len(variables) for place in first.placeholders):
+            return None  # that mistake has a message of its own
+        lowest = names.values(np.array([variable["lower"] for variable in variables]))
+        program = first.fill(as_arguments(lowest, names))
+        is_copied = any(file.place == Path(program) for file in self._files)
+        return None if is_copied or shutil.which(program) else program
+
+    def _program(
+        self, names: Names, extremes: Sequence[Sequence[Any]], timeout: float | None
+    ) -> Program:
+        every = [f"{{{name}}}" for name in names.names or range(len(extremes))]
+        stands_for_all = _ALL_VARIABLES if "x" not in names.names else None
+        words = [w for word in self._words for w in (every if word == stands_for_all else [word])]
+        arguments = [Template.parse(word, names.names, None) for word in words]
+        files = [input_files.read(file, names.names, len(extremes)) for file in self._files]
+        program = Program(arguments, [f for f, _ in files], names, timeout, self._constraints)
+        texts = {str(file.source): text for file, text in files}
+        review(program, extremes, {"command": " ".join(words)} | texts)
+        return program
+
+    def _from_folder(self, word: str, is_program: bool) -> str:
+        """The word as it must be in the folder of a call, to mean the file that it means here."""
+        path = Path(os.path.abspath(word))
+        if is_program and not os.path.dirname(word):
+            return word  # it is looked for on the PATH
+        for file in self._files:
+            if file.source == path:
+                return os.path.join(os.curdir if os.path.dirname(word) else "", file.place)
+        is_code = path.suffix.lower() in _SCRIPTS or os.access(path, os.X_OK)
+        return str(path) if os.path.isfile(path) and is_code else word
+
+
+def _may_name_a_variable(key: str) -> bool:
+    return key.replace("-", "").replace(".", "").replace(" ", "").replace("_", "").isalnum()
+
+
+def _split(command: str | Sequence[PathLike]) -> list[str]:
+    if not isinstance(command, str):
+        try:
+            return [os.fsdecode(word) for word in command]
+        except TypeError:
+            raise TypeError(
+                f"command must be a string or a list of strings; got {command!r}"
+            ) from None
+    lexer = shlex.shlex(command, posix=True)
+    lexer.whitespace_split = True
+    lexer.commenters = ""
+    if sys.platform == "win32":
+        # Backslashes separate folders there, and an apostrophe is part of a name.
+        lexer.escape, lexer.quotes = "", '"'
+    try:
+        return list(lexer)
+    except ValueError as error:
+        raise ValueError(f"command cannot be split ({error}): {command!r}") from None

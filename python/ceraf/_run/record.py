@@ -1,0 +1,180 @@
+"""Keeps the record of calls in step with a run, and with its checkpoint.
+
+A row is written before the run counts its call, so after a kill the record is ahead of the
+checkpoint. The calls in between are taken from the record, and not made again.
+"""
+
+from __future__ import annotations
+
+import csv
+import math
+import os
+from collections.abc import Callable
+from typing import BinaryIO
+
+import numpy as np
+
+from ceraf import _core
+from ceraf._checks import Floats
+from ceraf._evaluate.objective import Replies, Timed, untimed
+from ceraf._problem.external.errors import TIME_LIMIT
+from ceraf._problem.names import Names
+from ceraf._run import checkpoint
+from ceraf._run.record_file import Layout, Row, encode, whole_rows
+
+_DONE, _FAILED, _TIMEOUT = "done", "failed", "timeout"
+_LOST_REASON = "a failure whose text was lost when the run was killed"
+
+
+class Recorder:
+    def __init__(self, path: str, run: _core.Run, in_flight: int | None) -> None:
+        """Takes up the run's own record, or starts one. `in_flight` is set if asynchronous."""
+        self._path, self._run, self._layout = path, run, Layout(Names.of(run.setup))
+        self._width, self._has_rows = 0, False
+        # Saves the checkpoint, if there is one, which knows the record by its first row.
+        self.save: Callable[[], None] = lambda: None
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise ValueError(f"record must be the path of a regular file; got {path!r}")
+        self._file = self._open()
+        try:
+            self._resume(in_flight)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._file.close()
+
+    def give(self, ids: list[int], points: Floats, replies: Replies) -> None:
+        for ticket, x, reply in zip(ids, points, replies, strict=True):
+            plain = untimed(reply)
+            value = self._run.value_of(plain)
+            if value is None:  # inadmissible, so there was no call
+                self._run.give([ticket], [plain])
+                continue
+            _, constraints, failure, _ = (
+                (0, np.empty(0), None, 0) if isinstance(plain, float) else plain
+            )
+            seconds = reply.seconds if isinstance(reply, Timed) else math.nan
+            start = self._write(
+                Row(self._run.nfev + 1, x, value, constraints, _status(failure), seconds)
+            )
+            try:
+                self._run.give([ticket], [plain])
+            except ValueError:
+                self._file.truncate(start)
+                raise
+
+    def _open(self) -> BinaryIO:
+        try:
+            return open(self._path, "a+b", buffering=0)
+        except OSError as error:
+            message = f"the record cannot be written ({error.strerror})"
+            raise OSError(error.errno, message, self._path) from None
+
+    def _write(self, row: Row) -> int:
+        """Gives the offset at which the row starts."""
+        if len(row.constraints) > self._width:
+            self._widen(len(row.constraints))
+        cells = self._layout.widened(self._layout.cells(row), self._width)
+        if not self._has_rows:
+            checkpoint.add_notes(self._run, record=self._layout.fingerprint(cells))
+            self.save()
+        self._has_rows = True
+        return self._append(encode([cells]))
+
+    def _append(self, data: bytes) -> int:
+        start = self._file.seek(0, os.SEEK_END)
+        while data:  # a full disk takes a part first, and raises at the rest
+            data = data[self._file.write(data) :]
+        return start
+
+    def _widen(self, width: int) -> None:
+        """The number of constraints shows only when a call gives them all."""
+        with open(self._path, "rb") as file:
+            rows = [self._layout.widened(cells, width) for cells, _ in whole_rows(file)][1:]
+        if rows:
+            self._file.close()
+            checkpoint.write(self._path, self._layout.start(width) + encode(rows), "record")
+            self._file = self._open()
+        else:
+            self._file.truncate(0)
+            self._append(self._layout.start(width))
+        self._width = width
+
+    def _resume(self, in_flight: int | None) -> None:
+        try:
+            end, ahead = self._read()
+        except (ValueError, csv.Error):
+            raise FileExistsError(
+                f"record must be a new file, or the one that this run's checkpoint goes with; "
+                f"{self._path} holds something else, and is left as it is"
+            ) from None
+        # A fit needs the residuals, which the record lacks, so it makes those calls again.
+        if ahead and self._run.setup["loss"] is None:
+            rows = [row for row, _ in ahead]
+            end = [end, *(end for _, end in ahead)][replay(self._run, rows, in_flight)]
+        self._file.truncate(end)
+        self._has_rows = self._has_rows and self._run.nfev > 0
+        if end == 0:
+            self._append(self._layout.start(self._width))
+
+    def _read(self) -> tuple[int, list[tuple[Row, int]]]:
+        """Where the rows that the run has counted end, and the later rows with their ends."""
+        if os.path.getsize(self._path) == 0:
+            return 0, []
+        ahead = []
+        with open(self._path, "rb") as file:
+            rows = whole_rows(file)
+            header, counted_end = next(rows, ([], 0))
+            self._width = self._layout.width_of(header)
+            if header != self._layout.header(self._width):
+                raise ValueError("other columns")
+            own = checkpoint.get_note(self._run, "record")
+            for cells, end in rows:
+                if not self._has_rows and self._layout.fingerprint(cells) != own:
+                    raise ValueError("another run's calls")
+                self._has_rows = True
+                if int(cells[0]) <= self._run.nfev:
+                    counted_end = end
+                elif len(cells) == len(header):
+                    ahead.append((self._layout.row(cells), end))
+        return counted_end, ahead
+
+
+def replay(run: _core.Run, rows: list[Row], in_flight: int | None) -> int:
+    """Gives the run the calls of these rows, in order, and says how many it took."""
+    run.set_limits(None, None, False)  # they are paid for, whatever the limits are now
+    out = {x.tobytes(): [ticket] for ticket, x in run.trials_out()}
+    for count, row in enumerate(rows):
+        if in_flight is not None:
+            while len(out) < in_flight and (trial := run.take(in_flight)):
+                out.setdefault(trial[1].tobytes(), []).append(trial[0])
+        elif row.x.tobytes() not in out:
+            out = {}
+            for ticket, x in zip(*run.ask(), strict=True):
+                out.setdefault(x.tobytes(), []).append(ticket)
+        if tickets := out.get(row.x.tobytes()):
+            run.give([tickets.pop(0)], [_reply(row)])
+            if not tickets:
+                del out[row.x.tobytes()]
+        elif "auto" in run.setup["method"]:
+            # It has taken another path, as an asynchronous run does, and can still use the call.
+            run.give([run.take_point(row.x.tolist())], [_reply(row)])
+            if in_flight is None:
+                run.end_stream()
+                out = {}
+        else:
+            return count
+    return len(rows)
+
+
+def _reply(row: Row) -> _core._Reply:
+    return row.value, row.constraints, None if row.status == _DONE else _LOST_REASON, None
+
+
+def _status(failure: str | None) -> str:
+    if failure is None:
+        return _DONE
+    is_late = failure.startswith("TimeoutError") or TIME_LIMIT in failure.partition("\n")[0]
+    return _TIMEOUT if is_late else _FAILED

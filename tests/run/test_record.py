@@ -1,0 +1,167 @@
+"""`record=`: a row for each call."""
+
+import shutil
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ceraf
+from support import BOX, Spy, assert_same, failing_on, posix_only, rugged, wait_until
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "calls.csv"
+
+
+def read(path):
+    return pd.read_csv(path, float_precision="round_trip")
+
+
+def test_it_holds_every_call_with_every_digit_and_changes_nothing(method, path):
+    spy, options = Spy(rugged), {"method": method, "seed": 0, "max_evals": 300}
+    assert_same(
+        ceraf.maximize(spy, BOX, record=path, **options), ceraf.maximize(rugged, BOX, **options)
+    )
+    table = read(path)
+    assert list(table) == ["call", "x0", "x1", "value", "status", "seconds"]
+    assert table.call.tolist() == list(range(1, 301)) and table.value.tolist() == spy.values
+    np.testing.assert_array_equal(table[["x0", "x1"]], spy.points)
+
+
+@pytest.mark.parametrize(
+    "way",
+    [
+        {"workers": 2},
+        {"workers": 2, "asynchronous": True},
+        {"workers": map},
+        {"vectorized": True, "batch_size": 8},
+        {"fun": ceraf.functions.get("Branin"), "constraints": lambda x: x[0]},
+    ],
+)
+def test_in_every_way_of_evaluating(way, path):
+    options = {"fun": rugged, "bounds": BOX, "max_evals": 50, "record": path} | way
+    ceraf.minimize(**options)
+    table = read(path)
+    assert table.call.tolist() == list(range(1, 51)) and (table.seconds >= 0).all()
+    assert table.value.tolist() == list(options["fun"](table[["x0", "x1"]].to_numpy()))
+
+
+def test_each_row_can_be_read_as_soon_as_its_call_ends(path):
+    lengths = []
+    ceraf.minimize(
+        lambda x: lengths.append(len(read(path))) or x[0], BOX, record=path, max_evals=20
+    )
+    assert lengths == list(range(20))
+
+
+def test_failures_constraints_and_times(path):
+    def simulate(x):
+        if x[0] == 0:
+            raise OSError("no mesh")
+        time.sleep(x[0])
+        return ceraf.Outcome(x[0], [1, -2])
+
+    options = {"x0": [[0], [0.05], [1]], "on_error": "skip", "timeout": 0.5, "max_evals": 3}
+    with ThreadPoolExecutor(1) as pool:
+        ceraf.minimize(simulate, [(0, 1)], record=path, workers=pool, **options)
+    table = read(path)
+    assert table.status.tolist() == ["failed", "done", "timeout"] and table.seconds[1] >= 0.05
+    expected = [[np.nan] * 3, [0.05, 1, -2], [np.nan] * 3]
+    np.testing.assert_array_equal(table[["value", "constraint_0", "constraint_1"]], expected)
+
+
+def test_a_fit_records_its_sums_of_squares(path):
+    fit = ceraf.fit(lambda x, a: a * x, [1, 2], [1, 3], [(0, 5)], record=path, max_evals=30)
+    assert read(path).value.min() == fit.fun and read(path).a.notna().all()
+
+
+def test_text_stays_text_and_comes_back_as_known(path):
+    options = ["=1+1", "@x", "-a", 'b, "c"\nd', "Stähl", None, -5]
+    bounds = {"value": (0, 1), "=kind": ceraf.Choice(options)}
+    fun = lambda **p: p["value"] + options.index(p["=kind"])  # noqa: E731
+    first = ceraf.minimize(fun, bounds, record=path, max_evals=80, seed=0)
+    table = read(path)
+    assert list(table)[:4] == ["call", "value", "'=kind", "value_"]
+    assert set(table["'=kind"].dropna()) == {"'=1+1", "'@x", "'-a", 'b, "c"\nd', "Stähl", "-5"}
+    known = table.rename(columns={"'=kind": "=kind"}), table.value_
+    assert ceraf.Optimizer(bounds, known=known).result.params == first.params
+
+
+def test_another_runs_file_is_never_touched(path, tmp_path):
+    ceraf.minimize(rugged, BOX, seed=0, max_evals=5, record=path)
+    own = {"seed": 0, "checkpoint": tmp_path / "run", "max_evals": 5}
+    ceraf.minimize(rugged, BOX, record=tmp_path / "own.csv", **own)
+    for content in (path.read_bytes(), b"notes", b"a,b\n1,2\n", b"\0\xff\n"):
+        path.write_bytes(content)
+        for options in ({}, own):
+            with pytest.raises(FileExistsError, match="left as it is"):
+                ceraf.minimize(pytest.fail, BOX, record=path, **options)
+            assert path.read_bytes() == content
+
+
+@pytest.mark.parametrize("way", [{}, {"method": "de"}, {"batch_size": 7}, {"integrality": True}])
+def test_calls_that_the_checkpoint_missed_are_taken_from_the_record(way, path, tmp_path):
+    saved, options = tmp_path / "run", {"bounds": [(-30, 30)] * 2, "seed": 0} | way
+    files = {"checkpoint": saved, "record": path}
+    ceraf.minimize(rugged, max_evals=10, **files, **options)
+    shutil.copy(saved, tmp_path / "stale")
+    ceraf.minimize(rugged, max_evals=60, **files, **options)
+    shutil.copy(tmp_path / "stale", saved)
+    before = path.read_bytes()
+    path.write_bytes(before + b"61,0.12")
+
+    spy = Spy(rugged)
+    resumed = ceraf.minimize(spy, max_evals=100, **files, **options)
+    assert spy.calls == 40 and path.read_bytes().startswith(before)
+    assert read(path).call.tolist() == list(range(1, 101))
+    assert_same(resumed, ceraf.minimize(rugged, max_evals=100, **options))
+
+
+def test_a_call_that_ends_the_run_leaves_no_row(path, tmp_path):
+    options = {"checkpoint": tmp_path / "run", "record": path, "max_evals": 20}
+    for call in (1, 6):
+        with pytest.raises(OSError, match="torn"):
+            ceraf.minimize(failing_on(call, OSError("torn")), BOX, **options)
+    ceraf.minimize(rugged, BOX, **options)
+    assert read(path).call.tolist() == list(range(1, 21))
+
+
+@posix_only
+@pytest.mark.parametrize("mode", ["serial", "batches", "asynchronous", "fit"])
+def test_no_row_is_lost_or_doubled_after_kills(mode, path, start_script):
+    source = """
+        import sys, time, ceraf
+        from concurrent.futures import ThreadPoolExecutor
+
+        def residuals(x):
+            time.sleep(0.004 * (1 + x[0] % 0.01 * 100))
+            return [x[0] - 0.3, 10 * (x[1] - x[0] ** 2), 1]
+
+        mode = sys.argv[1]
+        options = dict(record="calls.csv", checkpoint="run", max_evals=400, noisy=False)
+        if mode in ("batches", "asynchronous"):
+            options |= dict(workers=ThreadPoolExecutor(3), asynchronous=mode == "asynchronous")
+        if mode == "fit":
+            result = ceraf.least_squares(residuals, [(-2, 2)] * 2, **options)
+        else:
+            fun = lambda x: sum(r * r for r in residuals(x))
+            result = ceraf.minimize(fun, [(-2, 2)] * 2, **options)
+        print(result.nfev, repr(result.fun))
+    """
+    for rows in (20, 90):
+        process = start_script(source, mode)
+        wait_until(lambda rows=rows: path.exists() and path.read_bytes().count(b"\n") > rows)
+        process.kill()
+        process.wait()
+    before = read(path)
+    output, _ = start_script(source, mode).communicate()
+    table = read(path)
+    assert (
+        table.call.tolist() == list(range(1, 401))
+        and output == f"400 {float(table.value.min())!r}\n"
+    )
+    assert table.iloc[: len(before), :4].equals(before.iloc[:, :4])
