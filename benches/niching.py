@@ -13,7 +13,8 @@ from benches import options
 from benches.counter import Floats
 from benches.markdown import table
 from benches.runner import Runner, Score
-from benches.solvers import SOLVERS, Solver
+from benches.solvers import SOLVERS, Solver, ceraf_solver
+from ceraf._problem.methods import Auto
 
 ACCURACIES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 # The competition's budget for each of its problems.
@@ -116,15 +117,16 @@ def add_arguments(parser: ArgumentParser) -> None:
 def report(args: Namespace) -> str:
     numbers = range(1, 8) if args.quick else BUDGETS
     seeds = options.seeds(args)
-    scores = Runner(args.jobs).scores(SOLVERS["auto"], cases(numbers, seeds))
+    solvers = [SOLVERS["auto"], ceraf_solver("without zones", method=Auto(without=("zones",)))]
+    scores = [Runner(args.jobs).scores(solver, cases(numbers, seeds)) for solver in solvers]
 
     rows = []
     for number in numbers:
         problem = _problem(number)
         name = problem.meta_data.name.removeprefix("CEC2013")
         size = [str(problem.meta_data.n_variables), str(len(problem.optima))]
-        ratio = peak_ratio(scores[case] for case in cases([number], seeds))
-        rows.append([f"{number} {name}", *size, f"{ratio:.3f}"])
-    rows.append(["Mean", "", "", f"{peak_ratio(scores.values()):.3f}"])
-    ratios = table(["Problem", "n", "Global optima", "Peak ratio"], rows)
+        found = (peak_ratio(each[case] for case in cases([number], seeds)) for each in scores)
+        rows.append([f"{number} {name}", *size, *(f"{ratio:.3f}" for ratio in found)])
+    rows.append(["Mean", "", "", *(f"{peak_ratio(each.values()):.3f}" for each in scores)])
+    ratios = table(["Problem", "n", "Global optima", "Peak ratio", "Without zones"], rows)
     return ratios + "\n\n" + _landmarks(range(seeds.start, seeds.start + 5 * len(seeds)))

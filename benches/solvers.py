@@ -114,7 +114,7 @@ def _retry(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
     from scipy.optimize import Bounds
 
     logger.disable("fcmaes")
-    np.random.seed(seed)  # noqa: NPY002 - it splits each try between DE and CMA-ES by this
+    np.random.seed(seed)
     is_over = False
 
     def objective(x: Floats) -> float:
