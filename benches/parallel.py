@@ -112,17 +112,17 @@ def _real_seconds(name: str, seed: int, **way: Any) -> float:
     return time.perf_counter() - start
 
 
-def _busy(x: Floats) -> Any:
-    # CPU time, not wall time: workers that share a core must take longer.
-    end = time.thread_time() + REAL_CALL_SECONDS
-    while time.thread_time() < end:
-        sum(range(1000))
-    return ceraf.functions.get("Hartman2")(x)
-
-
 def _busy_seconds(**way: Any) -> float:
+    # A local function travels by value, so workers need not import this module and all its peers.
+    def busy(x: Floats) -> Any:
+        # CPU time, not wall time: workers that share a core must take longer.
+        end = time.thread_time() + REAL_CALL_SECONDS
+        while time.thread_time() < end:
+            sum(range(1000))
+        return ceraf.functions.get("Hartman2")(x)
+
     start = time.perf_counter()
-    ceraf.minimize(_busy, [(0, 1)] * 6, max_evals=200, seed=0, progress=False, **way)
+    ceraf.minimize(busy, [(0, 1)] * 6, max_evals=200, seed=0, progress=False, **way)
     return time.perf_counter() - start
 
 

@@ -125,6 +125,12 @@ def test_no_false_figure(options, withheld, words):
     assert words in " ".join(str(result).split())
 
 
+def test_a_fit_that_drifts_along_a_valley_is_measured_before_it_stops():
+    for seed in range(30):
+        result = fit(lambda t, a, k, b: a * b * np.exp(-k * t), seed=seed)
+        assert np.isnan(result.stderr).tolist() == [True, False, True]
+
+
 def test_fixed_and_logarithmic_parameters_and_an_idle_constraint():
     options = {"log_scale": [True, True, False], "constraints": lambda p: p[0] - 5}
     result = fit(bounds=[(1e-3, 1e3), (1e-6, 1e2), (0.3, 0.3)], **options)

@@ -18,7 +18,8 @@ def path(tmp_path):
 
 
 def read(path):
-    return pd.read_csv(path, float_precision="round_trip")
+    is_exact = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+    return pd.read_csv(path, **({} if is_exact else {"float_precision": "round_trip"}))
 
 
 def test_it_holds_every_call_with_every_digit_and_changes_nothing(method, path):

@@ -141,3 +141,23 @@ def test_a_stored_fit_keeps_its_uncertainties(tmp_path):
     assert facts(pickle.loads((DATA / "features-v2" / "fit.pickle").read_bytes())) == facts(
         expected
     )
+
+
+def test_a_stored_run_with_names_goes_on_and_appends_to_its_record(tmp_path):
+    checkpoint, record = (
+        shutil.copy(DATA / "features-v2" / f"named.{e}", tmp_path) for e in ("ckpt", "csv")
+    )
+    expected = stored_feature("named")
+    opened = ceraf.Optimizer.load(checkpoint).result
+    assert (opened.params, opened.choices) == (expected.params, expected.choices)
+    np.testing.assert_array_equal(opened._calls, expected._calls)
+    assert expected.params["steel"] is None and len(expected._calls) == 39
+
+    bounds = {
+        "width": (1, 5),
+        "steel": ceraf.Choice(["S235", None, 1.5]),
+        "layers": ceraf.Integer(1, 8),
+    }
+    ceraf.minimize(lambda **_: 9, bounds, max_evals=45, checkpoint=checkpoint, record=record)
+    numbers = np.loadtxt(record, delimiter=",", skiprows=1, usecols=0)
+    assert numbers.tolist() == list(range(1, 46))

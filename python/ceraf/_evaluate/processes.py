@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import wait
 
+import psutil
 from loky.backend import get_context, resource_tracker
 from loky.backend.utils import kill_process_tree
 from loky.process_executor import TerminatedWorkerError
@@ -40,6 +41,9 @@ class _Worker:
 
     def kill(self) -> None:
         if self.process.is_alive():
+            with suppress(psutil.Error):
+                # Its children die first, and it would take that for a failure of its call.
+                psutil.Process(self.process.pid).suspend()
             kill_process_tree(self.process)
         self.process.join()
         self.pipe.close()

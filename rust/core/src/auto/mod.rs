@@ -126,10 +126,12 @@ impl Auto {
                 schedule.calls_per_variable(),
             );
         }
+        // However little it gains, an episode that moves a fit's answer leaves it to be measured.
+        let is_at_work = |slot: usize| self.curvature.is_some() || episodes[slot].is_leading();
         stopping.converged
             && unpolished.is_none()
             && episodes.count(Part::Polish) == 0
-            && !finder.is_some_and(|slot| episodes[slot].is_leading())
+            && !finder.is_some_and(is_at_work)
     }
 
     /// Whether a good value may yet prove to be luck.

@@ -34,7 +34,7 @@ impl Episode {
             return Some(Outcome::Nothing);
         }
         if let AnySearch::HillValley(test) = &self.search {
-            return self.follow_hill_valley(test.found_a_hill(), context.space, optima);
+            return self.follow_hill_valley(test.found_a_hill(), context, optima);
         }
         if let AnySearch::Valley(test) = &self.search {
             return Some(self.enter(!test.is_level, optima));
@@ -254,14 +254,15 @@ impl Episode {
     fn follow_hill_valley(
         &mut self,
         parted: bool,
-        space: &Space,
+        context: Context,
         optima: &mut Optima,
     ) -> Option<Outcome> {
         let (end, window) = (
             optima.locate(&self.best),
-            self.window.as_deref().unwrap_or(space),
+            self.window.as_deref().unwrap_or(context.space),
         );
-        let may_curve = parted && space.continuous_axes().len() > 1;
+        // A fit's Jacobian has told already.
+        let may_curve = parted && window.continuous_axes().len() > 1 && context.loss.is_none();
         let is_twin = |&known: &usize| {
             optima.ties(known, end.score, self.precision.unwrap_or(0.0))
                 && optima.shares_options(known, &end.point)
