@@ -30,7 +30,7 @@ class Recorder:
     def __init__(self, path: str, run: _core.Run, in_flight: int | None) -> None:
         """Takes up the run's own record, or starts one. `in_flight` is set if asynchronous."""
         self._path, self._run, self._layout = path, run, Layout(Names.of(run.setup))
-        self._width, self._has_rows = 0, False
+        self._width = self._header_end = 0
         # Saves the checkpoint, if there is one, which knows the record by its first row.
         self.save: Callable[[], None] = lambda: None
         if os.path.exists(path) and not os.path.isfile(path):
@@ -77,10 +77,9 @@ class Recorder:
         if len(row.constraints) > self._width:
             self._widen(len(row.constraints))
         cells = self._layout.widened(self._layout.cells(row), self._width)
-        if not self._has_rows:
+        if self._file.seek(0, os.SEEK_END) == self._header_end:
             checkpoint.add_notes(self._run, record=self._layout.fingerprint(cells))
             self.save()
-        self._has_rows = True
         return self._append(encode([cells]))
 
     def _append(self, data: bytes) -> int:
@@ -100,7 +99,7 @@ class Recorder:
         else:
             self._file.truncate(0)
             self._append(self._layout.start(width))
-        self._width = width
+        self._width, self._header_end = width, len(self._layout.start(width))
 
     def _resume(self, in_flight: int | None) -> None:
         try:
@@ -115,9 +114,8 @@ class Recorder:
             rows = [row for row, _ in ahead]
             end = [end, *(end for _, end in ahead)][replay(self._run, rows, in_flight)]
         self._file.truncate(end)
-        self._has_rows = self._has_rows and self._run.nfev > 0
         if end == 0:
-            self._append(self._layout.start(self._width))
+            self._widen(0)
 
     def _read(self) -> tuple[int, list[tuple[Row, int]]]:
         """Where the rows that the run has counted end, and the later rows with their ends."""
@@ -127,14 +125,13 @@ class Recorder:
         with open(self._path, "rb") as file:
             rows = whole_rows(file)
             header, counted_end = next(rows, ([], 0))
-            self._width = self._layout.width_of(header)
+            self._width, self._header_end = self._layout.width_of(header), counted_end
             if header != self._layout.header(self._width):
                 raise ValueError("other columns")
             own = checkpoint.get_note(self._run, "record")
-            for cells, end in rows:
-                if not self._has_rows and self._layout.fingerprint(cells) != own:
+            for place, (cells, end) in enumerate(rows):
+                if place == 0 and self._layout.fingerprint(cells) != own:
                     raise ValueError("another run's calls")
-                self._has_rows = True
                 if int(cells[0]) <= self._run.nfev:
                     counted_end = end
                 elif len(cells) == len(header):
