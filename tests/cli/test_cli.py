@@ -213,5 +213,6 @@ def test_a_timeout_for_a_python_function_and_declared_noise(run, tmp_path):
     source = "import random, time\ndef f(wait): time.sleep(wait); return random.random()"
     (tmp_path / "slow.py").write_text(source)
     options = ["--timeout", "1", "--on-error", "skip", "--noisy", "--max-evals", "4", "--json"]
+    options += ["--x0", "wait=100", "--seed", "0"]
     result = json.loads(run("minimize", "slow.py:f", "--bounds", "wait=0,100", *options).stdout)
     assert result["params"] == {"wait": 0} and "TimeoutError" in result["first_failure"]
