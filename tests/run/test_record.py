@@ -93,7 +93,7 @@ def test_text_stays_text_and_comes_back_as_known(path):
 
 
 def test_another_runs_file_is_never_touched(path, tmp_path):
-    ceraf.minimize(rugged, BOX, seed=0, max_evals=5, record=path)
+    ceraf.minimize(lambda x: time.sleep(0.01) or rugged(x), BOX, seed=0, max_evals=5, record=path)
     own = {"seed": 0, "checkpoint": tmp_path / "run", "max_evals": 5}
     ceraf.minimize(rugged, BOX, record=tmp_path / "own.csv", **own)
     for content in (path.read_bytes(), b"notes", b"a,b\n1,2\n", b"\0\xff\n"):

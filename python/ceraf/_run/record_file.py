@@ -53,7 +53,8 @@ class Layout:
 
     def cells(self, row: Row) -> list[str]:
         numbers = map(_number, [row.value, *row.constraints.tolist()])
-        seconds = "" if math.isnan(row.seconds) else f"{row.seconds:.6f}"
+        # To the nanosecond, since the time is all that tells two runs with one seed apart.
+        seconds = "" if math.isnan(row.seconds) else f"{row.seconds:.9f}"
         return [
             str(row.call),
             *map(as_cell, self._names.values(row.x)),
