@@ -1,12 +1,11 @@
 """COCO's bbob-mixint, in which four fifths of the variables are integers."""
 
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
 import ceraf
-from benches.bbob import TARGETS
+from benches import bbob
 from benches.counter import Counter, Floats
 from benches.runner import Score
 from benches.solvers import Solver
@@ -16,18 +15,9 @@ MARKS, UNIT = (100, 1_000), "n"
 DIMENSIONS = (5, 10)
 
 
-@dataclass(frozen=True)
-class Case:
+class Case(bbob.Case):
     suite: ClassVar[str] = "mixint"
     protocol: ClassVar[int] = 1
-
-    function: int
-    n: int
-    instance: int
-
-    @property
-    def key(self) -> str:
-        return f"f{self.function:02} n{self.n:02} i{self.instance:02}"
 
     def measure(self, solver: Solver) -> Score:
         import cocoex
@@ -35,7 +25,7 @@ class Case:
         chosen = f"dimensions:{self.n} function_indices:{self.function}"
         suite = cocoex.Suite("bbob-mixint", f"instances:{self.instance}", chosen)
         problem = suite.get_problem(0)
-        targets = _optimum(problem) + TARGETS
+        targets = _optimum(problem) + bbob.TARGETS
         counter = Counter(problem, MARKS[-1] * self.n, goal=targets[-1])
         bounds = np.column_stack([problem.lower_bounds, problem.upper_bounds])
         solver.run(counter, bounds, seed=10_000 * self.instance + 100 * self.function + self.n)
