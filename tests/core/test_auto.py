@@ -182,7 +182,7 @@ def batches_tried(method, n=6):
 # Each searcher leaves a mark of its own on the batches of a run in 6 variables.
 MARKS = {
     "descent": lambda points: len(points) == 6 + 8,
-    "cma": lambda points: len(points) == 2 * 9,
+    "cma": lambda points: len(points) == 3 * 9,
     "shade": lambda points: len(points) == 30,
     "scan": lambda points: len(points) > 2 and np.count_nonzero(np.ptp(points, axis=0)) == 1,
 }
@@ -242,6 +242,18 @@ def test_blends_improve_on_the_results_of_other_parts():
         return np.mean([ceraf.minimize(rastrigin, box(8), seed=s, **options).fun for s in range(4)])
 
     assert best("descent", "blend") < 0.6 * best("descent")
+
+
+def test_the_trend_leads_to_the_bottom_of_a_rippled_funnel_that_no_axis_follows():
+    rng = np.random.default_rng(0)
+    rotation, shift = np.linalg.qr(rng.normal(size=(10, 10)))[0], rng.uniform(-2, 2, 10)
+
+    def funnel(x):
+        z = rotation @ (x - shift)
+        return np.sum(z**2 + 10 * (1 - np.cos(2 * np.pi * z)))
+
+    options = {"max_evals": 15_000, "target": 1e-6}
+    assert sum(ceraf.minimize(funnel, box(10), seed=s, **options).success for s in range(7)) >= 5
 
 
 def test_with_many_workers_a_scan_takes_its_axes_side_by_side():

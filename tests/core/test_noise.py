@@ -48,6 +48,21 @@ def test_it_averages_far_below_the_noise_and_lists_one_optimum(kind):
     assert all(len(r.optima) == 1 and r.fun_error < 0.5 * r.noise for r in results)
 
 
+def test_the_model_does_not_chase_the_noise_down_to_a_point():
+    def excess(seed):
+        rng = np.random.default_rng(seed)
+        center = rng.uniform(-4, 4, 6)
+        result = ceraf.minimize(
+            lambda x: np.sum((x - center) ** 2) + rng.normal(),
+            [(-5, 5)] * 6,
+            max_evals=1200,
+            seed=seed,
+        )
+        return np.sum((result.x - center) ** 2)
+
+    assert np.median([excess(seed) for seed in range(9)]) < 0.05
+
+
 def test_the_result_tells_of_the_noise_in_either_sign():
     fun = noisy()
     result = ceraf.maximize(lambda x: 5 - 2 * fun(x), WIDE, seed=0)

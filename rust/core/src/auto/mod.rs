@@ -40,7 +40,7 @@ use stopping::StoppingRule;
 
 /// Raise it with any change to the fields of [`Working`], or to what they mean. That includes the
 /// searchers.
-pub const REVISION: u32 = 2;
+pub const REVISION: u32 = 3;
 
 /// The owner of the requests that repeat a point on purpose.
 pub const REPEATS: usize = u32::MAX as usize;

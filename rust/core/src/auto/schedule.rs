@@ -18,8 +18,8 @@ const TERMS: [Terms; 7] = [
     (Part::Descent, 0.0, [1.0, 0.06]),
     (Part::Scan, 15.0, [1.0, 0.03]),
     (Part::Hop, 60.0, [0.2, 0.35]),
-    (Part::Cma, 200.0, [0.5, 1.2]),
-    (Part::Blend, 300.0, [0.8, 0.8]),
+    (Part::Cma, 200.0, [0.5, 1.7]),
+    (Part::Blend, 450.0, [0.8, 0.8]),
     (Part::Shade, 800.0, [0.5, 0.5]),
     (Part::Polish, 40.0, [0.1, 0.15]),
 ];
@@ -67,8 +67,8 @@ const GAIN_FADING: f64 = 0.5;
 const LOCAL_RATE: f64 = 0.35;
 /// Where local searches never converge, populations join at this share of their time, and L-SHADE
 /// has this many times its share.
-const NONSMOOTH_JOINING: f64 = 0.15;
-const NONSMOOTH_SHADE: f64 = 3.0;
+const NONSMOOTH_JOINING: f64 = 0.25;
+const NONSMOOTH_SHADE: f64 = 2.0;
 /// The factor on the share of a population method whose best result is worse than the other's.
 const TRAILING: f64 = 0.25;
 /// The factor on the parts that work from the best results, once the best value is confirmed.
@@ -83,12 +83,19 @@ const CMA_GROWTH: [f64; 7] = [1.0, 2.0, 5.0, 12.5, 31.0, 78.0, 195.0];
 const FIRST_CMA_ROUND: u64 = 1;
 const FIRST_NOISY_CMA_ROUND: u64 = 2;
 const REPEATED_CMA_ROUND: u64 = 3;
+/// Every other round opens by following the trend, with samples that grow by this factor.
+const TREND_GROWTH: f64 = 3.0;
 /// L-SHADE's calls for each variable in its first round. They double with each round of a cycle.
 const FIRST_SHADE_BUDGET: u32 = 400;
 const SHADE_CYCLE: u64 = 8;
 
 pub fn cma_growth(round: u64) -> f64 {
     CMA_GROWTH[round as usize % CMA_GROWTH.len()]
+}
+
+/// The size of the trend's samples as a multiple of the usual one, if this round of CMA-ES has them.
+pub fn trend_growth(round: u64) -> Option<f64> {
+    (round % 2 == 1).then(|| TREND_GROWTH.powi(round as i32 / 2))
 }
 
 pub fn shade_budget(round: u64) -> f64 {
@@ -280,7 +287,9 @@ impl Schedule {
         }
         self.end(report.part);
         if let Some(queue) = self.queue(report.part) {
-            if queue.best.is_none_or(|best| report.score.beats(best)) {
+            // An episode that was handed the incumbent has no credit for ending there.
+            let is_own = report.independent || report.improved;
+            if is_own && queue.best.is_none_or(|best| report.score.beats(best)) {
                 queue.best = Some(report.score);
             }
             // A population that finds the best value again was large enough. Small ones try more basins.

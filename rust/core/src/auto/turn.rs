@@ -24,6 +24,8 @@ impl Auto {
         let has_waiting = context.batch_size > 1 && episodes.has_any_idle();
         let part = schedule.next(|part| match part {
             _ if episodes.has_idle(part) => true,
+            // The next scan need not wait for the last one's local search, which fills few workers.
+            Part::Scan if episodes.count(part) == 1 && !episodes.is_scanning() => true,
             // A few episodes that end are worth more than many that are under way.
             _ if has_waiting && episodes.count(part) > 0 => false,
             _ if part.is_population() && episodes.count(part) >= populations => false,

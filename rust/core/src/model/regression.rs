@@ -15,11 +15,27 @@ const JITTER: f64 = 1e-13;
 /// The log10 sizes of the quadratic terms, the cubic ones and the error over the linear terms: at
 /// first, and at the extremes.
 const FIRST_SIZES: [f64; 3] = [-0.5, -1.5, -5.0];
-const SIZE_RANGE: (f64, f64) = (-6.0, 2.0);
-/// The weight of a weak prior, which has each order of term smaller than the last, and no error.
-const PRIOR_WEIGHT: f64 = 0.05;
+const MIN_SIZE: f64 = -6.0;
+const MAX_SIZES: [f64; 3] = [2.0, 2.0, 0.3];
+/// The weights of a weak prior, which has each order of term smaller than the last, and no error
+/// unless noise was seen.
+const PRIOR_WEIGHT: f64 = 0.2;
+const ERROR_PRIOR: f64 = 0.15;
 /// The changes of a size that are tried. The long one lets an error show at once.
-const MOVES: [(usize, f64); 4] = [(0, 0.5), (2, 2.5), (1, 0.5), (2, 0.5)];
+const LONG_MOVE: (usize, f64) = (2, 2.5);
+const MOVES: [(usize, f64); 4] = [(0, 0.5), LONG_MOVE, (1, 0.5), (2, 0.5)];
+/// Large cubic terms can pass for noise, and no single move leads away from that. So under noise
+/// the long move lowers their size by the first number, and sets the error's to the second.
+const NOISY_MOVE: (f64, f64) = (0.7, -1.4);
+
+/// What is known of the error before a fit.
+#[derive(Default)]
+pub struct KnownError {
+    /// Its standard deviation is at least this.
+    pub noise: f64,
+    /// How many times as large it is at each point as near the centre. Empty if it does not vary.
+    pub factors: Vec<f64>,
+}
 
 /// The sizes of the terms, which go on adapting from one fit to the next.
 #[derive(Clone, Serialize, Deserialize)]
@@ -60,20 +76,38 @@ pub struct Surface {
 
 impl<'a> Regression<'a> {
     /// Adapts `sizes` to the `values` on the way.
-    pub fn new(points: &'a DMatrix<f64>, values: &DVector<f64>, sizes: &mut Sizes) -> Option<Self> {
+    pub fn new(
+        points: &'a DMatrix<f64>,
+        values: &DVector<f64>,
+        known: &KnownError,
+        sizes: &mut Sizes,
+    ) -> Option<Self> {
         let products = points.transpose() * points;
-        let values = values / values.amax().max(f64::MIN_POSITIVE);
+        let unit = values.amax().max(f64::MIN_POSITIVE);
+        let (values, noise) = (values / unit, known.noise / unit);
         let attempt = |logs: [f64; 3]| {
-            let regression = Self::with(points, &products, logs)?;
-            Some((regression.misfit(&values) + prior(logs), logs, regression))
+            let regression = Self::with(points, &products, logs, &known.factors)?;
+            let cost = regression.misfit(&values, noise) + prior(logs, noise > 0.0);
+            Some((cost, logs, regression))
         };
         // One move a fit is enough, since fits follow each other closely.
         let (place, length) = MOVES[sizes.turn];
         sizes.turn = (sizes.turn + 1) % MOVES.len();
         let kept = attempt(sizes.logs);
-        let better = [length, -length].into_iter().find_map(|change| {
+        let mut changes = [length, -length].map(|change| {
             let mut logs = sizes.logs;
-            logs[place] = (logs[place] + change).clamp(SIZE_RANGE.0, SIZE_RANGE.1);
+            logs[place] = (logs[place] + change).clamp(MIN_SIZE, MAX_SIZES[place]);
+            logs
+        });
+        if noise > 0.0 && (place, length) == LONG_MOVE {
+            let [quadratic, cubic, _] = sizes.logs;
+            changes[0] = [
+                quadratic,
+                (cubic - NOISY_MOVE.0).max(MIN_SIZE),
+                NOISY_MOVE.1,
+            ];
+        }
+        let better = changes.into_iter().find_map(|logs| {
             let moved = (logs != sizes.logs).then(|| attempt(logs))?;
             moved.filter(|new| kept.as_ref().is_none_or(|old| new.0 < old.0))
         });
@@ -82,12 +116,18 @@ impl<'a> Regression<'a> {
         Some(regression)
     }
 
-    fn with(points: &'a DMatrix<f64>, products: &DMatrix<f64>, logs: [f64; 3]) -> Option<Self> {
+    fn with(
+        points: &'a DMatrix<f64>,
+        products: &DMatrix<f64>,
+        logs: [f64; 3],
+        error_factors: &[f64],
+    ) -> Option<Self> {
         let variances @ [quadratic, cubic, error] = logs.map(|log| 100f64.powf(log));
         let mut kernel = products.map(|g| CONSTANT + g * (1.0 + g * (quadratic + g * cubic)));
         for i in 0..kernel.nrows() {
+            let factor = error_factors.get(i).unwrap_or(&1.0);
             // The terms beyond the cubic count as an error that grows with the distance.
-            let own = cubic * products[(i, i)].powi(4) + error;
+            let own = cubic * products[(i, i)].powi(4) + error * factor * factor;
             kernel[(i, i)] = (kernel[(i, i)] + own) * (1.0 + JITTER);
         }
         Some(Self {
@@ -97,12 +137,14 @@ impl<'a> Regression<'a> {
         })
     }
 
-    /// The negative log of the marginal likelihood (2.30), at the best amplitude.
-    fn misfit(&self, values: &DVector<f64>) -> f64 {
-        let fit = values
-            .dot(&self.factor.solve(values))
+    /// The negative log of the marginal likelihood (2.30), at the best of the amplitudes that make
+    /// the error no less than the `noise`.
+    fn misfit(&self, values: &DVector<f64>, noise: f64) -> f64 {
+        let (fit, count) = (values.dot(&self.factor.solve(values)), values.len() as f64);
+        let variance = (fit / count)
+            .max(noise * noise / self.variances[2])
             .max(f64::MIN_POSITIVE);
-        0.5 * (values.len() as f64 * fit.ln() + self.factor.ln_determinant())
+        0.5 * (fit / variance + count * variance.ln() + self.factor.ln_determinant())
     }
 
     pub fn fit(&self, values: &DVector<f64>) -> Surface {
@@ -148,10 +190,10 @@ impl<'a> Regression<'a> {
     }
 }
 
-fn prior([quadratic, cubic, error]: [f64; 3]) -> f64 {
+fn prior([quadratic, cubic, error]: [f64; 3], is_noisy: bool) -> f64 {
     let fall = FIRST_SIZES[1] - FIRST_SIZES[0];
-    PRIOR_WEIGHT
-        * ((quadratic - FIRST_SIZES[0]).powi(2) + (cubic - quadratic - fall).powi(2) + error)
+    let orders = (quadratic - FIRST_SIZES[0]).powi(2) + (cubic - quadratic - fall).powi(2);
+    PRIOR_WEIGHT * orders + if is_noisy { 0.0 } else { ERROR_PRIOR * error }
 }
 
 #[cfg(test)]
@@ -173,7 +215,7 @@ mod tests {
         };
         let (values, mut sizes) = (DVector::from_fn(80, value), Sizes::default());
         let regression = (0..40)
-            .map(|_| Regression::new(&points, &values, &mut sizes).unwrap())
+            .map(|_| Regression::new(&points, &values, &KnownError::default(), &mut sizes).unwrap())
             .last()
             .unwrap();
         let surface = regression.fit(&values);

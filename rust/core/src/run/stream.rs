@@ -13,7 +13,7 @@ use crate::error::{Error, require};
 use crate::eval::Status;
 
 /// A population goes on without its stragglers once this share of it is back.
-const QUORUM: f64 = 0.8;
+const QUORUM: f64 = 0.85;
 /// Any request goes on without a trial after which this many calls for each worker came back.
 const OVERDUE: u64 = 30;
 

@@ -13,6 +13,7 @@ use super::sample::Sample;
 use super::scan::Scan;
 use super::shade::Shade;
 use super::sqp::Sqp;
+use super::trend::Trend;
 use super::trust_region::TrustRegion;
 use super::valley::Valley;
 
@@ -22,6 +23,7 @@ pub enum AnySearch {
     Scan(Scan),
     Cma(Box<Cma>),
     Shade(Box<Shade>),
+    Trend(Box<Trend>),
     Descent(Box<Descent>),
     Sqp(Box<Sqp>),
     TrustRegion(Box<TrustRegion>),
@@ -40,6 +42,7 @@ impl AnySearch {
             Self::Scan(search) => search,
             Self::Cma(search) => search.as_mut(),
             Self::Shade(search) => search.as_mut(),
+            Self::Trend(search) => search.as_mut(),
             Self::Descent(search) => search.as_mut(),
             Self::Sqp(search) => search.as_mut(),
             Self::TrustRegion(search) => search.as_mut(),

@@ -19,6 +19,7 @@ mod sample;
 mod scan;
 mod shade;
 mod sqp;
+mod trend;
 mod trust_region;
 mod valley;
 
@@ -37,6 +38,7 @@ pub use {
     sample::Sample,
     scan::Scan,
     shade::Shade,
+    trend::Trend,
     valley::Valley,
 };
 

@@ -166,8 +166,12 @@ impl Episode {
     pub fn is_sampling(&self) -> bool {
         matches!(
             self.search,
-            AnySearch::Sample(_) | AnySearch::Cma(_) | AnySearch::Shade(_)
+            AnySearch::Sample(_) | AnySearch::Cma(_) | AnySearch::Shade(_) | AnySearch::Trend(_)
         )
+    }
+
+    pub fn is_scanning(&self) -> bool {
+        matches!(self.search, AnySearch::Scan(_))
     }
 
     pub fn reads_residuals(&self) -> bool {

@@ -7,7 +7,7 @@ use crate::auto::report::Outcome;
 use crate::context::Context;
 use crate::eval::{Member, Score, Table};
 use crate::numerics::Rng;
-use crate::search::{AnySearch, Cma, Estimate, Mode, Progress, Stage};
+use crate::search::{AnySearch, Cma, Estimate, Mode, Progress, Stage, Trend};
 
 /// It enters an estimate each time its calls have grown by this factor.
 const ENTRY_GROWTH: f64 = 1.15;
@@ -81,20 +81,30 @@ impl Episode {
                 return None;
             }
         }
-        match &self.search {
-            AnySearch::TrustRegion(model) if has_ended && (contends || sponsors) => {
-                let inner = within(self.window.as_deref(), context);
-                let cma = Cma::local(
-                    &self.best_in_window,
-                    Mode::Narrow.initial_step(),
-                    inner,
-                    rng,
-                );
-                self.search = AnySearch::Cma(Box::new(cma.shaped(&model.region())));
-                None
-            }
-            _ => has_ended.then_some(Outcome::Nothing),
+        if !has_ended {
+            return None;
         }
+        let goes_on = (contends || sponsors)
+            && (self.follow_model(context, rng) || self.follow_trend(context, rng));
+        (!goes_on).then_some(Outcome::Nothing)
+    }
+
+    /// Starts a search that averages more calls than the model can, if that was at work.
+    fn follow_model(&mut self, context: Context, rng: &mut Rng) -> bool {
+        let AnySearch::TrustRegion(model) = &self.search else {
+            return false;
+        };
+        let (start, inner) = (
+            &self.best_in_window,
+            within(self.window.as_deref(), context),
+        );
+        self.search = if Trend::suits(inner) {
+            AnySearch::Trend(Box::new(Trend::new(start, 1.0).shaped(&model.region())))
+        } else {
+            let cma = Cma::local(start, Mode::Narrow.initial_step(), inner, rng);
+            AnySearch::Cma(Box::new(cma.shaped(&model.region())))
+        };
+        true
     }
 
     /// Whether it has become the averaging of the champion.

@@ -20,6 +20,8 @@ const MAX_WINDOWS: usize = 250;
 const MAX_ZOOMS: usize = 5;
 /// Around a good point σ starts small, since it grows faster than it shrinks.
 const POLISH_SIGMA: f64 = 1e-3;
+/// Finer ripples may lie at the bottom of a trend, so CMA-ES has this many times its usual population.
+const GROWTH_AFTER_TREND: f64 = 3.0;
 
 impl Episode {
     /// Starts the next search, or else gives the episode's outcome.
@@ -35,6 +37,9 @@ impl Episode {
         }
         if let AnySearch::HillValley(test) = &self.search {
             return self.follow_hill_valley(test.found_a_hill(), context, optima);
+        }
+        if self.follow_trend(context, rng) {
+            return None;
         }
         if let AnySearch::Valley(test) = &self.search {
             return Some(self.enter(!test.is_level, optima));
@@ -56,7 +61,10 @@ impl Episode {
         if self.part == Part::Polish {
             return self.follow_polish(context, rng, optima);
         }
-        if let Ending::Converged { precision } = ending {
+        // A wide sample before CMA-ES may have a better point, which has converged to nothing.
+        let is_elsewhere =
+            matches!(&self.search, AnySearch::Cma(cma) if self.best.score.beats(cma.best_score()));
+        if let (Ending::Converged { precision }, false) = (ending, is_elsewhere) {
             // Either of two values may be rounded.
             self.precision = Some(precision.max(2.0 * self.best.score.resolution()));
         }
@@ -101,6 +109,24 @@ impl Episode {
             return self.check(context.space, optima);
         }
         self.go_on(context, self.first_stage(context), rng)
+    }
+
+    /// Starts CMA-ES at the bottom of a trend, if the search has found one.
+    pub(super) fn follow_trend(&mut self, context: Context, rng: &mut Rng) -> bool {
+        let AnySearch::Trend(trend) = &self.search else {
+            return false;
+        };
+        let Some((center, region)) = trend.bottom() else {
+            return false;
+        };
+        let cma = Cma::new(
+            center,
+            GROWTH_AFTER_TREND,
+            within(self.window.as_deref(), context),
+            rng,
+        );
+        self.search = AnySearch::Cma(Box::new(cma.shaped(&region)));
+        true
     }
 
     fn go_on(&mut self, context: Context, stage: Stage, rng: &mut Rng) -> Option<Outcome> {

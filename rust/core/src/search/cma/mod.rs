@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Ending, Estimate, Forecast, Progress, Search, gain_bound, max_population};
 use crate::context::Context;
-use crate::eval::{Feedback, sort_indices};
+use crate::eval::{Feedback, Score, sort_indices};
 use crate::numerics::fold::{fold, unfold_near};
 use crate::numerics::vector::{add_scaled, dot};
 use crate::numerics::{Points, Rng};
@@ -135,6 +135,10 @@ impl Cma {
         let is_flat = radius < FLAT_RADIUS && *spread < FLAT_SPREAD * first_spread;
         let precision = PRECISION_FACTOR * spread.max(LEAST_SPREAD * first_spread);
         Ending::converged_if(is_point || is_flat, precision)
+    }
+
+    pub fn best_score(&self) -> Score {
+        self.monitor.best.score
     }
 
     /// Whether it may yet find ripples around the optimum that it predicts.

@@ -6,14 +6,18 @@ use serde::{Deserialize, Serialize};
 use super::region::Region;
 use super::samples::{Call, Samples};
 use super::step::Subproblem;
-use crate::context::Context;
-use crate::model::{Regression, Sizes, Spectrum, Surface};
+use crate::context::{Accuracy, Context};
+use crate::model::{KnownError, Regression, Sizes, Spectrum, Surface};
 
 /// A fit takes the points that fix a quadratic and this many more for each variable, or this many
 /// times as many when it has to average. Its cost is cubic in their number, which stops at this.
 const SPARE_POINTS: usize = 4;
 const AVERAGING_FACTOR: usize = 3;
 const MAX_POINTS: usize = 100;
+/// The share of the last fit's curvature that the next one starts from, so that mistakes fade.
+const CURVATURE_MEMORY: f64 = 0.8;
+/// The error is at least this share of the run's estimate of the noise.
+const SURE_NOISE: f64 = 0.8;
 /// Steps aim inside each constraint by this many times its error.
 const MARGIN_IN_ERRORS: f64 = 1.0;
 /// The merit function is exact if each penalty exceeds its multiplier, here by this factor.
@@ -57,6 +61,24 @@ fn fit_size(dim: usize, averages: bool) -> usize {
     .min(MAX_POINTS)
 }
 
+/// The `calls` are sorted, nearest first.
+fn known_error(accuracy: Accuracy, calls: &[Call], dim: usize) -> KnownError {
+    let mut known = KnownError::default();
+    match accuracy {
+        Accuracy::Noisy(deviation) => known.noise = SURE_NOISE * deviation,
+        // Rounding and a solver's tolerance are shares of the value.
+        Accuracy::Inexact => {
+            let sizes = calls.iter().map(|call| call.value.abs());
+            let near = sizes.clone().take(dim + 1).sum::<f64>() / (dim + 1) as f64;
+            if near > 0.0 {
+                known.factors = sizes.map(|size| (size / near).max(1.0)).collect();
+            }
+        }
+        Accuracy::Untested | Accuracy::Exact => {}
+    }
+    known
+}
+
 impl Model {
     pub fn new(context: Context, center: &[f64]) -> Self {
         let (dim, zeros) = (
@@ -94,10 +116,11 @@ impl Model {
             .samples
             .nearest(&center.point, &inward, fit_size(dim, self.averages));
         let calls = &self.samples.calls[..points.ncols()];
-        let known = outward.tr_mul(&self.hessian) * &outward;
+        let known = CURVATURE_MEMORY * outward.tr_mul(&self.hessian) * &outward;
         let bends = (&known * &points).component_mul(&points).row_sum() / 2.0;
         let values = DVector::from_fn(calls.len(), |k, _| calls[k].value - center.value - bends[k]);
-        let regression = Regression::new(&points, &values, &mut self.sizes[0])?;
+        let known_error = known_error(context.accuracy, calls, dim);
+        let regression = Regression::new(&points, &values, &known_error, &mut self.sizes[0])?;
         let surface = regression.fit(&values);
         let hessian = known + regression.hessian(&surface);
         self.hessian = inward.tr_mul(&hessian) * &inward;
@@ -111,7 +134,14 @@ impl Model {
         let weight = |i: usize| (self.multipliers[i] * rises(i).amax(), center.constraints[i]);
         let foremost =
             (0..center.constraints.len()).reduce(|a, b| if weight(b) > weight(a) { b } else { a });
-        let shared = foremost.and_then(|i| Regression::new(&points, &rises(i), &mut self.sizes[1]));
+        let shared = foremost.and_then(|i| {
+            Regression::new(
+                &points,
+                &rises(i),
+                &KnownError::default(),
+                &mut self.sizes[1],
+            )
+        });
         let shared = shared.as_ref().unwrap_or(&regression);
         let surfaces: Vec<Surface> = (0..center.constraints.len())
             .map(|i| shared.fit(&rises(i)))
@@ -156,7 +186,7 @@ impl Model {
             .iter()
             .zip(&multipliers)
             .map(|(surface, m)| m * surface.error);
-        let error = errors.fold(surface.error, f64::hypot);
+        let error = errors.fold(surface.error.max(known_error.noise), f64::hypot);
         self.multipliers = multipliers;
 
         let value = center.value + surface.level;

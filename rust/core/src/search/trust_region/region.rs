@@ -10,7 +10,7 @@ const MAX_RADIUS: f64 = 0.5;
 /// The region takes the shape of the curvature at this rate, divided by the dimension. Curvatures
 /// below this share of the largest are not trusted to differ.
 const SHAPE_RATE: f64 = 0.4;
-const MIN_CURVATURE: f64 = 1e-3;
+const MIN_CURVATURE: f64 = 1e-5;
 /// The ratio of the longest axis to the shortest at which the arithmetic gives out.
 const MAX_ELONGATION: f64 = 1e6;
 

@@ -7,7 +7,7 @@ use crate::context::Context;
 use crate::numerics::vector::squared_distance;
 
 /// Points further off than this many radii say nothing, unless a slope needs them.
-const MAX_RADII: f64 = 100.0;
+const MAX_RADII: f64 = 300.0;
 /// This many times the points of a fit are held, since the centre moves.
 const SPARE_FACTOR: usize = 2;
 
