@@ -86,10 +86,15 @@ def _bobyqa(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
     search.set_lower_bounds(bounds[:, 0])
     search.set_upper_bounds(bounds[:, 1])
     search.set_min_objective(objective)
-    search.set_xtol_abs(1e-11 * np.ptp(bounds, axis=1))
+    widths, start = (
+        np.ptp(bounds, axis=1),
+        np.random.default_rng(seed).uniform(0.2, 0.8, len(bounds)),
+    )
+    search.set_initial_step(widths / 3)  # the best of five sizes on the tuning instances
+    search.set_xtol_abs(1e-11 * widths)
     search.set_maxeval(calls)
     with suppress(nlopt.RoundoffLimited, nlopt.ForcedStop):
-        search.optimize(np.random.default_rng(seed).uniform(*bounds.T))
+        search.optimize(bounds[:, 0] + widths * start)
 
 
 def _biteopt(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
