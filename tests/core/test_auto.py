@@ -182,7 +182,7 @@ def batches_tried(method, n=6):
 # Each searcher leaves a mark of its own on the batches of a run in 6 variables.
 MARKS = {
     "descent": lambda points: len(points) == 6 + 8,
-    "cma": lambda points: len(points) == 3 * 9,
+    "cma": lambda points: len(points) == 4 * 9,
     "shade": lambda points: len(points) == 30,
     "scan": lambda points: len(points) > 2 and np.count_nonzero(np.ptp(points, axis=0)) == 1,
 }

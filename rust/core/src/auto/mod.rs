@@ -6,6 +6,7 @@ mod elite;
 mod episode;
 mod episodes;
 mod errors;
+mod evolution;
 mod noise;
 mod optima;
 mod part;

@@ -5,6 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::evolution::{FIRST_CMA_ROUND, FIRST_NOISY_CMA_ROUND, next_cma_round};
 use super::part::Part;
 use super::report::{Outcome, Report};
 use crate::eval::Score;
@@ -77,26 +78,9 @@ const CONFIRMED: f64 = 0.25;
 /// Their share then grows by this factor times this power of the share that returns.
 const RETURNING_BOOST: f64 = 30.0;
 const RETURNING_POWER: i32 = 4;
-/// CMA-ES's population in each round, as a multiple of the usual size. It starts at the first of
-/// these rounds, or under noise at the second, and goes back to the third after the last.
-const CMA_GROWTH: [f64; 7] = [1.0, 2.0, 5.0, 12.5, 31.0, 78.0, 195.0];
-const FIRST_CMA_ROUND: u64 = 1;
-const FIRST_NOISY_CMA_ROUND: u64 = 2;
-const REPEATED_CMA_ROUND: u64 = 3;
-/// Every other round opens by following the trend, with samples that grow by this factor.
-const TREND_GROWTH: f64 = 3.0;
 /// L-SHADE's calls for each variable in its first round. They double with each round of a cycle.
 const FIRST_SHADE_BUDGET: u32 = 400;
 const SHADE_CYCLE: u64 = 8;
-
-pub fn cma_growth(round: u64) -> f64 {
-    CMA_GROWTH[round as usize % CMA_GROWTH.len()]
-}
-
-/// The size of the trend's samples as a multiple of the usual one, if this round of CMA-ES has them.
-pub fn trend_growth(round: u64) -> Option<f64> {
-    (round % 2 == 1).then(|| TREND_GROWTH.powi(round as i32 / 2))
-}
 
 pub fn shade_budget(round: u64) -> f64 {
     f64::from(FIRST_SHADE_BUDGET << (round % SHADE_CYCLE))
@@ -228,10 +212,10 @@ impl Schedule {
 
     pub fn end(&mut self, part: Part) {
         if let Some(queue) = self.queue(part).filter(|_| part.is_population()) {
-            queue.rounds += 1;
-            if part == Part::Cma && queue.rounds >= CMA_GROWTH.len() as u64 {
-                queue.rounds = REPEATED_CMA_ROUND;
-            }
+            queue.rounds = match part {
+                Part::Cma => next_cma_round(queue.rounds),
+                _ => queue.rounds + 1,
+            };
         }
     }
 

@@ -21,7 +21,7 @@ const MAX_ZOOMS: usize = 5;
 /// Around a good point σ starts small, since it grows faster than it shrinks.
 const POLISH_SIGMA: f64 = 1e-3;
 /// Finer ripples may lie at the bottom of a trend, so CMA-ES has this many times its usual population.
-const GROWTH_AFTER_TREND: f64 = 3.0;
+const GROWTH_AFTER_TREND: f64 = 4.0;
 
 impl Episode {
     /// Starts the next search, or else gives the episode's outcome.

@@ -3,16 +3,17 @@
 use super::{Episode, choosing_within, within};
 use crate::auto::blend::blend;
 use crate::auto::elite::Elite;
+use crate::auto::evolution::evolution;
 use crate::auto::optima::Optima;
 use crate::auto::part::Part;
 use crate::auto::perturbation::perturb;
-use crate::auto::schedule::{cma_growth, shade_budget, trend_growth};
+use crate::auto::schedule::shade_budget;
 use crate::auto::windows::{frame_window, global_window};
 use crate::context::{Accuracy, Context};
 use crate::eval::{Member, Residuals, Score};
 use crate::numerics::{Points, Rng};
 use crate::search::{
-    AnySearch, Cma, Mode, Roughness, Sample, Scan, Sensitivity, Shade, Stage, Trend, local_search,
+    AnySearch, Mode, Roughness, Sample, Scan, Sensitivity, Shade, Stage, local_search,
 };
 use crate::space::Space;
 
@@ -21,9 +22,6 @@ use crate::space::Space;
 pub const ZOOM: f64 = 1e-5;
 /// In a fit, this share of the hops keeps some of the best parameters and draws the rest afresh.
 const CROSSING: f64 = 0.8;
-/// CMA-ES starts this far from the bounds, and the trend's wider samples this far.
-const CMA_MARGIN: f64 = 0.1;
-const TREND_MARGIN: f64 = 0.3;
 /// L-SHADE takes in this many of the best results.
 const INJECTED: usize = 5;
 
@@ -82,20 +80,9 @@ impl Episode {
                 rng,
             ),
             (Part::Cma, _) => {
-                // The trend leads to one place only, which is of no use once that is known.
-                // Under noise it follows each local search instead.
-                let is_wanted = !run.is_confirmed && inner.accuracy.noise().is_none();
-                let trend = trend_growth(round).filter(|_| is_wanted && Trend::suits(inner));
-                let margin = trend.map_or(CMA_MARGIN, |_| TREND_MARGIN);
-                let mut mean = inner.space.draw(margin, rng);
-                steer(&mut mean, margin, rng);
+                let (search, mean) = evolution(round, run.is_confirmed, steer, inner, rng);
                 first_mean = Some(inner.space.decode(&mean));
-                match trend {
-                    Some(growth) => AnySearch::Trend(Box::new(Trend::new(&mean, growth))),
-                    None => {
-                        AnySearch::Cma(Box::new(Cma::new(&mean, cma_growth(round), inner, rng)))
-                    }
-                }
+                search
             }
             (Part::Shade, _) => {
                 let others = elite

@@ -119,6 +119,11 @@ impl Cma {
         cma
     }
 
+    pub fn scaled(mut self, factor: f64) -> Self {
+        self.sigma *= factor;
+        self
+    }
+
     /// How it has ended, if it goes no further.
     pub fn ending(&mut self) -> Ending {
         let radius = self.limit_radius();
