@@ -3,6 +3,8 @@
 //! Time is counted in calls for each variable. The numbers were tuned on the tuning cases of the
 //! benchmarks; the results vary little around them.
 
+use std::cmp::Ordering;
+
 use serde::{Deserialize, Serialize};
 
 use super::evolution::{FIRST_CMA_ROUND, FIRST_NOISY_CMA_ROUND, next_cma_round};
@@ -19,8 +21,8 @@ const TERMS: [Terms; 7] = [
     (Part::Descent, 0.0, [1.0, 0.06]),
     (Part::Scan, 15.0, [1.0, 0.03]),
     (Part::Hop, 60.0, [0.2, 0.35]),
-    (Part::Cma, 200.0, [0.5, 1.7]),
-    (Part::Blend, 450.0, [0.8, 0.8]),
+    (Part::Cma, 200.0, [0.5, 1.3]),
+    (Part::Blend, 350.0, [0.8, 0.8]),
     (Part::Shade, 800.0, [0.5, 0.5]),
     (Part::Polish, 40.0, [0.1, 0.15]),
 ];
@@ -67,10 +69,12 @@ const GAIN_FADING: f64 = 0.5;
 /// The weight of the latest local search in the shares of those that converged, and that returned.
 const LOCAL_RATE: f64 = 0.35;
 /// Where local searches never converge, populations join at this share of their time, and L-SHADE
-/// has this many times its share.
+/// has this many times its share unless it trails.
 const NONSMOOTH_JOINING: f64 = 0.25;
-const NONSMOOTH_SHADE: f64 = 2.0;
-/// The factor on the share of a population method whose best result is worse than the other's.
+const NONSMOOTH_SHADE: f64 = 3.0;
+/// CMA-ES suits problems whose variables interact, and these parts suit those where they do less.
+/// Once it and L-SHADE have each had a round, the side with the worse result has this much of its share.
+const RIVALS_OF_CMA: [Part; 3] = [Part::Shade, Part::Blend, Part::Scan];
 const TRAILING: f64 = 0.25;
 /// The factor on the parts that work from the best results, once the best value is confirmed.
 const CONFIRMED: f64 = 0.25;
@@ -219,23 +223,24 @@ impl Schedule {
         }
     }
 
+    /// How CMA-ES's best result ranks against its rivals', once both populations have one.
+    fn contest(&self) -> Option<Ordering> {
+        let best = |part| self.queues.iter().find(|q| q.part == part)?.best;
+        let (own, _) = best(Part::Cma).zip(best(Part::Shade))?;
+        let rivals = RIVALS_OF_CMA.into_iter().filter_map(best);
+        rivals.map(|rival| own.rank(rival)).max()
+    }
+
     /// How well a part suits what has been seen of the problem, as a factor on its share.
     fn suitability(&self, part: Part) -> f64 {
-        let best = |part| self.queues.iter().find(|q| q.part == part)?.best;
-        let against = |own, rival| {
-            let trails = best(rival).zip(best(own)).is_some_and(|(a, b)| a.beats(b));
-            if trails { TRAILING } else { 1.0 }
-        };
         match part {
             _ if self.is_noisy => 1.0,
             Part::Descent if !self.has_converged => {
                 1.0 + RETURNING_BOOST * self.returns.powi(RETURNING_POWER)
             }
-            Part::Cma => against(Part::Cma, Part::Shade),
-            Part::Blend => against(Part::Shade, Part::Cma),
-            Part::Shade => {
-                against(Part::Shade, Part::Cma) * lerp(NONSMOOTH_SHADE, 1.0, self.smoothness)
-            }
+            Part::Cma if self.contest() == Some(Ordering::Greater) => TRAILING,
+            Part::Blend | Part::Shade if self.contest() == Some(Ordering::Less) => TRAILING,
+            Part::Shade => lerp(NONSMOOTH_SHADE, 1.0, self.smoothness),
             _ => 1.0,
         }
     }
