@@ -339,6 +339,8 @@ impl Auto {
         }
         self.hits.note(&report);
         stopping.note(&report, standing.calls_per_variable, self.optima.len());
-        schedule.review(&report, self.hits.confirm_the_best(), stopping.converged);
+        // With a single optimum nothing speaks for the populations, whose arithmetic costs more.
+        let are_descents_done = stopping.converged && self.optima.len() > 1;
+        schedule.review(&report, self.hits.confirm_the_best(), are_descents_done);
     }
 }

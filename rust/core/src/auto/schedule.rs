@@ -113,9 +113,9 @@ pub struct Schedule {
     /// The same for descents that ended at a known optimum.
     returns: f64,
     largest_gain: f64,
-    /// Several episodes have reached the best value, and the run could stop by its own rule.
+    /// Several episodes have reached the best value, and descents have found all of several optima.
     is_confirmed: bool,
-    has_converged: bool,
+    are_descents_done: bool,
     is_noisy: bool,
 }
 
@@ -150,7 +150,7 @@ impl Schedule {
             returns: 0.0,
             largest_gain: 0.0,
             is_confirmed: false,
-            has_converged: false,
+            are_descents_done: false,
             is_noisy: false,
         }
     }
@@ -235,7 +235,7 @@ impl Schedule {
     fn suitability(&self, part: Part) -> f64 {
         match part {
             _ if self.is_noisy => 1.0,
-            Part::Descent if !self.has_converged => {
+            Part::Descent if !self.are_descents_done => {
                 1.0 + RETURNING_BOOST * self.returns.powi(RETURNING_POWER)
             }
             Part::Cma if self.contest() == Some(Ordering::Greater) => TRAILING,
@@ -262,8 +262,8 @@ impl Schedule {
         }
     }
 
-    pub fn review(&mut self, report: &Report, is_confirmed: bool, has_converged: bool) {
-        (self.is_confirmed, self.has_converged) = (is_confirmed, has_converged);
+    pub fn review(&mut self, report: &Report, is_confirmed: bool, are_descents_done: bool) {
+        (self.is_confirmed, self.are_descents_done) = (is_confirmed, are_descents_done);
         if let Some(smooth) = report.smooth {
             self.smoothness = lerp(self.smoothness, f64::from(smooth), LOCAL_RATE);
         }

@@ -46,6 +46,8 @@ const GAIN_FACTOR: f64 = 10.0;
 const PRECISION_FACTOR: f64 = 100.0;
 /// In a single basin, the optimum is within this many radii of the best point.
 const PREDICTION_RADII: f64 = 3.0;
+/// C is factored once in n points for each this many variables, since it changes ever more slowly.
+const AXES_A_FACTORING: usize = 25;
 /// By this generation the evolution path has forgotten that it began at zero.
 const UNBIASED_GENERATIONS: u64 = 1000;
 
@@ -244,8 +246,11 @@ impl Cma {
             .update(keep, c_1, &self.p_c, &self.y, &self.weights);
         // (44), with at most a factor of e in one generation.
         self.sigma *= (c_sigma / d_sigma * (norm / expected - 1.0)).min(1.0).exp();
-        // Factoring once in n points keeps the work for each point quadratic.
-        !self.generation.is_multiple_of(dim.div_ceil(lambda) as u64) || self.covariance.refactor()
+        let points = dim * dim.div_ceil(AXES_A_FACTORING);
+        !self
+            .generation
+            .is_multiple_of(points.div_ceil(lambda) as u64)
+            || self.covariance.refactor()
     }
 
     /// Goes on from the best point with shorter steps, because a landscape that is noise at one scale
