@@ -339,8 +339,10 @@ impl Auto {
         }
         self.hits.note(&report);
         stopping.note(&report, standing.calls_per_variable, self.optima.len());
-        // With a single optimum nothing speaks for the populations, whose arithmetic costs more.
-        let are_descents_done = stopping.converged && self.optima.len() > 1;
+        // With a single optimum nothing speaks for the populations, whose arithmetic costs more. So
+        // descents go on there, once they no longer delay the polish.
+        let awaits_polish = unpolished.is_some() || episodes.count(Part::Polish) > 0;
+        let are_descents_done = stopping.converged && (self.optima.len() > 1 || awaits_polish);
         schedule.review(&report, self.hits.confirm_the_best(), are_descents_done);
     }
 }

@@ -113,7 +113,7 @@ pub struct Schedule {
     /// The same for descents that ended at a known optimum.
     returns: f64,
     largest_gain: f64,
-    /// Several episodes have reached the best value, and descents have found all of several optima.
+    /// Several episodes have reached the best value, and descents have nothing more to show.
     is_confirmed: bool,
     are_descents_done: bool,
     is_noisy: bool,
