@@ -12,7 +12,7 @@ from ceraf._problem.methods import AUTO_PARTS, Auto
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    options.add_sampling(parser, runs=5)
+    options.add_sampling(parser, runs=2)
     parser.add_argument("--parts", nargs="+", choices=AUTO_PARTS, help="switch off only these")
 
 
