@@ -73,6 +73,12 @@ pub struct Working {
     unpolished: Option<bool>,
 }
 
+impl Working {
+    fn awaits_polish(&self) -> bool {
+        self.unpolished.is_some() || self.episodes.count(Part::Polish) > 0
+    }
+}
+
 impl Auto {
     pub fn new(without: &[Part], space: &Space, noisy: Option<bool>, is_fit: bool) -> Self {
         Self {
@@ -118,7 +124,6 @@ impl Auto {
             errors,
             episodes,
             finder,
-            unpolished,
             ..
         } = &self.working;
         if let Some(race) = &errors.race {
@@ -129,10 +134,7 @@ impl Auto {
         }
         // However little it gains, an episode that moves a fit's answer leaves it to be measured.
         let is_at_work = |slot: usize| self.curvature.is_some() || episodes[slot].is_leading();
-        stopping.converged
-            && unpolished.is_none()
-            && episodes.count(Part::Polish) == 0
-            && !finder.is_some_and(is_at_work)
+        stopping.converged && !self.working.awaits_polish() && !finder.is_some_and(is_at_work)
     }
 
     /// Whether a good value may yet prove to be luck.
@@ -341,8 +343,8 @@ impl Auto {
         stopping.note(&report, standing.calls_per_variable, self.optima.len());
         // With a single optimum nothing speaks for the populations, whose arithmetic costs more. So
         // descents go on there, once they no longer delay the polish.
-        let awaits_polish = unpolished.is_some() || episodes.count(Part::Polish) > 0;
-        let are_descents_done = stopping.converged && (self.optima.len() > 1 || awaits_polish);
-        schedule.review(&report, self.hits.confirm_the_best(), are_descents_done);
+        let are_descents_done =
+            stopping.converged && (self.optima.len() > 1 || self.working.awaits_polish());
+        (self.working.schedule).review(&report, self.hits.confirm_the_best(), are_descents_done);
     }
 }

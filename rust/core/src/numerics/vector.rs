@@ -70,3 +70,9 @@ pub fn keep_subset(child: &mut [f64], current: &[f64], draws: &[f64], rate: f64)
         *child = std::hint::select_unpredictable(draw < rate, *child, current);
     }
 }
+
+/// The middle value, or the larger of two. It reorders the `values`, which must not be empty.
+pub fn upper_median(values: &mut [f64]) -> f64 {
+    let middle = values.len() / 2;
+    *values.select_nth_unstable_by(middle, f64::total_cmp).1
+}

@@ -9,6 +9,7 @@ use super::{Ending, Progress, Search};
 use crate::context::Context;
 use crate::eval::{Feedback, Member};
 use crate::numerics::line_search::{Trial, vertex};
+use crate::numerics::vector::upper_median;
 use crate::numerics::{Points, Rng};
 use crate::space::Space;
 
@@ -168,10 +169,8 @@ impl Line {
     fn measure_median_height(&mut self) {
         let heights = self.trials.iter().map(|trial| trial.1);
         let mut heights: Vec<f64> = heights.filter(|h| h.is_finite()).collect();
-        heights.sort_by(f64::total_cmp);
-        self.median_height = heights
-            .get(heights.len() / 2)
-            .map_or(0.0, |median| median - heights[0]);
+        let lowest = heights.iter().copied().reduce(f64::min);
+        self.median_height = lowest.map_or(0.0, |lowest| upper_median(&mut heights) - lowest);
     }
 }
 

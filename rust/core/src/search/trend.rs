@@ -11,7 +11,7 @@ use super::{Ending, Estimate, Progress, Search, max_population};
 use crate::context::Context;
 use crate::eval::Feedback;
 use crate::model::{Quadratic, Spectrum};
-use crate::numerics::vector::{clip, lerp};
+use crate::numerics::vector::{clip, lerp, upper_median};
 use crate::numerics::{Points, Rng};
 
 /// Above this, a quadratic has too many terms to be fitted in time.
@@ -119,7 +119,7 @@ impl Trend {
         let values = sample.scores.iter().map(|score| score.value);
         let mut finite: Vec<f64> = values.filter(|value| value.is_finite()).collect();
         (2 * finite.len() > sample.scores.len()).then_some(())?;
-        let middle = median(&mut finite);
+        let middle = upper_median(&mut finite);
         let height = middle - finite.into_iter().fold(middle, f64::min);
         height.is_normal().then_some(())?;
         if self.round == 0 {
@@ -150,7 +150,7 @@ impl Trend {
         });
         if is_noisy {
             let misses = (&heights - self.model.values(&draws)).abs();
-            let limit = OUTLIER * median(misses.clone().as_mut_slice());
+            let limit = OUTLIER * upper_median(misses.clone().as_mut_slice());
             weights.zip_apply(&misses, |w, miss| {
                 *w /= 1.0 + (miss / limit).powi(WEIGHT_FALL.1);
             });
@@ -198,12 +198,6 @@ impl Trend {
         (self.center, self.shape) = (center, shape);
         Some(clarity)
     }
-}
-
-fn median(values: &mut [f64]) -> f64 {
-    *values
-        .select_nth_unstable_by(values.len() / 2, f64::total_cmp)
-        .1
 }
 
 impl Search for Trend {

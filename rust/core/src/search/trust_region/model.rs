@@ -7,7 +7,7 @@ use super::region::Region;
 use super::samples::{Call, Samples};
 use super::step::Subproblem;
 use crate::context::{Accuracy, Context};
-use crate::model::{KnownError, Regression, Sizes, Spectrum, Surface};
+use crate::model::{KnownError, Quadratic, Regression, Sizes, Spectrum, Surface};
 
 /// A fit takes the points that fix a quadratic and this many more for each variable, or this many
 /// times as many when it has to average. Its cost is cubic in their number, which stops at this.
@@ -52,7 +52,7 @@ pub struct Proposal {
 }
 
 fn fit_size(dim: usize, averages: bool) -> usize {
-    let quadratic = (dim + 1) * (dim + 2) / 2 + SPARE_POINTS * dim;
+    let quadratic = Quadratic::terms(dim) + SPARE_POINTS * dim;
     (if averages {
         AVERAGING_FACTOR * quadratic
     } else {
