@@ -16,7 +16,7 @@ const DIFFERENCE: (f64, f64) = (0.3, 1.0);
 /// The range of the least standard deviation along an axis.
 const LEAST_DEVIATION: (f64, f64) = (0.005, 0.1);
 /// L-SHADE's calls for each variable are this many times the root of the run's.
-const BUDGET_FACTOR: f64 = 4.0;
+const BUDGET_FACTOR: f64 = 5.0;
 
 /// `best` is in the window's units. Once its value `is_confirmed`, blends look for other optima,
 /// and CMA-ES takes them to the bottom.

@@ -41,7 +41,7 @@ use stopping::StoppingRule;
 
 /// Raise it with any change to the fields of [`Working`], or to what they mean. That includes the
 /// searchers.
-pub const REVISION: u32 = 3;
+pub const REVISION: u32 = 4;
 
 /// The owner of the requests that repeat a point on purpose.
 pub const REPEATS: usize = u32::MAX as usize;
@@ -345,6 +345,7 @@ impl Auto {
         // descents go on there, once they no longer delay the polish.
         let are_descents_done =
             stopping.converged && (self.optima.len() > 1 || self.working.awaits_polish());
-        (self.working.schedule).review(&report, self.hits.confirm_the_best(), are_descents_done);
+        let verdicts = (self.hits.confirm_the_best(), are_descents_done);
+        self.working.schedule.review(&report, verdicts, context);
     }
 }

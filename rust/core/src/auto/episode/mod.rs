@@ -25,6 +25,8 @@ const BEST_FEW: usize = 10;
 const LEADING_ITERATIONS: usize = 10;
 /// Polish leads only by gains of this share of the value, since it always gains something.
 const LEADING_POLISH: f64 = 1e-3;
+/// A scan leads only by moves of this share of the box. Shorter ones creep along a valley.
+const LEADING_JUMP: f64 = 0.02;
 /// The share of the workers that an episode may fill with extra points if it does not lead.
 const FOLLOWER_SHARE: f64 = 0.25;
 /// A value that many operations made may be off by this many times the rounding of a few.
@@ -142,6 +144,9 @@ impl Episode {
     fn note_best(&mut self, table: &Table, incumbent: Score, precision: f64) {
         let row = best_index(&table.scores);
         let score = table.scores[row];
+        let creeps = self.is_scanning()
+            && (self.best_in_window.iter().zip(&self.request[row]))
+                .all(|(old, new)| (old - new).abs() < LEADING_JUMP);
         if self.best.improve(&table.points[row], score) {
             self.best_in_window.copy_from_slice(&self.request[row]);
             self.residuals = table.residuals.get(&row).cloned();
@@ -154,7 +159,7 @@ impl Episode {
             let overtaken = *self.overtaken.get_or_insert(incumbent);
             let leads = match self.part {
                 Part::Polish => incumbent.gap_to(score) > LEADING_POLISH * score.level().abs(),
-                _ => overtaken.gap_to(score) > precision,
+                _ => overtaken.gap_to(score) > precision && !creeps,
             };
             if leads {
                 self.calls_since_lead = 0;

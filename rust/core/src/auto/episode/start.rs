@@ -54,8 +54,9 @@ impl Episode {
         };
         let inner = within(window.as_ref(), context);
         // Zones are balls in the frame alone.
+        let sees_zones = *inner.space == optima.frame;
         let steer = |point: &mut [f64], margin, rng: &mut Rng| {
-            if *inner.space == optima.frame {
+            if sees_zones {
                 optima.steer(point, margin, rng);
             }
         };
@@ -68,10 +69,15 @@ impl Episode {
                 AnySearch::Sample(Sample::towards_zero(inner, rng).crossed_with(&best.point, rng))
             }
             (Part::Scan, Some(best)) => AnySearch::Scan(Scan::new(best, round, rng)),
-            (Part::Hop, Some(best)) => AnySearch::Sample(Sample::of(
-                &perturb(best, (elite, optima), inner.space, rng),
-                inner.space.dim(),
-            )),
+            (Part::Hop, Some(best)) => {
+                let mut hop = || perturb(best, (elite, optima), inner.space, rng);
+                let landing = if sees_zones {
+                    optima.outside_zones(hop)
+                } else {
+                    hop()
+                };
+                AnySearch::Sample(Sample::of(&landing, inner.space.dim()))
+            }
             (Part::Blend, Some(best)) => blend(
                 best,
                 (elite, optima),

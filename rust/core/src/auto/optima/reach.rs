@@ -56,6 +56,17 @@ impl Optima {
         }
     }
 
+    /// The first of some draws in the frame that lies in no zone. A hop is to find a neighbouring
+    /// basin, so it need not clear the whole reach.
+    pub fn outside_zones(&self, mut draw: impl FnMut() -> Vec<f64>) -> Vec<f64> {
+        let is_clear = |point: &Vec<f64>| !self.zones().iter().any(|zone| zone.holds(point));
+        let redraws = if self.fenced { REDRAWS } else { 0 };
+        let clear = std::iter::repeat_with(&mut draw)
+            .take(redraws)
+            .find(is_clear);
+        clear.unwrap_or_else(draw)
+    }
+
     /// As [`Self::catch`], for a population among ripples, where an optimum nearby says nothing of
     /// where it will end unless other searches have ended there too.
     pub fn attractor(&self, point: &[f64], error: f64, score: Score) -> Option<usize> {
