@@ -29,7 +29,7 @@ const AT_BOUND: f64 = 0.3;
 const FRESH_OPTION: f64 = 0.05;
 /// The first size is `SIZE_FACTOR` n √(calls for each variable) + `SPARE_MEMBERS`. The authors
 /// take 18 n for their 10,000 n calls, but theirs is the only run.
-const SIZE_FACTOR: f64 = 0.13;
+const SIZE_FACTOR: f64 = 0.15;
 const SPARE_MEMBERS: f64 = 10.0;
 /// The share of the budget after which the population has a course of its own, and can take in the
 /// run's best points without collapsing onto them.
@@ -304,7 +304,7 @@ mod tests {
         while harness.calls < 2000 {
             harness.step(&mut shade);
         }
-        assert_eq!((shade.first_size, shade.population.len()), (36, 12));
+        assert_eq!((shade.first_size, shade.population.len()), (40, 13));
     }
 
     /// Rastrigin's function needs a low crossover rate and the ellipsoid a high one.

@@ -94,7 +94,8 @@ impl Space {
 
     /// A uniform point of the unit cube that keeps `margin` from the bounds of continuous axes.
     pub fn draw(&self, margin: f64, rng: &mut Rng) -> Vec<f64> {
-        let mut point: Vec<f64> = self.axes.iter().map(|_| rng.uniform()).collect();
+        let mut point = vec![0.0; self.axes.len()];
+        rng.fill(&mut point);
         for &axis in &self.continuous_axes {
             point[axis] = lerp(margin, 1.0 - margin, point[axis]);
         }
