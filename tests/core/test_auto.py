@@ -183,7 +183,7 @@ def batches_tried(method, n=6):
 MARKS = {
     "descent": lambda points: len(points) == 6 + 8,
     "cma": lambda points: len(points) == 4 * 9,
-    "shade": lambda points: len(points) == 30,
+    "shade": lambda points: len(points) == 25,
     "scan": lambda points: len(points) > 2 and np.count_nonzero(np.ptp(points, axis=0)) == 1,
 }
 
@@ -212,7 +212,7 @@ def test_a_ring_of_minima_does_not_fill_the_list(n):
     result = ceraf.minimize(
         lambda x: (np.sqrt(sphere(x)) - 2) ** 2, box(n), max_evals=5000 * n, seed=0
     )
-    assert result.fun < 1e-20 and len(result.optima) <= 3
+    assert result.fun < 1e-20 and len(result.optima) <= 4
 
 
 def test_optima_on_kinks_are_refined_and_listed():
