@@ -70,6 +70,18 @@ def test_rounded_optima_are_listed_once_and_the_run_ends_by_itself():
     assert result.stop is ceraf.Stop.CONVERGED
 
 
+def test_descents_that_end_on_different_steps_are_no_reason_to_stop():
+    def stairs(x):
+        z = np.logspace(0, 0.5, 5) * (ROTATION.T @ (x - 0.3))
+        steps = np.where(np.abs(z) > 0.5, np.round(z), np.round(z, 1))  # the lowest is small
+        return float(np.logspace(0, 2, 5) @ (ROTATION @ steps) ** 2)
+
+    for seed in range(16):
+        # A target would switch the stopping rule off.
+        result = ceraf.minimize(stairs, [(-5, 5)] * 5, seed=seed, callback=lambda run: run.fun == 0)
+        assert result.fun == 0
+
+
 @pytest.mark.parametrize("digits", [16, 4])
 def test_a_run_from_known_calls_gets_about_as_far_as_one_long_run(digits):
     def fun(x):

@@ -11,6 +11,7 @@ pub enum Outcome {
     Nothing,
 }
 
+#[expect(clippy::struct_excessive_bools, reason = "they are independent facts")]
 pub struct Report {
     pub part: Part,
     pub outcome: Outcome,
@@ -23,6 +24,8 @@ pub struct Report {
     /// How far it lowered the incumbent's value.
     pub gain: f64,
     pub at_best_value: bool,
+    /// Coarse steps in the values stopped it well above the known optimum of its basin.
+    pub fell_short: bool,
     /// Whether its local search converged, if that ran to an end.
     pub smooth: Option<bool>,
 }

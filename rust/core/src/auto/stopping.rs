@@ -73,7 +73,9 @@ impl StoppingRule {
             (self.improved_at, self.confirmations) = (calls_per_variable, 0);
         }
         self.confirmations += u64::from(report.at_best_value && report.part == Part::Cma);
-        if report.improved || report.outcome == Outcome::New {
+        // Where descents end on different steps, the best of them need not be on the lowest.
+        let is_scattered = report.fell_short && report.part == Part::Descent;
+        if report.improved || report.outcome == Outcome::New || is_scattered {
             self.repeats = 0;
         } else if report.independent && report.outcome != Outcome::Nothing {
             self.repeats += 1;

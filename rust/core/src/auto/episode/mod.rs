@@ -68,7 +68,7 @@ pub struct Episode {
     best_in_window: Vec<f64>,
     residuals: Option<Residuals>,
     /// Where the local search began, and where a population did before it, in the user's units.
-    origin: Vec<f64>,
+    origin: Member,
     first_mean: Option<Vec<f64>>,
     /// Set once a search has converged: values closer than this are the same.
     precision: Option<f64>,
@@ -79,6 +79,7 @@ pub struct Episode {
     /// A model has taken over from finite differences, or the other way round.
     changed_searcher: bool,
     holds_incumbent: bool,
+    fell_short: bool,
     /// Under noise: its calls when it last entered the race, and whether that was at the noise floor.
     entered_at: usize,
     entered_at_floor: bool,
@@ -127,7 +128,7 @@ impl Episode {
 
     /// Where it set out, in the user's units.
     pub fn source(&self) -> &[f64] {
-        self.first_mean.as_ref().unwrap_or(&self.origin)
+        self.first_mean.as_ref().unwrap_or(&self.origin.point)
     }
 
     /// Replaces `points` with its next ones, in the user's units.
@@ -298,6 +299,7 @@ impl Episode {
             improved,
             gain,
             at_best_value: score.gap_to(run.best) <= precision,
+            fell_short: self.fell_short,
             smooth: self.smooth.filter(|_| self.part != Part::Polish),
         }
     }

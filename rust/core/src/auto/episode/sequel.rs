@@ -22,6 +22,8 @@ const MAX_ZOOMS: usize = 5;
 const POLISH_SIGMA: f64 = 1e-3;
 /// Finer ripples may lie at the bottom of a trend, so CMA-ES has this many times its usual population.
 const GROWTH_AFTER_TREND: f64 = 4.0;
+/// A search falls short of an optimum if it ends above it by this share of how far it came down.
+const SHORTFALL: f64 = 0.01;
 
 impl Episode {
     /// Starts the next search, or else gives the episode's outcome.
@@ -100,11 +102,11 @@ impl Episode {
                 true
             }
             AnySearch::Integer(search) => !search.has_moved() || context.space.is_discrete(),
-            AnySearch::Scan(_) => self.best.point == self.origin,
+            AnySearch::Scan(_) => self.best.point == self.origin.point,
             _ => false,
         };
         if !is_refined {
-            self.origin.clone_from(&self.best.point);
+            self.origin.clone_from(&self.best);
         } else if !self.refit_window(context.space) {
             return self.check(context.space, optima);
         }
@@ -294,11 +296,12 @@ impl Episode {
                 && optima.shares_options(known, &end.point)
                 && !optima.is_at(known, &end.point)
         };
-        let Some(twin) = optima
-            .neighbour(&end, self.precision.unwrap_or(0.0))
-            .filter(is_twin)
-            .filter(|_| may_curve)
-        else {
+        let neighbour = optima.neighbour(&end, self.precision.unwrap_or(0.0));
+        let excess = neighbour.map_or(0.0, |known| end.score.gap_to(optima.member(known).score));
+        self.fell_short = !parted
+            && context.accuracy == Accuracy::Inexact
+            && excess > SHORTFALL * self.origin.score.gap_to(end.score);
+        let Some(twin) = neighbour.filter(is_twin).filter(|_| may_curve) else {
             return Some(self.enter(parted, optima));
         };
         let test = Valley::new(
@@ -321,7 +324,7 @@ impl Episode {
             _ if optima.has_room_for(self.best.score) => {
                 let travelled = optima
                     .frame
-                    .distance(&optima.frame.position(&self.origin), &end.point);
+                    .distance(&optima.frame.position(&self.origin.point), &end.point);
                 optima.add(self.best.clone(), self.precision.unwrap_or(0.0), travelled);
                 Outcome::New
             }

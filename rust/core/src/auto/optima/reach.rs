@@ -80,3 +80,25 @@ impl Optima {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::eval::Member;
+    use crate::space::{Space, Variable};
+
+    /// Beside a zone from 0.3 to 0.7.
+    fn landing(fenced: bool, draws: &[f64]) -> f64 {
+        let mut optima = Optima::new(&Space::new(&[Variable::real(0.0, 1.0)]).unwrap(), fenced);
+        optima.add(Member::new(&[0.5], Score::new(0.0, &[])), 0.0, 0.5);
+        let mut draws = draws.iter().cycle();
+        optima.outside_zones(|| vec![*draws.next().unwrap()])[0]
+    }
+
+    #[test]
+    fn a_hop_lands_outside_the_zones_if_it_can() {
+        assert_eq!(landing(true, &[0.4, 0.65, 0.75, 0.9]), 0.75);
+        assert_eq!(landing(true, &[0.4]), 0.4);
+        assert_eq!(landing(false, &[0.4, 0.75]), 0.4);
+    }
+}

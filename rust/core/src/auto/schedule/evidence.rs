@@ -133,6 +133,7 @@ mod tests {
                 improved: false,
                 gain: 0.0,
                 at_best_value: false,
+                fell_short: false,
                 smooth: Some(smooth),
             });
         }
