@@ -87,10 +87,11 @@ def test_a_pickled_result_opens(protocol):
     assert (result.nfev, len(result.optima)) == (1500, 2)
 
 
-@pytest.mark.parametrize("method", ["auto", "ceraf", "de"])
-def test_a_pickled_optimizer_still_awaits_the_points_that_it_asked_for(method):
-    stored = json.loads((PICKLES / f"optimizer-{method}.json").read_text())
-    optimizer = pickle.loads((PICKLES / f"optimizer-{method}.pickle").read_bytes())
+@pytest.mark.parametrize(("version", "method"), [(1, "auto"), (1, "ceraf"), (1, "de"), (2, "auto")])
+def test_a_pickled_optimizer_still_awaits_the_points_that_it_asked_for(version, method):
+    path = DATA / f"pickles-v{version}" / f"optimizer-{method}.pickle"
+    stored = json.loads(path.with_suffix(".json").read_text())
+    optimizer = pickle.loads(path.read_bytes())
     assert facts(optimizer.result) == facts(ceraf.Result.from_json(json.dumps(stored["result"])))
     optimizer.tell(rugged(np.array(stored["asked"])))
     assert optimizer.result.nfev == len(stored["paid"]) + len(stored["asked"])
