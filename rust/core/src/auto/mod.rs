@@ -41,7 +41,7 @@ use stopping::StoppingRule;
 
 /// Raise it with any change to the fields of [`Working`], or to what they mean. That includes the
 /// searchers.
-pub const REVISION: u32 = 4;
+pub const REVISION: u32 = 5;
 
 /// The owner of the requests that repeat a point on purpose.
 pub const REPEATS: usize = u32::MAX as usize;

@@ -37,10 +37,6 @@ pub struct Evidence {
     returns: f64,
     /// The best result of each part's episodes.
     results: [Option<Score>; Part::COUNT],
-    /// Whether CMA-ES opens by following the trend.
-    pub has_trend: bool,
-    /// Descents have nothing more to show.
-    pub are_descents_done: bool,
 }
 
 impl Evidence {
@@ -70,12 +66,13 @@ impl Evidence {
         }
     }
 
-    /// The factor on a part's share.
-    pub fn suitability(&self, part: Part) -> f64 {
+    /// The factor on a part's share. `has_trend` says whether CMA-ES opens by following the trend,
+    /// and `are_descents_done` that descents have nothing more to show.
+    pub fn suitability(&self, part: Part, has_trend: bool, are_descents_done: bool) -> f64 {
         // Squared, so that a stall now and then counts for little.
         let if_rough = |factor| lerp(1.0, factor, self.stalls.powi(2));
-        match (part, self.opener(), self.contest()) {
-            (Part::Descent, ..) if !self.are_descents_done => {
+        match (part, self.opener(has_trend), self.contest()) {
+            (Part::Descent, ..) if !are_descents_done => {
                 1.0 + RETURNING_BOOST * self.returns.powi(RETURNING_POWER)
             }
             (_, Some(opener), _) if part == opener => if_rough(OPENING),
@@ -94,10 +91,10 @@ impl Evidence {
 
     /// The population whose first round is due. The trend soon shows whether CMA-ES has a bowl to
     /// go down, and L-SHADE is next unless that gave the best result.
-    fn opener(&self) -> Option<Part> {
+    fn opener(&self, has_trend: bool) -> Option<Part> {
         let is_beaten = |own: Score| self.results.iter().flatten().any(|best| best.beats(own));
         match (self.result(Part::Cma), self.result(Part::Shade)) {
-            (None, _) if self.has_trend => Some(Part::Cma),
+            (None, _) if has_trend => Some(Part::Cma),
             (own, None) if own.is_none_or(is_beaten) => Some(Part::Shade),
             _ => None,
         }
@@ -119,10 +116,7 @@ mod tests {
 
     /// After descents to the value 5, and then these results.
     fn evidence(smooth: bool, results: &[(Part, f64)]) -> Evidence {
-        let mut evidence = Evidence {
-            has_trend: true,
-            ..Evidence::default()
-        };
+        let mut evidence = Evidence::default();
         for &(part, value) in [(Part::Descent, 5.0); 20].iter().chain(results) {
             evidence.note(&Report {
                 part,
@@ -141,13 +135,14 @@ mod tests {
     }
 
     /// Of CMA-ES and L-SHADE, to one decimal.
-    fn factors(evidence: &Evidence) -> [f64; 2] {
-        [Part::Cma, Part::Shade].map(|part| (10.0 * evidence.suitability(part)).round() / 10.0)
+    fn factors(evidence: &Evidence, has_trend: bool) -> [f64; 2] {
+        [Part::Cma, Part::Shade]
+            .map(|part| (10.0 * evidence.suitability(part, has_trend, false)).round() / 10.0)
     }
 
     #[test]
     fn among_kinks_the_populations_open_in_turn_and_the_better_goes_on() {
-        let after = |results| factors(&evidence(false, results));
+        let after = |results| factors(&evidence(false, results), true);
         assert_eq!(after(&[]), [OPENING, 1.0]);
         assert_eq!(after(&[(Part::Cma, 1.0)]), [ROUGH_BOOST, 1.0]);
         assert_eq!(after(&[(Part::Cma, 9.0)]), [1.0, OPENING]);
@@ -161,15 +156,13 @@ mod tests {
 
     #[test]
     fn without_the_trend_l_shade_opens() {
-        let mut evidence = evidence(false, &[]);
-        evidence.has_trend = false;
-        assert_eq!(factors(&evidence), [1.0, OPENING]);
+        assert_eq!(factors(&evidence(false, &[]), false), [1.0, OPENING]);
     }
 
     #[test]
     fn only_kinks_hurry_the_populations() {
         let (smooth, rough) = (evidence(true, &[]), evidence(false, &[]));
-        assert_eq!(factors(&smooth), [1.0, 1.0]);
+        assert_eq!(factors(&smooth, true), [1.0, 1.0]);
         assert_eq!(smooth.joining(Part::Shade, 800.0), 800.0);
         assert_eq!(rough.joining(Part::Shade, 800.0).round(), ROUGH_JOINING);
         assert_eq!(rough.joining(Part::Blend, 800.0), 800.0);

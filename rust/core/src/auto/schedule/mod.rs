@@ -180,12 +180,13 @@ impl Schedule {
         context: Context,
     ) {
         self.is_confirmed = is_confirmed;
-        self.evidence.are_descents_done = are_descents_done;
-        self.evidence.has_trend = self.has(Part::Cma) && Trend::suits(context);
+        let has_trend = self.has(Part::Cma) && Trend::suits(context);
         self.evidence.note(report);
         for queue in &mut self.queues {
             queue.joins_at = self.evidence.joining(queue.part, queue.usually_joins_at);
-            queue.suitability = self.evidence.suitability(queue.part);
+            queue.suitability = self
+                .evidence
+                .suitability(queue.part, has_trend, are_descents_done);
         }
         if report.is_a_success() && report.part != Part::Polish {
             self.reward(report);
