@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
-from typing import Any, Literal
-
-from numpy.typing import ArrayLike
+from dataclasses import replace
+from typing import Any
 
 from ceraf import _core
+from ceraf._api.keywords import Keywords
+from ceraf._api.squares import Squares
 from ceraf._checks import flag, refusal, seconds
 from ceraf._evaluate.objective import Objective
 from ceraf._evaluate.workers import Workers
@@ -23,110 +23,75 @@ from ceraf._problem.residuals import Residuals
 from ceraf._problem.setup import make_setup, new_run
 from ceraf._problem.types import (
     BoundsLike,
-    ConstraintsLike,
-    KnownLike,
-    MethodLike,
     ObjectiveLike,
-    PointsLike,
-    WorkersLike,
 )
 from ceraf._result.result import Result
 from ceraf._run import checkpoint
-from ceraf._run.checkpoint import Path
-from ceraf._run.driver import Callback, drive
+from ceraf._run.driver import drive
 from ceraf._run.limits import Limits
-from ceraf._run.summary import fit_of
 
 
-@dataclass(frozen=True)
-class Call:
-    """The arguments, as `minimize` explains them."""
-
-    fun: ObjectiveLike
-    bounds: BoundsLike
-    args: object
-    method: MethodLike
-    x0: PointsLike | None
-    max_evals: float | None
-    max_time: float | None
-    target: float | None
-    seed: int | None
-    constraints: ConstraintsLike
-    integrality: ArrayLike | None
-    log_scale: ArrayLike | None
-    vectorized: bool
-    workers: WorkersLike
-    batch_size: int | None
-    callback: Callback | None
-    progress: bool | None
-    checkpoint: Path | None
-    on_error: Literal["raise", "skip"]
-    timeout: float | None
-    noisy: bool | None
-    known: KnownLike | None
-    asynchronous: bool
-    record: Path | None
-
-
-@dataclass(frozen=True)
-class Squares:
-    """What makes a call one of least squares. `misfit` is its `fun` if it comes from `fit`."""
-
-    loss: _core._Loss
-    absolute_sigma: bool = False
-    misfit: Misfit | None = None
-    names: Sequence[str] | None = None
-
-
-def optimize(call: Call, maximize: bool = False, squares: Squares | None = None) -> Result:
-    workers = Workers(call.workers, flag("asynchronous", call.asynchronous))
+def optimize(
+    fun: ObjectiveLike,
+    bounds: BoundsLike,
+    keywords: Keywords,
+    maximize: bool = False,
+    squares: Squares | None = None,
+) -> Result:
+    workers = Workers(keywords.workers, flag("asynchronous", keywords.asynchronous))
     setup = make_setup(
-        call.bounds,
-        method=call.method,
-        x0=call.x0,
-        seed=call.seed,
-        integrality=call.integrality,
-        log_scale=call.log_scale,
-        batch_size=workers.size if call.batch_size is None else call.batch_size,
+        bounds,
+        method=keywords.method,
+        x0=keywords.x0,
+        seed=keywords.seed,
+        integrality=keywords.integrality,
+        log_scale=keywords.log_scale,
+        batch_size=workers.size if keywords.batch_size is None else keywords.batch_size,
         maximize=maximize,
-        noisy=call.noisy,
+        noisy=keywords.noisy,
     )
-    if call.asynchronous and "auto" not in setup["method"]:
-        raise ValueError(refusal("method", "be 'auto' if asynchronous", call.method))
+    if keywords.asynchronous and "auto" not in setup["method"]:
+        raise ValueError(refusal("method", "be 'auto' if asynchronous", keywords.method))
     if squares is not None:
         if "auto" not in setup["method"]:
-            raise ValueError(refusal("method", "be 'auto' for least squares", call.method))
+            raise ValueError(refusal("method", "be 'auto' for least squares", keywords.method))
         setup["loss"] = squares.loss
         if squares.names:
             setup["labels"] = replace(Names.of(setup), names=tuple(squares.names)).to_labels()
     new_run(setup)  # so that bad bounds are reported as such, before anything is made of them
-    objective = _objective(call, setup, squares)
-    limits = Limits.checked(call.max_evals, call.max_time, call.target)
-    progress = None if call.progress is None else flag("progress", call.progress)
-    if call.callback is not None and not callable(call.callback):
-        raise TypeError(refusal("callback", "be callable", call.callback))
+    objective = _objective(fun, bounds, keywords, setup, squares)
+    limits = Limits.checked(keywords.max_evals, keywords.max_time, keywords.target)
+    progress = None if keywords.progress is None else flag("progress", keywords.progress)
+    if keywords.callback is not None and not callable(keywords.callback):
+        raise TypeError(refusal("callback", "be callable", keywords.callback))
 
-    points, replies = read_known(call.known, setup)
+    points, replies = read_known(keywords.known, setup)
 
     def start() -> _core.Run:
         known = zip(points.tolist(), objective.add_constraints(points, replies), strict=True)
         return new_run(setup, list(known))
 
-    path = None if call.checkpoint is None else checkpoint.resolve("checkpoint", call.checkpoint)
-    record = None if call.record is None else checkpoint.resolve("record", call.record)
+    path = (
+        None
+        if keywords.checkpoint is None
+        else checkpoint.resolve("checkpoint", keywords.checkpoint)
+    )
+    record = None if keywords.record is None else checkpoint.resolve("record", keywords.record)
     if record is not None and record == path:
-        raise ValueError(refusal("record", "be another file than the checkpoint", call.record))
+        raise ValueError(refusal("record", "be another file than the checkpoint", keywords.record))
     if path is None:
         run = start()
     else:
-        adopt = [name for name in ("seed", "batch_size", "noisy") if getattr(call, name) is None]
+        adopt = [
+            name for name in ("seed", "batch_size", "noisy") if getattr(keywords, name) is None
+        ]
         run = checkpoint.resume_or_start(path, setup, start, len(objective.constraints), adopt)
         if not workers.asynchronous:
             run.end_stream()
     run.set_linear(leading_gradients(objective.constraints))
 
     def complete(run: _core.Run, result: Result) -> Result:
-        return fit_of(run, result, squares.absolute_sigma, squares.misfit) if squares else result
+        return squares.complete(run, result) if squares else result
 
     try:
         with ExitStack() as stack:
@@ -136,15 +101,22 @@ def optimize(call: Call, maximize: bool = False, squares: Squares | None = None)
 
                 recorder = Recorder(record, run, workers.size if workers.asynchronous else None)
                 stack.callback(recorder.close)
-            if _is_command(call.fun):
+            if _is_command(fun):
                 stack.callback(objective.fun.close)
-            if call.batch_size is None and run.setup["batch_size"] < workers.size:
+            if keywords.batch_size is None and run.setup["batch_size"] < workers.size:
                 run.use_batch_size(workers.size)
             return drive(
-                run, objective, workers, limits, call.callback, progress, (path, recorder), complete
+                run,
+                objective,
+                workers,
+                limits,
+                keywords.callback,
+                progress,
+                (path, recorder),
+                complete,
             )
     except TypeError as error:
-        if isinstance(call.args, list):
+        if isinstance(keywords.args, list):
             add_note(error, "args is a list, which fun gets as one argument; a tuple is unpacked.")
         raise
 
@@ -159,40 +131,46 @@ def _is_command(fun: object) -> bool:
     return hasattr(type(fun), "_for_run")
 
 
-def _objective(call: Call, setup: _core._Setup, squares: Squares | None) -> Objective:
+def _objective(
+    given: ObjectiveLike,
+    bounds: BoundsLike,
+    keywords: Keywords,
+    setup: _core._Setup,
+    squares: Squares | None,
+) -> Objective:
     variables = len(setup["variables"])
-    pointer = as_pointer(call.fun)
-    fun: Any = pointer or call.fun
-    args = as_tuple(call.args)
-    vectorized = flag("vectorized", call.vectorized)
+    pointer = as_pointer(given)
+    fun: Any = pointer or given
+    args = as_tuple(keywords.args)
+    vectorized = flag("vectorized", keywords.vectorized)
     if not (pointer or callable(fun)):
         raise TypeError(refusal("fun", "be callable", fun))
     if args and (pointer or is_built_in(fun)):
-        raise ValueError(refusal("args", "be empty for a compiled fun", call.args))
+        raise ValueError(refusal("args", "be empty for a compiled fun", keywords.args))
     if pointer and vectorized:
         raise ValueError(refusal("vectorized", "be False for a compiled fun", vectorized))
     if is_built_in(fun) and len(fun.bounds) != variables:
         rule = f"have {len(fun.bounds)} variables for {fun.name}"
         raise ValueError(refusal("bounds", rule, variables))
-    if call.on_error not in ("raise", "skip"):
-        raise ValueError(refusal("on_error", "be 'raise' or 'skip'", call.on_error))
-    timeout = None if call.timeout is None else seconds("timeout", call.timeout)
+    if keywords.on_error not in ("raise", "skip"):
+        raise ValueError(refusal("on_error", "be 'raise' or 'skip'", keywords.on_error))
+    timeout = None if keywords.timeout is None else seconds("timeout", keywords.timeout)
     if timeout is not None and pointer:
         raise ValueError(refusal("timeout", "be None for a compiled fun", timeout))
     takes_array = pointer or is_built_in(fun) or _is_command(fun)
     names = Names.of(setup)
-    keywords = names if isinstance(call.bounds, Mapping) else None
+    by_name = names if isinstance(bounds, Mapping) else None
     if squares is not None and takes_array:
-        raise TypeError(refusal("residuals", "be a Python function", call.fun))
+        raise TypeError(refusal("residuals", "be a Python function", given))
     if _is_command(fun):
         fun, timeout = fun._for_run(setup, timeout), None  # it ends its own program
-    if keywords is not None and not (takes_array or isinstance(fun, Misfit)):
-        check_signature("fun", fun, *args, **dict.fromkeys(keywords.names))
-        fun = ByKeyword(fun, keywords)
+    if by_name is not None and not (takes_array or isinstance(fun, Misfit)):
+        check_signature("fun", fun, *args, **dict.fromkeys(by_name.names))
+        fun = ByKeyword(fun, by_name)
     if squares is not None:
         fun = Residuals(fun)
     constraints = in_calling_order(
-        make_constraints(call.constraints, variables, keywords),
+        make_constraints(keywords.constraints, variables, by_name),
         linear_first="auto" in setup["method"],
     )
     return Objective(
@@ -200,8 +178,8 @@ def _objective(call: Call, setup: _core._Setup, squares: Squares | None) -> Obje
         args,
         constraints,
         vectorized,
-        call.on_error == "skip",
+        keywords.on_error == "skip",
         names,
         timeout,
-        timed=call.record is not None,
+        timed=keywords.record is not None,
     )

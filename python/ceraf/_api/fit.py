@@ -1,12 +1,16 @@
 """`least_squares` and `fit`."""
+# mypy: disable-error-code="empty-body"
 
 import inspect
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, Literal, cast
 
 from numpy.typing import ArrayLike
 
-from ceraf._api.call import Call, Squares, as_tuple, optimize
+from ceraf._api.call import as_tuple, optimize
+from ceraf._api.keywords import Keywords, done_by
+from ceraf._api.squares import Squares
 from ceraf._checks import flag, refusal
 from ceraf._problem.bounds import list_bounds, read_bounds
 from ceraf._problem.data import Misfit, Model, make_data
@@ -29,7 +33,48 @@ from ceraf._run.driver import Callback
 Loss = Literal["linear", "soft_l1", "huber", "cauchy", "arctan"]
 
 
+def _least_squares(
+    residuals: Any, bounds: BoundsLike, loss: Loss, f_scale: float, keywords: Keywords
+) -> Fit:
+    squares = Squares(make_loss(loss, f_scale))
+    return cast(Fit, optimize(residuals, bounds, keywords, squares=squares))
+
+
+def _fit(
+    model: Callable[..., ArrayLike],
+    x: object,
+    y: ArrayLike,
+    bounds: BoundsLike,
+    sigma: ArrayLike | None,
+    absolute_sigma: bool,
+    nan_policy: Literal["raise", "omit"],
+    loss: Loss,
+    f_scale: float,
+    keywords: Keywords,
+) -> Fit:
+    if not callable(model):
+        raise TypeError(refusal("model", "be callable", model))
+    if flag("vectorized", keywords.vectorized):
+        raise ValueError(refusal("vectorized", "be False for fit", keywords.vectorized))
+    extra, by_name, names = as_tuple(keywords.args), None, None
+    if isinstance(bounds, Mapping):
+        by_name = read_bounds(bounds, keywords.integrality, keywords.log_scale)[1]
+        check_signature("model", model, x, *extra, **dict.fromkeys(by_name.names))
+    else:
+        bounds = pairs = list_bounds(bounds)  # an iterator is used up
+        check_signature("model", model, x, *pairs, *extra)
+        names = _parameter_names(model, len(pairs))
+    misfit = Misfit(Model(model, by_name, extra), make_data(x, y, sigma, nan_policy))
+    squares = Squares(
+        make_loss(loss, f_scale), flag("absolute_sigma", absolute_sigma), misfit, names
+    )
+    return cast(
+        Fit, optimize(cast(Any, misfit), bounds, replace(keywords, args=()), squares=squares)
+    )
+
+
 @public
+@done_by(_least_squares)
 def least_squares(
     residuals: Callable[..., ArrayLike | Outcome],
     bounds: BoundsLike,
@@ -68,10 +113,10 @@ def least_squares(
 
     The other arguments are `minimize`'s.
     """
-    return _optimize(locals(), residuals, Squares(make_loss(loss, f_scale)))
 
 
 @public
+@done_by(_fit)
 def fit(
     model: Callable[..., ArrayLike],
     x: object,
@@ -119,29 +164,6 @@ def fit(
 
     The other arguments are those of `least_squares`. A first guess, if there is one, is `x0`.
     """
-    arguments = dict(locals())
-    if not callable(model):
-        raise TypeError(refusal("model", "be callable", model))
-    if flag("vectorized", vectorized):
-        raise ValueError(refusal("vectorized", "be False for fit", vectorized))
-    extra, keywords, names = as_tuple(args), None, None
-    if isinstance(bounds, Mapping):
-        keywords = read_bounds(bounds, integrality, log_scale)[1]
-        check_signature("model", model, x, *extra, **dict.fromkeys(keywords.names))
-    else:
-        arguments["bounds"] = pairs = list_bounds(bounds)  # an iterator is used up
-        check_signature("model", model, x, *pairs, *extra)
-        names = _parameter_names(model, len(pairs))
-    misfit = Misfit(Model(model, keywords, extra), make_data(x, y, sigma, nan_policy))
-    squares = Squares(
-        make_loss(loss, f_scale), flag("absolute_sigma", absolute_sigma), misfit, names
-    )
-    return _optimize(arguments | {"args": ()}, misfit, squares)
-
-
-def _optimize(arguments: dict[str, Any], fun: Any, squares: Squares) -> Fit:
-    shared = {name: arguments[name] for name in Call.__dataclass_fields__ if name != "fun"}
-    return cast(Fit, optimize(Call(fun=fun, **shared), squares=squares))
 
 
 def _parameter_names(model: Callable[..., object], count: int) -> list[str]:

@@ -1,10 +1,13 @@
 """`minimize` and `maximize`."""
+# mypy: disable-error-code="empty-body"
 
+from functools import partial
 from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from ceraf._api.call import Call, optimize
+from ceraf._api.call import optimize
+from ceraf._api.keywords import done_by
 from ceraf._problem.types import (
     BoundsLike,
     ConstraintsLike,
@@ -21,6 +24,7 @@ from ceraf._run.driver import Callback
 
 
 @public
+@done_by(optimize)
 def minimize(
     fun: ObjectiveLike,
     bounds: BoundsLike,
@@ -90,10 +94,10 @@ def minimize(
 
     Any exception that ends the run, Ctrl-C included, carries the result so far as `ceraf_result`.
     """
-    return optimize(Call(**locals()), maximize=False)
 
 
 @public
+@done_by(partial(optimize, maximize=True))
 def maximize(
     fun: ObjectiveLike,
     bounds: BoundsLike,
@@ -122,4 +126,3 @@ def maximize(
     record: Path | None = None,
 ) -> Result:
     """Searches for the highest value, as `minimize` does. Values and `target` keep your sign."""
-    return optimize(Call(**locals()), maximize=True)

@@ -1,0 +1,24 @@
+"""What a run needs to know of the fit that it serves."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ceraf import _core
+from ceraf._problem.data import Misfit
+from ceraf._result.result import Fit, Result
+from ceraf._run.summary import fit_of
+
+
+@dataclass(frozen=True)
+class Squares:
+    """What makes a call one of least squares. `misfit` is its `fun` if it comes from `fit`."""
+
+    loss: _core._Loss
+    absolute_sigma: bool = False
+    misfit: Misfit | None = None
+    names: Sequence[str] | None = None
+
+    def complete(self, run: _core.Run, result: Result) -> Fit:
+        return fit_of(run, result, self.absolute_sigma, self.misfit)
