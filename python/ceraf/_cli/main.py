@@ -1,43 +1,21 @@
 """The `ceraf` command."""
 
-import argparse
 import os
 import re
 import sys
 import traceback
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext, redirect_stdout
-from typing import Any, NoReturn
+from collections.abc import Sequence
 
-import ceraf
-from ceraf import functions
-from ceraf._cli import reproduce
-from ceraf._cli.bounds import Bounds, number, read_bounds, read_flags, read_point
-from ceraf._cli.loader import load
-from ceraf._problem.external.command import Command
+from ceraf._cli.jobs import make_parser
+from ceraf._cli.status import EXIT_FAILED, EXIT_INTERRUPTED, EXIT_MISTAKE
 from ceraf._problem.external.errors import CommandError
-from ceraf._problem.methods import METHODS
-
-EXIT_FAILED, EXIT_MISTAKE, EXIT_INTERRUPTED = 1, 2, 130
-
-# Options that go to `minimize` under their own names.
-_PASSED_ON = (
-    *("method", "max_evals", "max_time", "target", "seed", "vectorized"),
-    *("workers", "batch_size", "progress", "checkpoint", "on_error", "asynchronous"),
-    *("timeout", "noisy", "record"),
-)
-_EXAMPLES = """examples:
-  ceraf minimize model.py:cost --bounds -5:5 -5:5
-  ceraf minimize --command "./solver {0} {1}" --bounds 0:1 0:1 --timeout 60 --workers 4
-  ceraf minimize --command "solver job.inp" --file job.inp --bounds width=1:5 steel=S235,S355
-  ceraf minimize Shekel1 --method sade --json"""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else argv
     # argparse would take -5:5 and -1e3 for options. With a space in front they are values.
     words = [f" {w}" if re.match(r"-(\.?\d|inf)", w, re.IGNORECASE) else w for w in words]
-    options = _parser().parse_args(words)
+    options = make_parser().parse_args(words)
     try:
         status: int = options.run(options)
         sys.stdout.flush()
@@ -59,170 +37,3 @@ def _involves_users_code(error: Exception) -> bool:
     packages = {frame.f_globals.get("__name__", "").partition(".")[0] for frame, _ in frames}
     from_a_worker = error.__cause__ is not None and hasattr(error, "ceraf_result")
     return from_a_worker or bool(packages - sys.stdlib_module_names - {"ceraf"})
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        """One line, where argparse would print the whole usage first."""
-        self.exit(EXIT_MISTAKE, f"{self.prog}: {message} (see {self.prog} --help)\n")
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="ceraf", description="A global optimiser for black-box functions.")
-    parser.add_argument("--version", action="version", version=f"ceraf {ceraf.__version__}")
-    jobs = parser.add_subparsers(required=True)
-
-    def add_job(name: str, run: object, summary: str, **layout: Any) -> argparse.ArgumentParser:
-        # No abbreviations: one that works today would break when an option is added.
-        job = jobs.add_parser(name, help=summary, description=summary, allow_abbrev=False, **layout)
-        job.set_defaults(job=name, run=run)
-        return job
-
-    _add_minimize_arguments(
-        add_job(
-            "minimize",
-            _minimize,
-            "find the lowest value of a Python function or a program",
-            epilog=_EXAMPLES,
-            formatter_class=argparse.RawDescriptionHelpFormatter,
-        )
-    )
-    add_job("functions", _list_functions, "list the built-in test functions")
-    reproduce.add_arguments(add_job("reproduce", reproduce.run, "rerun the paper's experiment"))
-    return parser
-
-
-def _add_minimize_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the problem").add_argument
-    add("objective", nargs="?", help="file.py:name, module:name or a built-in function")
-    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
-    add(
-        "--bounds",
-        **several,
-        metavar="LOW:HIGH",
-        help="for each variable; or NAME=LOW:HIGH, NAME=A,B,C",
-    )
-    add("--integer", **several, metavar="VAR", help="whole-valued variables, by name or from 0")
-    add("--log-scale", **several, metavar="VAR", help="variables to search by logarithm")
-    add("--constraint", **several, metavar="FILE:NAME", help="functions to keep <= 0")
-    add("--maximize", action="store_true", help="find the highest value instead")
-    add("--vectorized", action="store_true", help="the function takes many points, one a row")
-    add(
-        "--noisy",
-        action=argparse.BooleanOptionalAction,
-        help="values are random (default: find out)",
-    )
-
-    add = parser.add_argument_group("a program in place of a function").add_argument
-    add("--command", help="a program that takes {name} or {0} {1}... and prints the value last")
-    add(
-        "--file",
-        **several,
-        metavar="FILE",
-        help="input files, filled in for each call in a fresh folder",
-    )
-    add(
-        "--command-constraints",
-        type=int,
-        default=0,
-        metavar="K",
-        help="how many it prints after the value",
-    )
-
-    add = parser.add_argument_group("the search").add_argument
-    add("--method", default="auto", metavar="NAME", help=f"{', '.join(METHODS)} (default: auto)")
-    add("--max-evals", type=number, metavar="N", help="the most calls")
-    add("--max-time", type=number, metavar="SECONDS", help="the most time")
-    add("--target", type=number, metavar="VALUE", help="stop at a value this good")
-    add("--x0", nargs="+", metavar="X", help="a point to try first; or NAME=VALUE for each")
-    add("--seed", type=int, metavar="N", help="fixes the run")
-    add("--workers", type=int, default=1, metavar="N", help="calls at once; -1 for all cores")
-    add("--asynchronous", action="store_true", help="no worker waits for another; not repeatable")
-    add("--batch-size", type=int, metavar="N", help="the fewest points in a batch")
-    add("--checkpoint", metavar="FILE", help="keep the run here; the same command resumes it")
-    add("--timeout", type=float, metavar="SECONDS", help="the longest that one call may take")
-    add("--on-error", choices=["raise", "skip"], default="raise", help="when a call fails")
-
-    add = parser.add_argument_group("the output").add_argument
-    add("--json", action="store_true", help="the result as JSON, alone on standard output")
-    add("--record", metavar="FILE", help="a new CSV file that gets a row for each call")
-    add("--progress", action=argparse.BooleanOptionalAction, help="force the bar on or off")
-
-
-def _minimize(options: argparse.Namespace) -> int:
-    result = None
-    try:
-        with _stdout_to_stderr() if options.json else nullcontext():
-            result = _search(options)
-    except BaseException as error:
-        so_far = getattr(error, "ceraf_result", None)
-        result = so_far if so_far and so_far.nfev else None
-        raise
-    finally:
-        if result is not None:
-            print(result.to_json() if options.json else result)
-    return 0 if result.success else EXIT_FAILED
-
-
-def _search(options: argparse.Namespace) -> ceraf.Result:
-    fun, bounds = _problem(options)
-    return (ceraf.maximize if options.maximize else ceraf.minimize)(
-        fun,
-        bounds,
-        constraints=map(load, options.constraint or ()),
-        x0=options.x0 and read_point(options.x0, bounds),
-        integrality=read_flags("--integer", options.integer, bounds),
-        log_scale=read_flags("--log-scale", options.log_scale, bounds),
-        **{name: getattr(options, name) for name in _PASSED_ON},
-    )
-
-
-def _problem(options: argparse.Namespace) -> tuple[Any, Bounds]:
-    name, bounds = options.objective, read_bounds(options.bounds)
-    if (name is None) == (options.command is None):
-        raise ValueError("give either an objective, such as model.py:cost, or --command")
-    if name is not None and (options.file or options.command_constraints):
-        raise ValueError("--file and --command-constraints go with --command")
-    if name is not None and ":" not in name:
-        if name.lower() not in map(str.lower, functions.names()):
-            raise ValueError(
-                "the objective must be file.py:name, module:name or one that "
-                f"`ceraf functions` lists; got {name!r}"
-            )
-        built_in = functions.get(name, len(bounds) if bounds else None)
-        return built_in, bounds or built_in.bounds
-    if not bounds:
-        raise ValueError("--bounds is required, one LOW:HIGH for each variable")
-    if name is not None:
-        return load(name), bounds
-
-    # Checked now, or --on-error skip would spend the whole budget on a typing mistake.
-    command = Command(options.command, files=options.file, constraints=options.command_constraints)
-    if (program := command._missing_program(bounds)) is not None:
-        raise ValueError(f"--command must start with a program that can be run; got {program!r}")
-    if options.vectorized:
-        raise ValueError("--vectorized does not go with --command, which takes one point a call")
-    return command, bounds
-
-
-@contextmanager
-def _stdout_to_stderr() -> Iterator[None]:
-    """Keeps whatever the objective prints out of the JSON, in workers and child programs too."""
-    sys.stdout.flush()
-    original = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        with redirect_stdout(sys.stderr):
-            yield
-    finally:
-        os.dup2(original, 1)
-        os.close(original)
-
-
-def _list_functions(options: argparse.Namespace) -> int:
-    print(f"{'name':<12}{'variables':>9}{'optimum':>15}  bounds")
-    for function in map(functions.get, functions.names()):
-        ranges = [f"{lower:g}:{upper:g}" for lower, upper in function.bounds]
-        box = f"{ranges[0]} each" if len(set(ranges)) == 1 < len(ranges) else " ".join(ranges)
-        print(f"{function.name:<12}{len(ranges):>9}{function.optimum:>15.8g}  {box}")
-    return 0
