@@ -6,7 +6,7 @@ use std::sync::Mutex;
 
 use ceraf_core::{Error, Run};
 use pyo3::prelude::*;
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use rayon_core::{ThreadPool, ThreadPoolBuilder};
 
 use crate::convert::value_error;
 use crate::deadline::Deadline;

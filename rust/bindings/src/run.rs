@@ -38,7 +38,7 @@ impl Run {
 
     #[staticmethod]
     fn from_bytes(data: &[u8]) -> PyResult<Self> {
-        guard(|| (ceraf_core::load(data).map(Self)).map_err(value_error))
+        guard(|| (ceraf_loader::load(data).map(Self)).map_err(value_error))
     }
 
     fn to_bytes(&self) -> Vec<u8> {

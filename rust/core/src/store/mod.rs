@@ -51,6 +51,8 @@ fn save_as_revision(run: &Run, revision: u32) -> Vec<u8> {
     })
 }
 
+/// Inline, so that its code is generated in `ceraf-loader` alone.
+#[inline]
 pub fn load(bytes: &[u8]) -> Result<Run, Error> {
     let (version, body) = envelope::unwrap(bytes)?;
     let mut rest = body;
