@@ -203,6 +203,9 @@ class Function:
     def evaluate(self, points: _Floats) -> _Floats:
         """One value for each row of an (m, n) array."""
 
+def switches() -> list[str]:
+    """The parts and rules of `auto` that can be switched off."""
+
 def function_names() -> list[str]:
     """The paper's twenty, in its order, then Rosenbrock."""
 

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import ceraf
-from ceraf._problem.methods import AUTO_PARTS, Auto
+from ceraf._problem.methods import Auto
+
+AUTO_PARTS = ("zones", "descent", "scan", "hop", "cma", "shade", "blend", "polish")
 
 
 def box(n):

@@ -7,8 +7,6 @@ from ceraf import _core
 from ceraf._checks import flag, real, refusal, whole
 from ceraf._public import public
 
-AUTO_PARTS = ("zones", "descent", "scan", "hop", "cma", "shade", "blend", "polish")
-
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
@@ -31,14 +29,9 @@ class Settings:
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Settings):
-    """The default method. Private: `without` exists to measure what each part is worth."""
+    """The default method. Private: `without` exists to measure what each part and rule is worth."""
 
     without: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        if not set(self.without) <= set(AUTO_PARTS):
-            raise ValueError(refusal("without", f"name parts among {AUTO_PARTS}", self.without))
-        super().__post_init__()
 
 
 @public

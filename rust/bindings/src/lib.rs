@@ -31,6 +31,11 @@ mod _core {
         swallowed::claim_swallowed,
     };
 
+    #[pyo3::pyfunction]
+    fn switches() -> Vec<&'static str> {
+        ceraf_core::switches()
+    }
+
     #[pymodule_export]
     const MAX_VARIABLES: usize = ceraf_core::MAX_VARIABLES;
     #[pymodule_export]

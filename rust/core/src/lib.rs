@@ -28,6 +28,7 @@ mod run;
 
 mod store;
 
+pub use auto::switches;
 pub use error::Error;
 pub use eval::{Evaluation, Residuals, Score, Status};
 pub use functions::Function;

@@ -7,7 +7,7 @@ use std::ops::{Index, IndexMut};
 use serde::{Deserialize, Serialize};
 
 use super::episode::Episode;
-use super::part::Part;
+use super::parts::Part;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Episodes {
@@ -19,8 +19,6 @@ pub struct Episodes {
     /// The slot that the latest scan was given.
     latest_scan: usize,
     pub begun: u64,
-    /// The next is to start from a point that no episode found.
-    pub awaits_given_point: bool,
 }
 
 impl Episodes {
@@ -29,7 +27,7 @@ impl Episodes {
             self.slots.push(None);
             self.slots.len() - 1
         });
-        self.counts[episode.part as usize] += 1;
+        self.counts[episode.part.0] += 1;
         if episode.is_scanning() {
             self.latest_scan = slot;
         }
@@ -41,37 +39,34 @@ impl Episodes {
 
     pub fn remove(&mut self, slot: usize) -> Episode {
         let episode = self.slots[slot].take().expect("the slot is in use");
-        self.counts[episode.part as usize] -= 1;
+        self.counts[episode.part.0] -= 1;
         self.free.push(slot);
         episode
     }
 
     pub fn set_idle(&mut self, slot: usize) {
-        let episode = self.slots[slot].as_mut().expect("the slot is in use");
-        episode.is_idle = true;
-        self.idle[episode.part as usize].push(Reverse((episode.number, slot)));
+        let Episode { part, number, .. } = self[slot];
+        self.idle[part.0].push(Reverse((number, slot)));
     }
 
     /// The oldest comes first, since it is nearest to its end.
     pub fn take_idle(&mut self, part: Part) -> Option<usize> {
-        let Reverse((_, slot)) = self.idle[part as usize].pop()?;
-        self[slot].is_idle = false;
+        let Reverse((_, slot)) = self.idle[part.0].pop()?;
         Some(slot)
     }
 
     /// Takes an idle episode out of turn.
     pub fn claim(&mut self, slot: usize) -> usize {
-        self[slot].is_idle = false;
         let part = self[slot].part;
-        self.idle[part as usize].retain(|Reverse((_, other))| *other != slot);
+        self.idle[part.0].retain(|Reverse((_, other))| *other != slot);
         slot
     }
 
     /// For an episode that is not idle.
     pub fn reassign(&mut self, slot: usize, part: Part) {
         let old = std::mem::replace(&mut self[slot].part, part);
-        self.counts[old as usize] -= 1;
-        self.counts[part as usize] += 1;
+        self.counts[old.0] -= 1;
+        self.counts[part.0] += 1;
     }
 
     pub fn is_under_way(&self, number: u64) -> bool {
@@ -87,8 +82,14 @@ impl Episodes {
         latest.is_some_and(Episode::is_scanning)
     }
 
+    pub fn is_idle(&self, slot: usize) -> bool {
+        self.idle[self[slot].part.0]
+            .iter()
+            .any(|Reverse((_, idle))| *idle == slot)
+    }
+
     pub fn has_idle(&self, part: Part) -> bool {
-        !self.idle[part as usize].is_empty()
+        !self.idle[part.0].is_empty()
     }
 
     pub fn has_any_idle(&self) -> bool {
@@ -96,11 +97,7 @@ impl Episodes {
     }
 
     pub fn count(&self, part: Part) -> usize {
-        self.counts[part as usize]
-    }
-
-    pub fn has_points_out(&self, part: Part) -> bool {
-        self.counts[part as usize] > self.idle[part as usize].len()
+        self.counts[part.0]
     }
 }
 

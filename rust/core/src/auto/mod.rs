@@ -1,19 +1,20 @@
 //! The default method: episodes of several searchers that take turns, with zones around the
 //! optima they find. `docs/methods.md` describes it.
 
-mod blend;
+mod accuracy;
 mod elite;
 mod episode;
 mod episodes;
-mod errors;
-mod evolution;
+mod incumbent;
 mod noise;
 mod optima;
-mod part;
-mod perturbation;
+mod parts;
+mod phase;
 mod report;
+mod rules;
 mod schedule;
 mod stopping;
+mod strategy;
 mod turn;
 mod under_noise;
 mod windows;
@@ -21,27 +22,31 @@ mod windows;
 use serde::{Deserialize, Serialize};
 
 use crate::context::{Accuracy, Context};
-use crate::eval::{Member, Residuals, Score, Table, best_index};
+use crate::error::{Error, require};
+use crate::eval::{Member, Residuals, Score, Table};
 use crate::numerics::{Points, Rng};
 use crate::search::Curvature;
 use crate::space::Space;
+use accuracy::AccuracyMonitor;
 use elite::Elite;
-use episode::Standing;
+use episode::{Best, Environment};
 use episodes::Episodes;
-use errors::Errors;
+use incumbent::{Incumbent, State};
 pub use noise::Answer;
 use noise::Race;
 use optima::Optima;
 pub use optima::Optimum;
-pub use part::Part;
+use parts::Part;
 use report::Outcome;
+use rules::{RULE_NAMES, Rule, Rules};
 use schedule::Schedule;
 pub use stopping::Hits;
 use stopping::StoppingRule;
+use strategy::Role;
 
 /// Raise it with any change to the fields of [`Working`], or to what they mean. That includes the
 /// searchers.
-pub const REVISION: u32 = 5;
+pub const REVISION: u32 = 6;
 
 /// The owner of the requests that repeat a point on purpose.
 pub const REPEATS: usize = u32::MAX as usize;
@@ -61,41 +66,51 @@ pub struct Auto {
 pub struct Working {
     schedule: Schedule,
     stopping: StoppingRule,
-    errors: Errors,
+    monitor: AccuracyMonitor,
     episodes: Episodes,
     elite: Elite,
-    /// The best point so far, in the user's units. Under noise, the one believed best.
-    incumbent: Option<Member>,
-    residuals: Option<Residuals>,
-    /// The slot of the episode that found it, while that goes on.
-    finder: Option<usize>,
-    /// Set while it waits to be polished: whether it is a smooth optimum.
-    unpolished: Option<bool>,
+    incumbent: Incumbent,
 }
 
-impl Working {
-    fn awaits_polish(&self) -> bool {
-        self.unpolished.is_some() || self.episodes.count(Part::Polish) > 0
-    }
+/// The names of the parts and the rules that can be switched off.
+pub fn switches() -> Vec<&'static str> {
+    let parts = Part::all().map(|part| part.strategy().name);
+    parts.chain(RULE_NAMES.iter().copied()).collect()
+}
+
+pub fn check_switches(without: &[String]) -> Result<(), Error> {
+    let known = without
+        .iter()
+        .all(|name| switches().contains(&name.as_str()));
+    require(
+        known,
+        "without",
+        format!("hold names among {:?}", switches()),
+        without,
+    )?;
+    let searches = Part::all().any(|part| part.starts_afresh() && !part.is_among(without));
+    require(
+        searches,
+        "without",
+        "leave a part that starts from fresh points",
+        without,
+    )
 }
 
 impl Auto {
-    pub fn new(without: &[Part], space: &Space, noisy: Option<bool>, is_fit: bool) -> Self {
+    pub fn new(without: &[String], space: &Space, noisy: Option<bool>, is_fit: bool) -> Self {
         Self {
-            optima: Optima::new(space, !without.contains(&Part::Zones)),
+            optima: Optima::new(space, Rules::without(without).has(Rule::Zones)),
             hits: Hits::default(),
             curvature: None,
             working: Working {
                 schedule: Schedule::new(without, space, is_fit),
                 stopping: StoppingRule::default(),
                 // Among integers alone no point is tried twice, unless the user asks for it.
-                errors: Errors::new(noisy.or(space.is_discrete().then_some(false))),
+                monitor: AccuracyMonitor::new(noisy.or(space.is_discrete().then_some(false))),
                 episodes: Episodes::default(),
                 elite: Elite::default(),
-                incumbent: None,
-                residuals: None,
-                finder: None,
-                unpolished: None,
+                incumbent: Incumbent::default(),
             },
         }
     }
@@ -110,10 +125,14 @@ impl Auto {
     ) {
         self.working.schedule.calls = calls as f64;
         self.working.stopping.converged = converged;
-        self.working.episodes.awaits_given_point = best.is_some();
-        (self.working.incumbent, self.working.residuals) = (best, residuals);
+        self.working.incumbent = Incumbent {
+            is_given: best.is_some(),
+            best,
+            residuals,
+            state: State::Finished,
+        };
         if is_noisy {
-            self.working.errors = Errors::new(Some(true));
+            self.working.monitor = AccuracyMonitor::new(Some(true));
         }
     }
 
@@ -121,12 +140,12 @@ impl Auto {
         let Working {
             schedule,
             stopping,
-            errors,
+            monitor,
             episodes,
-            finder,
+            incumbent,
             ..
         } = &self.working;
-        if let Some(race) = &errors.race {
+        if let Some(race) = &monitor.race {
             return stopping::has_stood(
                 schedule.per_variable(race.improved_at),
                 schedule.calls_per_variable(),
@@ -134,34 +153,40 @@ impl Auto {
         }
         // However little it gains, an episode that moves a fit's answer leaves it to be measured.
         let is_at_work = |slot: usize| self.curvature.is_some() || episodes[slot].is_leading();
-        stopping.converged && !self.working.awaits_polish() && !finder.is_some_and(is_at_work)
+        stopping.converged && !self.awaits_polish() && !incumbent.finder().is_some_and(is_at_work)
+    }
+
+    fn awaits_polish(&self) -> bool {
+        self.working.incumbent.is_unpolished()
+            || self.working.episodes.count(Part::with_role(Role::Polish)) > 0
     }
 
     /// Whether a good value may yet prove to be luck.
     pub fn awaits_noise_check(&self) -> bool {
-        self.working.errors.check.is_open() && self.working.errors.check.point.is_some()
+        self.working.monitor.check.is_open() && self.working.monitor.check.point.is_some()
     }
 
     /// The slot of the episode that is improving the incumbent, if it waits for a turn. With many
     /// workers it should not.
     pub fn idle_leader(&self) -> Option<usize> {
         let episodes = &self.working.episodes;
-        (self.working.finder).filter(|&slot| episodes[slot].is_idle && episodes[slot].is_leading())
+        (self.working.incumbent.finder())
+            .filter(|&slot| episodes[slot].is_leading() && episodes.is_idle(slot))
     }
 
     /// Whether a request can be answered before all its values are in.
     pub fn can_do_without_some(&self, owner: usize) -> bool {
-        owner != REPEATS && self.working.episodes[owner].is_sampling()
+        owner != REPEATS && self.working.episodes[owner].search().can_do_without_some()
     }
 
     pub fn reads_residuals(&self, owner: usize) -> bool {
-        owner != REPEATS && self.working.episodes[owner].reads_residuals()
+        owner != REPEATS && self.working.episodes[owner].search().reads_residuals()
     }
 
     /// Under noise, the point believed best.
     #[inline]
     pub fn answer(&self) -> Option<Answer> {
-        self.working.errors.race.as_ref().map(Race::answer)
+        self.working.monitor.race.as_ref().map(Race::answer)
     }
 
     /// Replaces `points` with the next request, and returns its owner: the slot of the episode whose
@@ -177,30 +202,22 @@ impl Auto {
             return REPEATS;
         }
         let context =
-            (self.working.errors).inform(context, self.working.schedule.calls_per_variable());
+            (self.working.monitor).inform(context, self.working.schedule.calls_per_variable());
         let slot = match leader {
             Some(slot) => self.working.episodes.claim(slot),
             None => self.next_turn(context, rng),
         };
         let Working {
             schedule,
-            errors,
+            monitor,
             episodes,
             ..
         } = &mut self.working;
         let episode = &mut episodes[slot];
-        let spare_workers = episode.spare_workers(context.batch_size);
-        episode.ask(
-            Context {
-                spare_workers,
-                ..context
-            },
-            rng,
-            points,
-        );
+        episode.ask(context, rng, points);
         schedule.charge(episode.part, points.len(), episode.is_leading());
-        if episode.is_modelling() {
-            errors.model_calls_per_variable += schedule.per_variable(points.len() as f64);
+        if episode.search().is_costly() {
+            monitor.model_calls_per_variable += schedule.per_variable(points.len() as f64);
         }
         slot
     }
@@ -209,7 +226,7 @@ impl Auto {
     fn ask_for_repeats(&mut self, points: &mut Points) -> bool {
         let Working {
             schedule,
-            errors: Errors { check, race, .. },
+            monitor: AccuracyMonitor { check, race, .. },
             ..
         } = &mut self.working;
         if let Some(race) = race {
@@ -230,38 +247,29 @@ impl Auto {
     /// Takes note of calls that were made before the run.
     pub fn start_from(&mut self, space: &Space, known: &Table) {
         self.notice(space, known);
-        self.working.episodes.awaits_given_point = true;
+        self.working.incumbent.is_given = true;
     }
 
     /// Takes note of the best of any points.
     pub fn notice(&mut self, space: &Space, table: &Table) {
-        let row = best_index(&table.scores);
-        let unknown = || Member::new(&table.points[row], Score::UNKNOWN);
-        let incumbent = self.working.incumbent.get_or_insert_with(unknown);
-        if !incumbent.improve(&table.points[row], table.scores[row]) {
-            return;
+        if let Some(best) = self.working.incumbent.improve(table)
+            && space.may_be_loose()
+        {
+            self.optima.follow(space, best);
         }
-        self.working.residuals = table.residuals.get(&row).cloned();
-        if space.may_be_loose() {
-            self.optima.follow(space, &incumbent.point);
-        }
-    }
-
-    fn best_score(&self) -> Score {
-        (self.working.incumbent.as_ref()).map_or(Score::UNKNOWN, |best| best.score)
     }
 
     pub fn tell(&mut self, context: Context, rng: &mut Rng, owner: usize, table: &Table) {
         let Working {
-            schedule, errors, ..
+            schedule, monitor, ..
         } = &mut self.working;
-        let context = errors.inform(context, schedule.calls_per_variable());
+        let context = monitor.inform(context, schedule.calls_per_variable());
         if owner == REPEATS {
             self.tell_repeats(context.space, table);
-        } else if errors.race.is_some() {
+        } else if monitor.race.is_some() {
             self.tell_noisy(context, rng, owner, table);
         } else {
-            errors.check.consider(
+            monitor.check.consider(
                 table,
                 schedule.calls_per_variable(),
                 context.accuracy == Accuracy::Inexact,
@@ -271,8 +279,8 @@ impl Auto {
     }
 
     /// Whether the incumbent has changed in earnest since it had the score `before`.
-    fn needs_polish(&self, before: Score, context: Context) -> bool {
-        let Some(best) = &self.working.incumbent else {
+    fn has_moved(&self, before: Score, context: Context) -> bool {
+        let Some(best) = &self.working.incumbent.best else {
             return false;
         };
         let gain = before.gap_to(best.score);
@@ -285,67 +293,81 @@ impl Auto {
     }
 
     fn tell_episode(&mut self, mut context: Context, rng: &mut Rng, slot: usize, table: &Table) {
-        let before = self.best_score();
+        let before = self.working.incumbent.score();
         self.notice(context.space, table);
-        let standing = Standing {
+        let best = Best {
             before,
-            best: self.best_score(),
+            now: self.working.incumbent.score(),
             precision: self.optima.precision_at(before),
-            calls_per_variable: self.working.schedule.calls_per_variable(),
         };
-        let is_news = standing.best.beats(before) && self.needs_polish(before, context);
+        if best.now.beats(before) && self.has_moved(before, context) {
+            self.working.incumbent.state = State::Improving(slot);
+        }
+        let mut run = Environment {
+            context,
+            rng,
+            rules: self.working.schedule.rules,
+            calls_per_variable: self.working.schedule.calls_per_variable(),
+            best,
+            optima: &mut self.optima,
+            curvature: &mut self.curvature,
+        };
+        let outcome = self.working.episodes[slot].tell(table, &mut run);
+        context.accuracy = run.context.accuracy;
+        self.working.monitor.accuracy = context.accuracy;
+        match outcome {
+            Some(outcome) => self.conclude(slot, outcome, best, context),
+            None => self.working.episodes.set_idle(slot),
+        }
+    }
+
+    /// Learns from an episode that has ended.
+    fn conclude(&mut self, slot: usize, outcome: Outcome, best: Best, context: Context) {
         let Working {
             schedule,
             stopping,
-            errors,
             episodes,
-            finder,
-            unpolished,
             elite,
+            incumbent,
             ..
         } = &mut self.working;
-        if is_news {
-            (*finder, *unpolished) = (Some(slot), None);
-        }
-        let outcome = episodes[slot].tell(&mut context, rng, table, &mut self.optima, standing);
-        errors.accuracy = context.accuracy;
-        let Some(outcome) = outcome else {
-            return episodes.set_idle(slot);
-        };
-        if let Some(curvature) = episodes[slot].curvature() {
-            self.curvature = Some(curvature.clone());
-        }
-        let found_incumbent = finder.take_if(|finder| *finder == slot).is_some();
         let episode = episodes.remove(slot);
-        let report = episode.report(outcome, standing);
+        let report = episode.report(outcome, best);
         match outcome {
-            Outcome::Known(index) if report.independent => {
-                self.optima.count_hit(index, episode.source());
+            Outcome::Known { index, .. } if report.independent => {
+                self.optima.count_hit(index, episode.source())
             }
-            Outcome::Known(_) => {}
-            _ => elite.offer(&episode.best, &self.optima.frame),
+            Outcome::Known { .. } => {}
+            Outcome::New | Outcome::Nothing => elite.offer(&episode.best, &self.optima.frame),
         }
-        // In a loose box, values may have been inexact only in a window far from the answer.
-        let has_digits = standing.best.is_feasible()
-            && standing.best.is_finite()
-            && !context.space.is_discrete()
-            && (context.accuracy != Accuracy::Inexact
-                || context.loss.is_some()
-                || context.space.may_be_loose());
-        if found_incumbent
-            && has_digits
-            && report.part != Part::Polish
-            && schedule.has(Part::Polish)
-        {
-            *unpolished = Some(report.smooth == Some(true));
+        if incumbent.finder() == Some(slot) {
+            let polish = Part::with_role(Role::Polish);
+            incumbent.state =
+                if report.part != polish && schedule.has(polish) && can_polish(best.now, context) {
+                    State::Unpolished {
+                        is_smooth: report.smooth == Some(true),
+                    }
+                } else {
+                    State::Finished
+                };
         }
         self.hits.note(&report);
-        stopping.note(&report, standing.calls_per_variable, self.optima.len());
+        stopping.note(&report, schedule.calls_per_variable(), self.optima.len());
         // With a single optimum nothing speaks for the populations, whose arithmetic costs more. So
         // descents go on there, once they no longer delay the polish.
         let are_descents_done =
-            stopping.converged && (self.optima.len() > 1 || self.working.awaits_polish());
+            stopping.converged && (self.optima.len() > 1 || self.awaits_polish());
         let verdicts = (self.hits.confirm_the_best(), are_descents_done);
         self.working.schedule.review(&report, verdicts, context);
     }
+}
+
+/// Whether there are more digits to find, or a Jacobian to measure.
+fn can_polish(best: Score, context: Context) -> bool {
+    // In a loose box, values may have been inexact only in a window far from the answer.
+    let has_digits = context.accuracy != Accuracy::Inexact || context.space.may_be_loose();
+    best.is_feasible()
+        && best.is_finite()
+        && !context.space.is_discrete()
+        && (has_digits || context.loss.is_some())
 }

@@ -1,17 +1,33 @@
 //! What the schedule and the stopping rule learn from a finished episode.
 
-use super::part::Part;
+use super::parts::Part;
 use crate::eval::Score;
 
 /// The optimum at which an episode ended.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Outcome {
     New,
-    Known(usize),
+    Known {
+        index: usize,
+        /// Coarse steps in the values stopped it well above that optimum.
+        fell_short: bool,
+    },
     Nothing,
 }
 
-#[expect(clippy::struct_excessive_bools, reason = "they are independent facts")]
+impl Outcome {
+    pub fn known(index: usize) -> Self {
+        Self::Known {
+            index,
+            fell_short: false,
+        }
+    }
+
+    pub fn is_known(self) -> bool {
+        matches!(self, Self::Known { .. })
+    }
+}
+
 pub struct Report {
     pub part: Part,
     pub outcome: Outcome,
@@ -24,8 +40,6 @@ pub struct Report {
     /// How far it lowered the incumbent's value.
     pub gain: f64,
     pub at_best_value: bool,
-    /// Coarse steps in the values stopped it well above the known optimum of its basin.
-    pub fell_short: bool,
     /// Whether its local search converged, if that ran to an end.
     pub smooth: Option<bool>,
 }

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::part::Part;
 use super::report::{Outcome, Report};
+use super::strategy::Role;
 use crate::eval::Score;
 
 /// All optima count as found after the first number of independent episodes in a row, plus the
@@ -72,9 +72,17 @@ impl StoppingRule {
         if report.improved {
             (self.improved_at, self.confirmations) = (calls_per_variable, 0);
         }
-        self.confirmations += u64::from(report.at_best_value && report.part == Part::Cma);
+        self.confirmations +=
+            u64::from(report.at_best_value && report.part.role() == Role::Restart);
         // Where descents end on different steps, the best of them need not be on the lowest.
-        let is_scattered = report.fell_short && report.part == Part::Descent;
+        let is_scattered = report.part.role() == Role::Multistart
+            && matches!(
+                report.outcome,
+                Outcome::Known {
+                    fell_short: true,
+                    ..
+                }
+            );
         if report.improved || report.outcome == Outcome::New || is_scattered {
             self.repeats = 0;
         } else if report.independent && report.outcome != Outcome::Nothing {

@@ -1,94 +1,77 @@
 //! Finds the episode whose turn it is, or begins one.
 
-use super::episode::{Episode, Experience};
-use super::part::Part;
-use super::{Auto, Working};
+use super::Auto;
+use super::episode::Episode;
+use super::incumbent::State;
+use super::parts::{Part, descent};
+use super::rules::Rule;
+use super::strategy::{Concurrency, Role, Start};
 use crate::context::Context;
 use crate::eval::Member;
 use crate::numerics::Rng;
-use crate::search::Sensitivity;
 
 /// For each this many workers, one episode of each population method may be under way.
 const WORKERS_A_POPULATION: usize = 16;
 
 impl Auto {
     pub(super) fn next_turn(&mut self, context: Context, rng: &mut Rng) -> usize {
-        let Working {
-            schedule,
-            episodes,
-            incumbent,
-            unpolished,
-            ..
-        } = &mut self.working;
+        let (episodes, incumbent) = (&self.working.episodes, &self.working.incumbent);
+        let overlap = self.working.schedule.rules.has(Rule::Overlap);
         let populations = context.batch_size.div_ceil(WORKERS_A_POPULATION);
-        let has_waiting = context.batch_size > 1 && episodes.has_any_idle();
-        let part = schedule.next(|part| match part {
-            _ if episodes.has_idle(part) => true,
+        // A few episodes that end are worth more than many that are under way.
+        let others_wait = context.batch_size > 1 && episodes.has_any_idle();
+        let has_room = |part: Part| match (part.strategy().concurrency, episodes.count(part)) {
+            (_, 0) => true,
             // The next scan need not wait for the last one's local search, which fills few workers.
-            Part::Scan if episodes.count(part) == 1 && !episodes.is_scanning() => true,
-            // A few episodes that end are worth more than many that are under way.
-            _ if has_waiting && episodes.count(part) > 0 => false,
-            _ if part.is_population() && episodes.count(part) >= populations => false,
-            // Two of a kind side by side would try the same points.
-            Part::Scan | Part::Polish if episodes.has_points_out(part) => false,
-            Part::Polish => unpolished.is_some(),
-            _ => part.is_global() || incumbent.is_some(),
-        });
-        episodes
-            .take_idle(part)
-            .unwrap_or_else(|| self.begin(part, context, rng))
+            (_, 1) if part.0 == 1 && overlap && !episodes.is_scanning() => true,
+            (Concurrency::One, _) => false,
+            (Concurrency::Population, count) => !others_wait && count < populations,
+            (Concurrency::Any, _) => !others_wait,
+        };
+        let has_start = |part: Part| match part.role() {
+            Role::Multistart | Role::Restart => true,
+            Role::Intensify => incumbent.best.is_some(),
+            Role::Polish => incumbent.is_unpolished(),
+        };
+        let can_run = |part| episodes.has_idle(part) || (has_room(part) && has_start(part));
+        let part = self.working.schedule.next(can_run);
+        self.working.episodes.take_idle(part).unwrap_or_else(|| {
+            let episode = self.begin(part, context, rng);
+            self.working.episodes.insert(episode)
+        })
     }
 
-    fn begin(&mut self, part: Part, context: Context, rng: &mut Rng) -> usize {
-        let Working {
-            schedule,
-            episodes,
-            incumbent,
-            residuals,
-            unpolished,
-            elite,
-            ..
-        } = &mut self.working;
-        let optima = &self.optima;
-        let measurable = residuals.as_ref().filter(|_| {
-            context.space.continuous_axes().len() <= Sensitivity::MAX_AXES
-                && context.accuracy.noise().is_none()
-        });
-        let unrefined =
-            |best: &Member| best.score.is_finite() && !optima.lists(&optima.locate(best).point);
-        let episode = match (&*incumbent, context.x0) {
-            (_, Some(x0)) if schedule.calls == 0.0 => Episode::from_guesses(x0, context.space),
-            (Some(best), _)
-                if let Some(residuals) = measurable.filter(|_| part == Part::Polish) =>
-            {
-                *unpolished = None;
-                Episode::measuring(best, residuals, &optima.frame, context)
-            }
-            (Some(best), _) if part == Part::Polish => Episode::polishing(
-                best,
-                unpolished.take() == Some(true),
-                &optima.frame,
-                context,
-                rng,
-            ),
-            // The run was given this point, or took it over.
-            (Some(best), _)
-                if std::mem::take(&mut episodes.awaits_given_point) && unrefined(best) =>
-            {
-                Episode::refining(best, context, rng)
-            }
-            _ => {
-                let run = Experience {
-                    incumbent: incumbent.as_ref(),
-                    is_confirmed: self.hits.confirm_the_best(),
-                    optima,
-                    elite,
-                    episodes_begun: episodes.begun,
-                    calls_per_variable: schedule.calls_per_variable(),
-                };
-                Episode::new(part, schedule.begin(part), run, context, rng)
-            }
+    /// An episode of this part, unless a point of the user's comes first.
+    fn begin(&mut self, part: Part, context: Context, rng: &mut Rng) -> Episode {
+        let (schedule, incumbent) = (&mut self.working.schedule, &mut self.working.incumbent);
+        let (optima, space) = (&self.optima, context.space);
+        let descend = |opening| Episode::new(Part::with_role(Role::Multistart), opening, space);
+        if let Some(x0) = context.x0.filter(|_| schedule.calls == 0.0) {
+            return descend(descent::from_guesses(x0, space));
+        }
+        let is_smooth = incumbent.state == State::Unpolished { is_smooth: true };
+        let is_unrefined =
+            |best: &&Member| best.score.is_finite() && !optima.lists(&optima.locate(best).point);
+        if part.role() == Role::Polish {
+            incumbent.state = State::Finished;
+        } else if std::mem::take(&mut incumbent.is_given)
+            && let Some(best) = incumbent.best.as_ref().filter(is_unrefined)
+        {
+            return descend(descent::from_known(best, context, rng));
+        }
+        let start = Start {
+            context,
+            rules: schedule.rules,
+            round: schedule.begin(part),
+            episodes_begun: self.working.episodes.begun,
+            calls_per_variable: schedule.calls_per_variable(),
+            incumbent: incumbent.best.as_ref(),
+            residuals: incumbent.residuals.as_ref(),
+            is_confirmed: self.hits.confirm_the_best(),
+            is_smooth,
+            optima,
+            elite: &mut self.working.elite,
         };
-        episodes.insert(episode)
+        Episode::new(part, (part.strategy().start)(start, rng), space)
     }
 }

@@ -1,9 +1,12 @@
 //! How `auto` takes evaluations once they have proved noisy.
 
+use super::episode::{Best, Environment};
+use super::incumbent::State;
 use super::noise::Race;
 use super::optima::Optima;
-use super::part::Part;
+use super::parts::Part;
 use super::stopping::Hits;
+use super::strategy::Role;
 use super::{Auto, Working};
 use crate::context::{Accuracy, Context};
 use crate::eval::Table;
@@ -14,22 +17,20 @@ impl Auto {
     pub(super) fn tell_repeats(&mut self, space: &Space, table: &Table) {
         let Working {
             schedule,
-            errors,
+            monitor,
             incumbent,
-            finder,
             ..
         } = &mut self.working;
-        if let Some(race) = &mut errors.race {
+        if let Some(race) = &mut monitor.race {
             race.tell(table, schedule.calls);
-        } else if let Some(first) = errors.check.tell(table.scores[0].value) {
-            let race = errors.race.insert(Race::new(first, table, schedule.calls));
-            if let Some(luckiest) = incumbent.take() {
+        } else if let Some(first) = monitor.check.tell(table.scores[0].value) {
+            let race = monitor.race.insert(Race::new(first, table, schedule.calls));
+            if let Some(luckiest) = incumbent.best.take() {
                 race.enter(luckiest.point, None);
             }
             // What looked like optima may have been luck.
             (self.optima, self.hits) = (Optima::new(space, false), Hits::default());
             schedule.adapt_to_noise();
-            *finder = None;
         }
         self.follow_race(space);
     }
@@ -37,24 +38,27 @@ impl Auto {
     fn follow_race(&mut self, space: &Space) {
         let Working {
             schedule,
-            errors,
+            monitor,
             episodes,
             incumbent,
-            unpolished,
             ..
         } = &mut self.working;
-        let Some(race) = &errors.race else {
+        let Some(race) = &monitor.race else {
             return;
         };
-        let best = incumbent.insert(race.incumbent());
+        let best = incumbent.best.insert(race.incumbent());
         if space.may_be_loose() {
             self.optima.follow(space, &best.point);
         }
-        let is_sponsored = race
-            .sponsor()
+        let is_worked_on = race
+            .episode()
             .is_some_and(|number| episodes.is_under_way(number));
-        *unpolished = (!is_sponsored && schedule.has(Part::Polish)).then_some(false);
-        errors.accuracy = Accuracy::Noisy(race.deviation());
+        incumbent.state = if !is_worked_on && schedule.has(Part::with_role(Role::Polish)) {
+            State::Unpolished { is_smooth: false }
+        } else {
+            State::Finished
+        };
+        monitor.accuracy = Accuracy::Noisy(race.deviation());
     }
 
     pub(super) fn tell_noisy(
@@ -66,22 +70,28 @@ impl Auto {
     ) {
         let Working {
             schedule,
-            errors,
+            monitor,
             episodes,
             ..
         } = &mut self.working;
-        let Some(race) = &mut errors.race else {
+        let Some(race) = &mut monitor.race else {
             return;
         };
-        if episodes[slot]
-            .tell_noisy(context, rng, table, race)
-            .is_some()
-        {
+        let mut run = Environment {
+            context,
+            rng,
+            rules: schedule.rules,
+            calls_per_variable: schedule.calls_per_variable(),
+            best: Best::UNBEATABLE,
+            optima: &mut self.optima,
+            curvature: &mut self.curvature,
+        };
+        if episodes[slot].tell_noisy(table, &mut run, race).is_some() {
             schedule.end(episodes.remove(slot).part);
             return self.follow_race(context.space);
         }
         if episodes[slot].should_polish(race) {
-            episodes.reassign(slot, Part::Polish);
+            episodes.reassign(slot, Part::with_role(Role::Polish));
         }
         episodes.set_idle(slot);
     }

@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::auto::{Auto, Part};
+use crate::auto::{Auto, check_switches};
 use crate::context::Context;
-use crate::error::{Error, require};
+use crate::error::Error;
 use crate::eval::Table;
 use crate::numerics::{Points, Rng};
 use crate::paper::settings::{CerafSettings, DeSettings, EbgaSettings, SadeSettings, SbgaSettings};
@@ -28,8 +28,8 @@ pub enum Settings {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct AutoSettings {
-    /// Parts switched off, to measure what each is worth.
-    pub without: Vec<Part>,
+    /// Parts and rules switched off, to measure what each is worth.
+    pub without: Vec<String>,
 }
 
 impl Settings {
@@ -46,10 +46,7 @@ impl Settings {
 
     pub fn check(&self) -> Result<(), Error> {
         match self {
-            Self::Auto(s) => {
-                let searches = Part::leave_a_search(&s.without);
-                require(searches, "without", "leave a global searcher", &s.without)
-            }
+            Self::Auto(s) => check_switches(&s.without),
             Self::De(s) => s.check(),
             Self::Sade(s) => s.check(),
             Self::Ceraf(s) => s.base.check().and(s.zoning.check()),

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Ending, Progress, Search};
+use super::{Ending, Finding, Progress, Search};
 use crate::context::Context;
 use crate::eval::{Feedback, Member};
 use crate::numerics::vector::lerp;
@@ -34,11 +34,6 @@ impl HillValley {
             passed: 0,
         }
     }
-
-    /// The verdict, once the test is done.
-    pub fn found_a_hill(&self) -> bool {
-        self.passed < STOPS.len()
-    }
 }
 
 impl Search for HillValley {
@@ -55,6 +50,6 @@ impl Search for HillValley {
                 return Progress::Working;
             }
         }
-        Progress::Ended(Ending::Stalled)
+        Progress::Ended(Ending::found(Finding::Distinct(self.passed < STOPS.len())))
     }
 }

@@ -24,7 +24,6 @@ pub struct IntegerSearch {
     failures: usize,
     /// No neighbour among those was as good either, so this is no plateau.
     strict: bool,
-    moved: bool,
 }
 
 impl IntegerSearch {
@@ -35,12 +34,7 @@ impl IntegerSearch {
             stride: 1.0,
             failures: 0,
             strict: true,
-            moved: false,
         }
-    }
-
-    pub fn has_moved(&self) -> bool {
-        self.moved
     }
 }
 
@@ -71,7 +65,7 @@ impl Search for IntegerSearch {
         let (point, score) = feedback.best();
         let axes = context.space.integer_axes();
         if self.current.improve(point, score) {
-            (self.moved, self.failures, self.strict) = (true, 0, true);
+            (self.failures, self.strict) = (0, true);
             if context.space.choice_axes().contains(&axes[self.turn]) {
                 // It has the best option already.
                 (self.failures, self.turn) = (1, (self.turn + 1) % axes.len());

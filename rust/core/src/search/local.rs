@@ -1,5 +1,7 @@
 //! The one place that chooses the local searcher.
 
+use serde::{Deserialize, Serialize};
+
 use super::any::AnySearch;
 use super::cma::Cma;
 use super::descent::{Descent, Mode};
@@ -21,7 +23,7 @@ const MAX_EXACT_MODEL_AXES: usize = 12;
 const MODEL_STEP: f64 = 1.5;
 
 /// What has been done at the start of a local search.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Stage {
     /// It comes from an earlier run, whose calls a model can use and finite differences cannot.
     Given,
@@ -49,43 +51,33 @@ pub fn local_search(
     let can_model = fits_model && context.may_model;
     let model_is_cheap = can_model && !is_fit && axes <= MAX_EXACT_MODEL_AXES;
     let step = MODEL_STEP * mode.initial_step();
-    let mut model = || Box::new(TrustRegion::new(context, start, step, rng));
+    let mut model = || TrustRegion::new(context, start, step, rng);
     match context.accuracy {
         // It notices by itself when values need the test of roughness.
         Accuracy::Untested | Accuracy::Exact | Accuracy::Inexact
             if is_fit && stage != Stage::Stalled =>
         {
-            AnySearch::LevenbergMarquardt(Box::new(LevenbergMarquardt::new(
-                context, start, residuals,
-            )))
+            LevenbergMarquardt::new(context, start, residuals).into()
         }
-        Accuracy::Noisy(_) | Accuracy::Inexact if can_model => AnySearch::TrustRegion(model()),
-        Accuracy::Noisy(_) if axes == 0 || start.score.value.is_finite() => AnySearch::Cma(
-            Box::new(Cma::local(&start.point, mode.initial_step(), context, rng)),
-        ),
-        _ if axes == 0 => AnySearch::Integer(IntegerSearch::new(start)),
-        Accuracy::Exact if stage == Stage::Stalled && model_is_cheap => {
-            AnySearch::TrustRegion(model())
+        Accuracy::Noisy(_) | Accuracy::Inexact if can_model => model().into(),
+        Accuracy::Noisy(_) if axes == 0 || start.score.value.is_finite() => {
+            Cma::local(&start.point, mode.initial_step(), context, rng).into()
         }
+        _ if axes == 0 => IntegerSearch::new(start).into(),
+        Accuracy::Exact if stage == Stage::Stalled && model_is_cheap => model().into(),
         _ if stage == Stage::Given && model_is_cheap && context.constraints == 0 => {
-            AnySearch::TrustRegion(Box::new(
-                model().until(EXACT_MODEL_RADIUS, EXACT_MODEL_CALLS),
-            ))
+            model().until(EXACT_MODEL_RADIUS, EXACT_MODEL_CALLS).into()
         }
         // With many workers, only the episodes that are not in the lead can spare the time.
         Accuracy::Untested
             if start.score.value.is_finite()
                 && (!context.has_every_worker() || stage == Stage::Stalled) =>
         {
-            AnySearch::Roughness(Roughness::new(
-                context,
-                &start.point,
-                stage != Stage::Unrefined,
-            ))
+            Roughness::new(context, &start.point, stage != Stage::Unrefined).into()
         }
         _ if (1..=Sqp::MAX_SLOPES / axes).contains(&context.constraints) => {
-            AnySearch::Sqp(Box::new(Sqp::new(context, start)))
+            Sqp::new(context, start).into()
         }
-        _ => AnySearch::Descent(Box::new(Descent::new(context, start, mode))),
+        _ => Descent::new(context, start, mode).into(),
     }
 }

@@ -7,6 +7,7 @@ mod any;
 mod cma;
 mod descent;
 mod differences;
+mod ending;
 mod fit;
 #[cfg(test)]
 mod harness;
@@ -30,6 +31,7 @@ pub use {
     any::AnySearch,
     cma::Cma,
     descent::Mode,
+    ending::{Ellipsoid, Ending, Finding},
     fit::{Curvature, Sensitivity},
     hill_valley::HillValley,
     integer::IntegerSearch,
@@ -68,6 +70,26 @@ pub trait Search {
     fn estimate(&self) -> Option<Estimate> {
         None
     }
+
+    /// How it has ended, if it is stopped after a forecast.
+    fn cut_short(&mut self, _: Context) -> Ending {
+        Ending::STALLED
+    }
+
+    /// Whether its points are random draws, so that it can go on without some of their values.
+    fn can_do_without_some(&self) -> bool {
+        false
+    }
+
+    /// Whether it reads the residuals of every point, and not only those of the best.
+    fn reads_residuals(&self) -> bool {
+        false
+    }
+
+    /// Whether it fits a model for each point, which costs much arithmetic.
+    fn is_costly(&self) -> bool {
+        false
+    }
 }
 
 pub struct Estimate {
@@ -87,28 +109,11 @@ pub enum Progress<'a> {
 pub struct Forecast<'a> {
     /// Where it expects to end, if it can tell, and how far off that may be.
     pub predicted_optimum: Option<(&'a [f64], f64)>,
+    /// Smaller basins may yet show around that point.
+    pub is_among_ripples: bool,
     pub score: Score,
     /// A generous estimate of how much more it can gain.
     pub gain_bound: f64,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub enum Ending {
-    /// At a local optimum, whose value is known to about `precision`.
-    Converged {
-        precision: f64,
-    },
-    Stalled,
-}
-
-impl Ending {
-    fn converged_if(converged: bool, precision: f64) -> Self {
-        if converged {
-            Self::Converged { precision }
-        } else {
-            Self::Stalled
-        }
-    }
 }
 
 fn nudge(context: Context, point: &mut [f64]) {

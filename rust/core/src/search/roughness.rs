@@ -3,8 +3,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Ending, Progress, Search};
-use crate::context::Context;
+use super::{Ending, Finding, Progress, Search};
+use crate::context::{Accuracy, Context};
 use crate::eval::Feedback;
 use crate::numerics::vector::max_abs;
 use crate::numerics::{Points, Rng};
@@ -29,8 +29,6 @@ pub struct Roughness {
     stride: Vec<f64>,
     /// For each point so far: the value, then the constraints.
     rows: Vec<Vec<f64>>,
-    /// The verdict, once the test is done.
-    pub is_rough: bool,
 }
 
 impl Roughness {
@@ -52,7 +50,6 @@ impl Roughness {
             first,
             stride,
             rows: row.into_iter().collect(),
-            is_rough: false,
         }
     }
 
@@ -112,14 +109,19 @@ impl Search for Roughness {
             self.rows
                 .push([&[score.value], feedback.constraints_of(row)].concat());
         }
-        self.is_rough = (0..self.rows[0].len()).any(|column| self.is_rough_in(context, column));
+        let is_rough = (0..self.rows[0].len()).any(|column| self.is_rough_in(context, column));
         let is_rounded = self.rows.len() == 2
             && self.rows[0][0] == self.rows[1][0]
             && self.is_rough_in(context, 0);
-        if self.rows.len() < 2 || (self.is_rough && !is_rounded && self.rows.len() < POINTS) {
+        if self.rows.len() < 2 || (is_rough && !is_rounded && self.rows.len() < POINTS) {
             return Progress::Working;
         }
-        Progress::Ended(Ending::Stalled)
+        let accuracy = if is_rough {
+            Accuracy::Inexact
+        } else {
+            Accuracy::Exact
+        };
+        Progress::Ended(Ending::found(Finding::Accuracy(accuracy)))
     }
 }
 
@@ -132,8 +134,10 @@ mod tests {
         let mut harness = Harness::new(3, move |x| vec![spoil(tilted_ellipsoid(x)[0])]);
         let start = [0.9, at].map(|x| harness.start(&[x; 3]));
         let mut test = Roughness::new(harness.context(), &start[1].point, false);
-        harness.finish(&mut test);
-        test.is_rough
+        matches!(
+            harness.finish(&mut test).finding,
+            Finding::Accuracy(Accuracy::Inexact)
+        )
     }
 
     #[test]

@@ -115,11 +115,15 @@ fn linear_axes(context: Context) -> impl Iterator<Item = usize> {
 }
 
 impl Search for Sample {
+    fn can_do_without_some(&self) -> bool {
+        true
+    }
+
     fn ask(&mut self, _: Context, _: &mut Rng, points: &mut Points) {
         points.push(self.points.as_slice());
     }
 
     fn tell(&mut self, _: Context, _: &mut Rng, _: Feedback) -> Progress<'_> {
-        Progress::Ended(Ending::Stalled)
+        Progress::Ended(Ending::STALLED)
     }
 }

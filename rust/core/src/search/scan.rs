@@ -217,7 +217,7 @@ impl Search for Scan {
         self.base.improve(&self.best.point, self.best.score);
         self.combined.clone_from(&self.base.point);
         if self.axes.is_empty() {
-            Progress::Ended(Ending::Stalled)
+            Progress::Ended(Ending::STALLED)
         } else {
             Progress::Working
         }

@@ -170,6 +170,10 @@ impl Shade {
 }
 
 impl Search for Shade {
+    fn can_do_without_some(&self) -> bool {
+        true
+    }
+
     fn ask(&mut self, context: Context, rng: &mut Rng, points: &mut Points) {
         if self.population.is_empty() {
             return self.draw_members(context.space, rng, points);
@@ -253,6 +257,7 @@ impl Search for Shade {
             return Progress::Ended(Ending::converged_if(converged, GAIN_FACTOR * spread));
         }
         Progress::Forecast(Forecast {
+            is_among_ripples: false,
             predicted_optimum: None,
             score: scores[0],
             gain_bound: gain_bound(diameter, GAIN_FACTOR * spread),

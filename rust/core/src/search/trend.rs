@@ -7,7 +7,7 @@
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
-use super::{Ending, Estimate, Progress, Search, max_population};
+use super::{Ellipsoid, Ending, Estimate, Finding, Progress, Search, max_population};
 use crate::context::Context;
 use crate::eval::Feedback;
 use crate::model::{Quadratic, Spectrum};
@@ -104,10 +104,15 @@ impl Trend {
         self
     }
 
-    /// The centre and the ellipsoid within which it is known, if it has followed a trend to the end.
-    pub fn bottom(&self) -> Option<(&[f64], DMatrix<f64>)> {
-        let radius = (MIN_DOUBT + self.movement) * self.root_dim();
-        (self.round >= ROUNDS.0).then(|| (self.center.as_slice(), radius * &self.shape))
+    /// Once it has followed a trend to the end, the optimum is known to lie near the centre.
+    fn ending(&self) -> Ending {
+        if self.round < ROUNDS.0 {
+            return Ending::STALLED;
+        }
+        Ending::found(Finding::Region(Box::new(Ellipsoid {
+            center: self.center.as_slice().to_vec(),
+            shape: (MIN_DOUBT + self.movement) * self.root_dim() * &self.shape,
+        })))
     }
 
     fn root_dim(&self) -> f64 {
@@ -201,6 +206,10 @@ impl Trend {
 }
 
 impl Search for Trend {
+    fn can_do_without_some(&self) -> bool {
+        true
+    }
+
     fn ask(&mut self, context: Context, rng: &mut Rng, points: &mut Points) {
         let size = (self.first_size * ROUND_GROWTH.powi(self.round)) as usize;
         let pairs = size.min(max_population(context)) / 2;
@@ -219,7 +228,7 @@ impl Search for Trend {
     fn tell(&mut self, context: Context, _: &mut Rng, feedback: Feedback) -> Progress<'_> {
         let noise = context.accuracy.noise();
         let Some(clarity) = self.remember(feedback).and_then(|()| self.advance(noise)) else {
-            return Progress::Ended(Ending::Stalled);
+            return Progress::Ended(self.ending());
         };
         self.round += 1;
         self.is_settled |= self.round >= SETTLED.0 && self.movement < SETTLED.1;
@@ -233,7 +242,7 @@ impl Search for Trend {
             }
         };
         if is_over {
-            Progress::Ended(Ending::Stalled)
+            Progress::Ended(self.ending())
         } else {
             Progress::Working
         }
@@ -259,12 +268,11 @@ mod tests {
     fn follow(term: impl Fn(f64) -> f64 + 'static) -> (Option<f64>, usize) {
         let sum = move |x: &[f64]| vec![x.iter().map(|x| term(10.0 * (x - 0.37))).sum()];
         let (mut harness, mut trend) = (Harness::new(5, sum), Trend::new(&[0.6; 5], 2.0));
-        harness.finish(&mut trend);
+        let Finding::Region(bottom) = harness.finish(&mut trend).finding else {
+            return (None, harness.calls);
+        };
         let miss = |center: &[f64]| center.iter().map(|x| (x - 0.37).abs()).fold(0.0, f64::max);
-        (
-            trend.bottom().map(|(center, _)| miss(center)),
-            harness.calls,
-        )
+        (Some(miss(&bottom.center)), harness.calls)
     }
 
     #[test]

@@ -5,7 +5,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::descent::{Descent, Mode};
-use super::{Ending, Progress, Search};
+use super::{Ending, Finding, Progress, Search};
 use crate::context::Context;
 use crate::eval::{Feedback, Member};
 use crate::numerics::vector::{distance, lerp};
@@ -28,8 +28,6 @@ pub struct Valley {
     start: Vec<f64>,
     /// Once the start has a value: the descent, its best point, and the height of the floor.
     descent: Option<(Descent, Member, f64)>,
-    /// The verdict, once the test is done.
-    pub is_level: bool,
 }
 
 impl Valley {
@@ -40,7 +38,6 @@ impl Valley {
             start: pairs.map(|(&from, &to)| lerp(from, to, share)).collect(),
             optimum,
             descent: None,
-            is_level: false,
         }
     }
 }
@@ -59,7 +56,7 @@ impl Search for Valley {
             let (start, height) = (Member::new(point, score), score.gap_to(self.optimum.score));
             let floor = (FLOOR * height).max(ROUNDINGS * self.optimum.score.resolution());
             if !(height.is_finite() && height > floor) {
-                return Progress::Ended(Ending::Stalled);
+                return Progress::Ended(Ending::found(Finding::Distinct(true)));
             }
             self.descent = Some((Descent::new(context, &start, Mode::Narrow), start, floor));
             return Progress::Working;
@@ -67,11 +64,11 @@ impl Search for Valley {
         best.improve(point, score);
         let away = |point: &[f64]| distance(point, &self.optimum.point);
         let is_back = away(&best.point) < BACK * away(&self.start);
-        self.is_level =
+        let is_level =
             !is_back && (-BELOW * *floor..=*floor).contains(&best.score.gap_to(self.optimum.score));
         let has_ended = matches!(descent.tell(context, rng, feedback), Progress::Ended(_));
-        if is_back || self.is_level || has_ended {
-            return Progress::Ended(Ending::Stalled);
+        if is_back || is_level || has_ended {
+            return Progress::Ended(Ending::found(Finding::Distinct(!is_level)));
         }
         Progress::Working
     }
@@ -85,8 +82,7 @@ mod tests {
     fn is_valley(function: fn(&[f64]) -> f64) -> bool {
         let mut harness = Harness::new(2, move |x| vec![function(x)]);
         let mut test = Valley::new(harness.start(&[0.8, 0.5]), &[0.5, 0.8]);
-        harness.finish(&mut test);
-        test.is_level
+        matches!(harness.finish(&mut test).finding, Finding::Distinct(false))
     }
 
     fn ring(x: &[f64]) -> f64 {

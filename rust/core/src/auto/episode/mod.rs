@@ -1,21 +1,24 @@
-//! One attempt at finding an optimum: a searcher, then a local search, then a check that the
-//! result is new.
+//! One attempt at finding an optimum: a global search, a local one, and a test that the result is new.
 
+mod listing;
 mod noisy;
-mod sequel;
-mod start;
+mod steps;
+mod transitions;
 
 use serde::{Deserialize, Serialize};
 
 use super::optima::Optima;
-use super::part::Part;
+use super::parts::Part;
+use super::phase::Phase;
 use super::report::{Outcome, Report};
-use crate::context::{Accuracy, Context};
+use super::rules::{Rule, Rules};
+use super::strategy::{Opening, Origin, Role};
+use super::windows::within;
+use crate::context::Context;
 use crate::eval::{Member, Residuals, Score, Table, best_index};
 use crate::numerics::{Points, Rng};
-use crate::search::{AnySearch, Curvature, Ending, Forecast, Progress};
+use crate::search::{AnySearch, Curvature, Forecast, Progress, Search};
 use crate::space::Space;
-pub use start::Experience;
 
 /// After this many calls for each variable, a local search is finished if it may end among the
 /// best few optima. Before, and in a fit, only if it may end as the best.
@@ -32,93 +35,129 @@ const FOLLOWER_SHARE: f64 = 0.25;
 /// A value that many operations made may be off by this many times the rounding of a few.
 const ROUNDINGS: f64 = 100.0;
 
-/// What an episode needs to know of the run.
+/// What an episode sees of the run, and may add to. That includes the accuracy in the context.
+pub struct Environment<'a> {
+    pub context: Context<'a>,
+    pub rng: &'a mut Rng,
+    pub rules: Rules,
+    pub calls_per_variable: f64,
+    pub best: Best,
+    pub optima: &'a mut Optima,
+    pub curvature: &'a mut Option<Curvature>,
+}
+
+/// The incumbent's score, before an episode's latest points and with them.
 #[derive(Clone, Copy)]
-pub struct Standing {
-    /// The incumbent's score, before the episode's latest points and with them.
+pub struct Best {
     pub before: Score,
-    pub best: Score,
+    pub now: Score,
     /// How far below the former a value is still the same.
     pub precision: f64,
-    pub calls_per_variable: f64,
+}
+
+impl Best {
+    /// Under noise, no single value beats the incumbent.
+    pub const UNBEATABLE: Self = {
+        let score = Score {
+            value: f64::NEG_INFINITY,
+            violation: 0.0,
+        };
+        Self {
+            before: score,
+            now: score,
+            precision: 0.0,
+        }
+    };
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-#[expect(clippy::struct_excessive_bools, reason = "they are independent facts")]
 pub struct Episode {
     pub part: Part,
     /// Its place in the order in which episodes began.
     pub number: u64,
-    pub is_idle: bool,
-    calls: usize,
-    /// It never saw the incumbent.
-    independent: bool,
-    /// The part of the box that the search sees, unless that is all of it.
-    window: Option<Box<Space>>,
-    /// How many windows came before this one, and how many of those changes were zooms of polish.
-    windows: usize,
-    zooms: usize,
-    /// The latest points had values that differ from the best by more than rounding.
-    values_vary: bool,
+    phase: Phase,
     search: AnySearch,
     /// The search's latest points.
     request: Points,
+    /// The part of the box that the search sees, unless that is all of it, and how many came before.
+    window: Option<Box<Space>>,
+    windows: usize,
     /// In the user's units, as it was evaluated, and in the window's.
     pub best: Member,
     best_in_window: Vec<f64>,
     residuals: Option<Residuals>,
-    /// Where the local search began, and where a population did before it, in the user's units.
-    origin: Member,
+    /// It never saw the incumbent.
+    independent: bool,
+    /// Where a population set out, in the user's units.
     first_mean: Option<Vec<f64>>,
-    /// Set once a search has converged: values closer than this are the same.
-    precision: Option<f64>,
-    smooth: Option<bool>,
+    refinement: Refinement,
     /// The incumbent's score when this episode overtook it, and the calls since it last did.
     overtaken: Option<Score>,
     calls_since_lead: usize,
-    /// A model has taken over from finite differences, or the other way round.
-    changed_searcher: bool,
-    holds_incumbent: bool,
-    fell_short: bool,
-    /// Under noise: its calls when it last entered the race, and whether that was at the noise floor.
-    entered_at: usize,
-    entered_at_floor: bool,
-    leads_under_noise: bool,
+    entry: noisy::Entry,
 }
 
-/// The context of a search in a window.
-fn within<'a>(window: Option<&'a Space>, context: Context<'a>) -> Context<'a> {
-    Context {
-        space: window.unwrap_or(context.space),
-        ..context
-    }
-}
-
-/// The same for the choice of a local search. Any values are flat or rough in a tiny window, so
-/// they are not tested there.
-fn choosing_within<'a>(window: Option<&'a Space>, part: Part, context: Context<'a>) -> Context<'a> {
-    let is_tiny =
-        part == Part::Polish || window.is_some_and(|w| context.space.is_finer_than_ordinary(w));
-    let accuracy = if is_tiny && context.accuracy == Accuracy::Untested {
-        Accuracy::Exact
-    } else {
-        context.accuracy
-    };
-    Context {
-        accuracy,
-        ..within(window, context)
-    }
+/// What an episode's local searches have shown.
+#[derive(Clone, Serialize, Deserialize)]
+struct Refinement {
+    /// In the user's units.
+    start: Member,
+    /// Set once a search has converged: values closer than this are the same.
+    precision: Option<f64>,
+    /// Whether the first kind of local search converged, once that has run to an end.
+    smooth: Option<bool>,
+    /// A second kind has taken over, and there is no third.
+    has_fallen_back: bool,
 }
 
 impl Episode {
+    pub fn new(part: Part, opening: Opening, space: &Space) -> Self {
+        let independent = matches!(opening.origin, Origin::Fresh(_));
+        let nowhere = || Member::new(&space.origin(), Score::UNKNOWN);
+        let (best, residuals, first_mean) = match opening.origin {
+            Origin::Fresh(mean) => (nowhere(), None, mean),
+            Origin::Derived => (nowhere(), None, None),
+            Origin::At(start, residuals) => (start, residuals, None),
+        };
+        Self {
+            part,
+            number: 0,
+            phase: opening.phase,
+            search: opening.search,
+            request: Points::new(space.dim()),
+            best_in_window: opening.window.as_ref().unwrap_or(space).encode(&best.point),
+            window: opening.window.map(Box::new),
+            windows: 0,
+            refinement: Refinement {
+                start: best.clone(),
+                precision: None,
+                smooth: None,
+                has_fallen_back: false,
+            },
+            best,
+            residuals,
+            independent,
+            first_mean,
+            overtaken: None,
+            calls_since_lead: usize::MAX,
+            entry: noisy::Entry::default(),
+        }
+    }
+
+    pub fn search(&self) -> &dyn Search {
+        self.search.get()
+    }
+
+    /// Whether it has lately been improving the incumbent.
     pub fn is_leading(&self) -> bool {
-        let iteration = self.request.dim() + self.request.len();
-        self.leads_under_noise
-            || (self.overtaken.is_some() && self.calls_since_lead < LEADING_ITERATIONS * iteration)
+        let iteration = || self.request.dim() + self.request.len();
+        self.entry.leads
+            || (self.overtaken.is_some()
+                && self.calls_since_lead < LEADING_ITERATIONS * iteration())
     }
 
     /// The workers that its search may fill with extra points.
-    pub fn spare_workers(&self, batch_size: usize) -> usize {
+    fn spare_workers(&self, batch_size: usize) -> usize {
         if self.is_leading() {
             batch_size - 1
         } else {
@@ -128,151 +167,107 @@ impl Episode {
 
     /// Where it set out, in the user's units.
     pub fn source(&self) -> &[f64] {
-        self.first_mean.as_ref().unwrap_or(&self.origin.point)
+        self.first_mean
+            .as_ref()
+            .unwrap_or(&self.refinement.start.point)
+    }
+
+    pub fn is_scanning(&self) -> bool {
+        self.part.0 == 1 && matches!(self.phase, Phase::Explore { .. })
     }
 
     /// Replaces `points` with its next ones, in the user's units.
-    pub fn ask(&mut self, context: Context, rng: &mut Rng, points: &mut Points) {
+    pub fn ask(&mut self, mut context: Context, rng: &mut Rng, points: &mut Points) {
+        context.spare_workers = self.spare_workers(context.batch_size);
         let context = within(self.window.as_deref(), context);
         self.request.clear();
-        self.search.get().ask(context, rng, &mut self.request);
+        self.search.get_mut().ask(context, rng, &mut self.request);
         context.space.center_options(&mut self.request);
         self.calls_since_lead = self.calls_since_lead.saturating_add(self.request.len());
-        self.calls += self.request.len();
+        self.entry.calls += self.request.len();
         context.space.decode_all(&self.request, points);
     }
 
-    fn note_best(&mut self, table: &Table, incumbent: Score, precision: f64) {
+    /// Takes the evaluations of its request, and gives the outcome if they end the episode.
+    pub fn tell(&mut self, table: &Table, run: &mut Environment) -> Option<Outcome> {
+        if !self.phase.is_a_test() {
+            self.note_best(table, run);
+        }
+        run.context.spare_workers = self.spare_workers(run.context.batch_size);
+        let (is_local, inner) = (
+            self.phase.is_local(),
+            within(self.window.as_deref(), run.context),
+        );
+        let outcome =
+            match self
+                .search
+                .get_mut()
+                .tell(inner, run.rng, table.feedback(&self.request))
+            {
+                Progress::Working => return None,
+                Progress::Ended(ending) => self.advance(ending, run)?,
+                Progress::Forecast(forecast) => {
+                    // Zones are balls in the frame alone.
+                    let sees_zones = (self.window.is_none() && !run.context.space.may_be_loose())
+                        || *inner.space == run.optima.frame;
+                    // A blend is there to find what lies between the ripples around a known result.
+                    let heeds_zones =
+                        sees_zones && (self.independent || !forecast.is_among_ripples);
+                    if heeds_zones && let Some(known) = known_basin(&forecast, run.optima) {
+                        Outcome::known(known)
+                    } else if !is_hopeless(&forecast, is_local, run) {
+                        return None;
+                    } else if is_local && !self.is_held(run.context.space) {
+                        Outcome::Nothing
+                    } else {
+                        // A local search finishes a population's work for a fraction of the calls.
+                        let ending = self.search.get_mut().cut_short(inner);
+                        self.advance(ending, run)?
+                    }
+                }
+            };
+        if let Outcome::Known { index, .. } = outcome
+            && run.optima.equals(index, run.best.now)
+        {
+            // It was stopped short of the best value only because that is known.
+            self.best.score = run.best.now;
+            self.refinement.precision = Some(run.optima.precision(index));
+        }
+        Some(outcome)
+    }
+
+    fn note_best(&mut self, table: &Table, run: &Environment) {
         let row = best_index(&table.scores);
-        let score = table.scores[row];
+        let (score, incumbent) = (table.scores[row], run.best.before);
         let creeps = self.is_scanning()
+            && run.rules.has(Rule::Creep)
             && (self.best_in_window.iter().zip(&self.request[row]))
                 .all(|(old, new)| (old - new).abs() < LEADING_JUMP);
         if self.best.improve(&table.points[row], score) {
             self.best_in_window.copy_from_slice(&self.request[row]);
             self.residuals = table.residuals.get(&row).cloned();
         }
-        if self.part == Part::Polish {
-            let rounding = ROUNDINGS * self.best.score.resolution();
-            self.values_vary = (table.scores.iter()).any(|s| s.gap_to(self.best.score) > rounding);
+        match &mut self.phase {
+            Phase::Explore { found, .. } if score.beats(*found) => *found = score,
+            Phase::Polish(zoom) | Phase::PolishKink(zoom) => {
+                let rounding = ROUNDINGS * self.best.score.resolution();
+                zoom.values_vary = table
+                    .scores
+                    .iter()
+                    .any(|s| s.gap_to(self.best.score) > rounding);
+            }
+            _ => {}
         }
         if score.beats(incumbent) {
             let overtaken = *self.overtaken.get_or_insert(incumbent);
-            let leads = match self.part {
-                Part::Polish => incumbent.gap_to(score) > LEADING_POLISH * score.level().abs(),
-                _ => overtaken.gap_to(score) > precision && !creeps,
+            let leads = match self.part.role() {
+                Role::Polish => incumbent.gap_to(score) > LEADING_POLISH * score.level().abs(),
+                _ => overtaken.gap_to(score) > run.best.precision && !creeps,
             };
             if leads {
                 self.calls_since_lead = 0;
             }
         }
-    }
-
-    /// Whether its points are random draws, of which none is needed.
-    pub fn is_sampling(&self) -> bool {
-        matches!(
-            self.search,
-            AnySearch::Sample(_) | AnySearch::Cma(_) | AnySearch::Shade(_) | AnySearch::Trend(_)
-        )
-    }
-
-    pub fn is_scanning(&self) -> bool {
-        matches!(self.search, AnySearch::Scan(_))
-    }
-
-    pub fn reads_residuals(&self) -> bool {
-        self.search.reads_residuals()
-    }
-
-    /// What it has measured, if that was its job.
-    pub fn curvature(&self) -> Option<&Curvature> {
-        match &self.search {
-            AnySearch::Sensitivity(search) => search.curvature.as_ref(),
-            _ => None,
-        }
-    }
-
-    /// Whether a model is at work, whose calls cost more arithmetic.
-    pub fn is_modelling(&self) -> bool {
-        matches!(self.search, AnySearch::TrustRegion(_))
-    }
-
-    /// Takes the evaluations of its request, and gives the outcome if they end the episode. It
-    /// writes what it finds out about the accuracy of values to the `context`.
-    pub fn tell(
-        &mut self,
-        context: &mut Context,
-        rng: &mut Rng,
-        table: &Table,
-        optima: &mut Optima,
-        run: Standing,
-    ) -> Option<Outcome> {
-        // The points of these tests may be lower, but they may lie in other basins.
-        if !matches!(self.search, AnySearch::HillValley(_) | AnySearch::Valley(_)) {
-            self.note_best(table, run.before, run.precision);
-        }
-        context.spare_workers = self.spare_workers(context.batch_size);
-        let local = self.search.is_local();
-        let to_beat = if local && run.calls_per_variable > PATIENT_AFTER && context.loss.is_none() {
-            optima.score_at(BEST_FEW)
-        } else {
-            Some(run.best)
-        };
-        let inner = within(self.window.as_deref(), *context);
-        let is_among_ripples =
-            matches!(&self.search, AnySearch::Cma(cma) if cma.is_among_ripples());
-        let outcome = match self
-            .search
-            .get()
-            .tell(inner, rng, table.feedback(&self.request))
-        {
-            Progress::Working => None,
-            Progress::Forecast(mut forecast) => {
-                // Zones are balls in the frame alone.
-                if (self.window.is_some() || context.space.may_be_loose())
-                    && *inner.space != optima.frame
-                {
-                    forecast.predicted_optimum = None;
-                }
-                // A blend is there to find what lies between the ripples around a known result.
-                if is_among_ripples && !self.independent {
-                    forecast.predicted_optimum = None;
-                }
-                match judge(&forecast, is_among_ripples, optima, to_beat) {
-                    // A local search finishes a population's work for a fraction of the calls.
-                    Some(Outcome::Nothing) if !local || self.is_held(context.space) => {
-                        let ending = match &mut self.search {
-                            AnySearch::Cma(cma) => cma.ending(),
-                            _ => Ending::Stalled,
-                        };
-                        self.follow(ending, *context, rng, optima)
-                    }
-                    verdict => verdict,
-                }
-            }
-            Progress::Ended(ending) => {
-                if let AnySearch::Roughness(test) = &self.search {
-                    context.accuracy = if test.is_rough {
-                        Accuracy::Inexact
-                    } else {
-                        Accuracy::Exact
-                    };
-                }
-                let gain = self
-                    .overtaken
-                    .map_or(0.0, |old| old.gap_to(self.best.score));
-                self.holds_incumbent =
-                    gain > self.best.score.resolution() && !run.best.beats(self.best.score);
-                self.follow(ending, *context, rng, optima)
-            }
-        };
-        if let Some(Outcome::Known(known)) = outcome
-            && optima.equals(known, run.best)
-        {
-            // It was stopped short of the best value only because that is known.
-            (self.best.score, self.precision) = (run.best, Some(optima.precision(known)));
-        }
-        outcome
     }
 
     /// Whether an edge of the window that is no bound holds the best point back.
@@ -281,45 +276,54 @@ impl Episode {
             .is_some_and(|window| space.widened(window, &self.best.point).is_some())
     }
 
-    pub fn report(&self, outcome: Outcome, run: Standing) -> Report {
-        let score = self.best.score;
+    /// How far it has lowered the incumbent's value.
+    fn gain(&self) -> f64 {
+        self.overtaken
+            .map_or(0.0, |old| old.gap_to(self.best.score))
+    }
+
+    pub fn report(&self, outcome: Outcome, best: Best) -> Report {
+        let (score, gain) = (self.best.score, self.gain());
         let precision = if score.is_finite() {
-            self.precision.unwrap_or(score.resolution())
+            self.refinement.precision.unwrap_or(score.resolution())
         } else {
             0.0
         };
-        let gain = self.overtaken.map_or(0.0, |old| old.gap_to(score));
-        let improved = gain > precision.max(run.precision) && !matches!(outcome, Outcome::Known(_));
         Report {
             part: self.part,
             outcome,
             score,
             precision,
             independent: self.independent,
-            improved,
+            improved: gain > precision.max(best.precision) && !outcome.is_known(),
             gain,
-            at_best_value: score.gap_to(run.best) <= precision,
-            fell_short: self.fell_short,
-            smooth: self.smooth.filter(|_| self.part != Part::Polish),
+            at_best_value: score.gap_to(best.now) <= precision,
+            smooth: self.refinement.smooth,
         }
     }
 }
 
-/// Ends a search that is falling into a known basin, or that cannot reach the score `to_beat`.
-fn judge(
-    forecast: &Forecast,
-    is_among_ripples: bool,
-    optima: &mut Optima,
-    to_beat: Option<Score>,
-) -> Option<Outcome> {
-    let caught = (forecast.predicted_optimum).and_then(|(point, error)| {
-        if is_among_ripples {
-            optima.attractor(point, error, forecast.score)
-        } else {
-            optima.catch(point, error, forecast.score)
-        }
-    });
+/// The optimum whose basin a search is falling into.
+fn known_basin(forecast: &Forecast, optima: &mut Optima) -> Option<usize> {
+    let (point, error) = forecast.predicted_optimum?;
+    if forecast.is_among_ripples {
+        optima.attractor(point, error, forecast.score)
+    } else {
+        optima.catch(point, error, forecast.score)
+    }
+}
+
+/// Whether even a generous gain leaves a search behind.
+fn is_hopeless(forecast: &Forecast, is_local: bool, run: &Environment) -> bool {
+    let is_patient = is_local
+        && run.calls_per_variable > PATIENT_AFTER
+        && run.context.loss.is_none()
+        && run.rules.has(Rule::Patience);
+    let to_beat = if is_patient {
+        run.optima.score_at(BEST_FEW)
+    } else {
+        Some(run.best.now)
+    };
     let gap = to_beat.map_or(0.0, |score| forecast.score.gap_to(score));
-    let hopeless = gap.is_finite() && gap > forecast.gain_bound;
-    (caught.map(Outcome::Known)).or(hopeless.then_some(Outcome::Nothing))
+    gap.is_finite() && gap > forecast.gain_bound
 }

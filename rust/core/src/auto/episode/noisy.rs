@@ -1,13 +1,14 @@
 //! An episode under noise. It lists no optimum, and enters its estimates in the race.
 
-use super::{Episode, within};
+use serde::{Deserialize, Serialize};
+
+use super::{Environment, Episode};
 use crate::auto::noise::Race;
-use crate::auto::part::Part;
 use crate::auto::report::Outcome;
-use crate::context::Context;
+use crate::auto::strategy::Role;
+use crate::auto::windows::within;
 use crate::eval::{Member, Score, Table};
-use crate::numerics::Rng;
-use crate::search::{AnySearch, Cma, Estimate, Mode, Progress, Stage, Trend};
+use crate::search::{Estimate, Finding, Progress, Stage};
 
 /// It enters an estimate each time its calls have grown by this factor.
 const ENTRY_GROWTH: f64 = 1.15;
@@ -16,99 +17,87 @@ const CONTENDING: f64 = 1.0;
 /// A search goes on unless it trails by this many, beyond what it can still gain.
 const HOPELESS: f64 = 2.0;
 
+/// An episode's part in the race.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Entry {
+    /// Its calls in all, and when it last entered an estimate.
+    pub calls: usize,
+    entered_at: usize,
+    /// Only averaging could have improved that.
+    at_noise_floor: bool,
+    /// It is improving the champion.
+    pub leads: bool,
+}
+
 impl Episode {
     /// As [`Self::tell`].
     pub fn tell_noisy(
         &mut self,
-        context: Context,
-        rng: &mut Rng,
         table: &Table,
+        run: &mut Environment,
         race: &mut Race,
     ) -> Option<Outcome> {
         let (champion, noise) = (race.score(), race.deviation());
-        let sponsors = race.sponsor() == Some(self.number);
-        self.note_best(table, Score::new(f64::NEG_INFINITY, &[]), 0.0);
-        let inner = within(self.window.as_deref(), context);
-        let (has_ended, is_hopeless) =
+        let holds_title = race.episode() == Some(self.number);
+        self.note_best(table, run);
+        let inner = within(self.window.as_deref(), run.context);
+        let (ending, is_hopeless) =
             match self
                 .search
-                .get()
-                .tell(inner, rng, table.feedback(&self.request))
+                .get_mut()
+                .tell(inner, run.rng, table.feedback(&self.request))
             {
-                Progress::Working => (false, false),
+                Progress::Working => (None, false),
                 Progress::Forecast(forecast) => {
                     let gap = forecast.score.gap_to(champion);
                     (
-                        false,
+                        None,
                         gap.is_finite() && gap > forecast.gain_bound + HOPELESS * noise,
                     )
                 }
-                Progress::Ended(_) => (true, false),
+                Progress::Ended(ending) => (Some(ending), false),
             };
-        let estimate = self.search.get().estimate();
-        let has_lost = self.entered_at_floor && !sponsors && !race.is_entered(self.number);
-        if has_lost || (is_hopeless && !sponsors) {
+        let has_lost = self.entry.at_noise_floor && !race.is_entered(self.number);
+        if (has_lost || is_hopeless) && !holds_title {
             return Some(Outcome::Nothing);
         }
         let Some(Estimate {
             point,
             value,
             is_at_noise_floor,
-        }) = estimate
+        }) = self.search.get().estimate()
         else {
-            if has_ended && self.best.score.is_finite() {
-                self.search_locally(context, self.first_stage(context), rng);
-                return None;
-            }
-            return has_ended.then_some(Outcome::Nothing);
+            return self.advance(ending?, run);
         };
-        let x = inner.space.decode(&point);
+        let (x, entry) = (inner.space.decode(&point), &mut self.entry);
         let contends = !champion.is_feasible() || value < champion.value + CONTENDING * noise;
-        let reaches_floor = is_at_noise_floor && !self.entered_at_floor;
-        let has_grown = self.calls as f64 >= ENTRY_GROWTH * self.entered_at as f64;
-        let leads = sponsors || !champion.is_feasible() || value < champion.value - noise;
-        if (leads && has_grown) || (contends && (has_ended || reaches_floor)) {
+        let is_final = ending.is_some() || (is_at_noise_floor && !entry.at_noise_floor);
+        let has_grown = entry.calls as f64 >= ENTRY_GROWTH * entry.entered_at as f64;
+        let leads = holds_title || !champion.is_feasible() || value < champion.value - noise;
+        if (leads && has_grown) || (contends && is_final) {
             race.enter(x.clone(), Some(self.number));
-            self.entered_at = self.calls;
+            entry.entered_at = entry.calls;
         }
-        self.entered_at_floor |= is_at_noise_floor;
-        self.leads_under_noise = sponsors && !is_at_noise_floor;
-        if has_ended || reaches_floor {
+        entry.at_noise_floor |= is_at_noise_floor;
+        entry.leads = holds_title && !is_at_noise_floor;
+        if is_final {
             (self.best, self.best_in_window) = (Member::new(&x, Score::new(value, &[])), point);
-            if self.refit_window(context.space) {
-                self.entered_at_floor = false;
-                self.search_locally(context, Stage::Unrefined, rng);
-                return None;
+            if self.refit_window(run.context.space) {
+                self.entry.at_noise_floor = false;
+                return self.refine(Stage::Unrefined, run);
             }
         }
-        if !has_ended {
-            return None;
+        let ending = ending?;
+        if (contends || holds_title) && matches!(ending.finding, Finding::Region(_)) {
+            return self.advance(ending, run);
         }
-        let goes_on = (contends || sponsors)
-            && (self.follow_model(context, rng) || self.follow_trend(context, rng));
-        (!goes_on).then_some(Outcome::Nothing)
-    }
-
-    /// Starts a search that averages more calls than the model can, if that was at work.
-    fn follow_model(&mut self, context: Context, rng: &mut Rng) -> bool {
-        let AnySearch::TrustRegion(model) = &self.search else {
-            return false;
-        };
-        let (start, inner) = (
-            &self.best_in_window,
-            within(self.window.as_deref(), context),
-        );
-        self.search = if Trend::suits(inner) {
-            AnySearch::Trend(Box::new(Trend::new(start, 1.0).shaped(&model.region())))
-        } else {
-            let cma = Cma::local(start, Mode::Narrow.initial_step(), inner, rng);
-            AnySearch::Cma(Box::new(cma.shaped(&model.region())))
-        };
-        true
+        Some(Outcome::Nothing)
     }
 
     /// Whether it has become the averaging of the champion.
     pub fn should_polish(&self, race: &Race) -> bool {
-        self.part != Part::Polish && self.entered_at_floor && race.sponsor() == Some(self.number)
+        self.part.role() != Role::Polish
+            && self.entry.at_noise_floor
+            && race.episode() == Some(self.number)
     }
 }

@@ -21,7 +21,7 @@ const ROUNDINGS: f64 = 1000.0;
 const SINGLE_ROUNDINGS: f64 = 16.0;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Check {
+pub struct NoiseCheck {
     /// The user has said that values are noisy, or that they are not.
     declared: Option<bool>,
     times_passed: usize,
@@ -32,7 +32,7 @@ pub struct Check {
     scale: Option<f64>,
 }
 
-impl Check {
+impl NoiseCheck {
     pub fn new(declared: Option<bool>) -> Self {
         Self {
             declared,

@@ -4,5 +4,5 @@ mod check;
 mod race;
 mod replicates;
 
-pub use check::Check;
+pub use check::NoiseCheck;
 pub use race::{Answer, Race};

@@ -29,7 +29,7 @@ struct Entrant {
     /// In the user's units.
     x: Vec<f64>,
     /// The number of the episode whose estimate it is.
-    sponsor: Option<u64>,
+    episode: Option<u64>,
     trials: Replicates,
     measurements: Replicates,
     latest: f64,
@@ -37,11 +37,11 @@ struct Entrant {
 }
 
 impl Entrant {
-    fn new(x: Vec<f64>, sponsor: Option<u64>) -> Self {
+    fn new(x: Vec<f64>, episode: Option<u64>) -> Self {
         let (trials, measurements) = Default::default();
         Self {
             x,
-            sponsor,
+            episode,
             trials,
             measurements,
             latest: f64::NAN,
@@ -68,7 +68,7 @@ impl Entrant {
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-enum Heat {
+enum Contest {
     Racing,
     /// A later estimate of the champion's own episode, which wins unless it is clearly worse.
     Succeeding,
@@ -80,7 +80,7 @@ pub struct Race {
     champion: Entrant,
     /// The run's calls when it won.
     crowned_at: f64,
-    challenger: Option<(Entrant, Heat)>,
+    challenger: Option<(Entrant, Contest)>,
     waiting: VecDeque<Entrant>,
     noise: Noise,
     /// How many of the points that are out are the challenger's; the rest are the champion's.
@@ -126,8 +126,8 @@ impl Race {
         }
     }
 
-    pub fn sponsor(&self) -> Option<u64> {
-        self.champion.sponsor
+    pub fn episode(&self) -> Option<u64> {
+        self.champion.episode
     }
 
     pub fn deviation(&self) -> f64 {
@@ -155,19 +155,19 @@ impl Race {
         }
     }
 
-    pub fn is_entered(&self, sponsor: u64) -> bool {
+    pub fn is_entered(&self, episode: u64) -> bool {
         let challenger = self.challenger.iter().map(|(entrant, _)| entrant);
         challenger
             .chain(&self.waiting)
-            .any(|entrant| entrant.sponsor == Some(sponsor))
+            .any(|entrant| entrant.episode == Some(episode))
     }
 
-    pub fn enter(&mut self, x: Vec<f64>, sponsor: Option<u64>) {
-        self.waiting.retain(|entrant| entrant.sponsor != sponsor);
+    pub fn enter(&mut self, x: Vec<f64>, episode: Option<u64>) {
+        self.waiting.retain(|entrant| entrant.episode != episode);
         if x == self.champion.x {
-            self.champion.sponsor = sponsor;
+            self.champion.episode = episode;
         } else {
-            self.waiting.push_back(Entrant::new(x, sponsor));
+            self.waiting.push_back(Entrant::new(x, episode));
         }
     }
 
@@ -179,20 +179,20 @@ impl Race {
         if self.challenger.is_none()
             && let Some(entrant) = self.waiting.pop_front()
         {
-            let succeeds = entrant.sponsor == self.champion.sponsor;
+            let succeeds = entrant.episode == self.champion.episode;
             self.challenger = Some((
                 entrant,
                 if succeeds {
-                    Heat::Succeeding
+                    Contest::Succeeding
                 } else {
-                    Heat::Racing
+                    Contest::Racing
                 },
             ));
         }
         let held = self.champion.measurements.calls;
         let (fresh, upkeep) = match &self.challenger {
             // Each round doubles the evidence, on both sides.
-            Some((entrant, Heat::Racing)) => {
+            Some((entrant, Contest::Racing)) => {
                 let made = entrant.trials.calls;
                 (
                     made.max(1),
@@ -219,7 +219,7 @@ impl Race {
 
     pub fn tell(&mut self, table: &Table, calls: f64) {
         let fresh = self.out.take().unwrap_or(0);
-        let is_racing = matches!(self.challenger, Some((_, Heat::Racing)));
+        let is_racing = matches!(self.challenger, Some((_, Contest::Racing)));
         for row in 0..table.len() {
             match &mut self.challenger {
                 Some((entrant, _)) if row < fresh => {
@@ -228,7 +228,7 @@ impl Race {
                 _ => self.champion.add(table, row, is_racing, &mut self.noise),
             }
         }
-        let Some((mut entrant, heat)) = self.challenger.take() else {
+        let Some((mut entrant, contest)) = self.challenger.take() else {
             return;
         };
         let lag = entrant
@@ -238,17 +238,19 @@ impl Race {
             self.improved_at = calls;
         }
         let is_over = entrant.trials.calls >= share(RACE, calls);
-        match heat {
-            Heat::Succeeding | Heat::Measuring if entrant.measurements.count == 0 => {}
-            Heat::Racing if lag < -DECISIVE || (is_over && lag < -WINNING) => {
+        match contest {
+            Contest::Succeeding | Contest::Measuring if entrant.measurements.count == 0 => {}
+            Contest::Racing if lag < -DECISIVE || (is_over && lag < -WINNING) => {
                 entrant.trials = Replicates::default();
-                self.challenger = Some((entrant, Heat::Measuring));
+                self.challenger = Some((entrant, Contest::Measuring));
             }
-            Heat::Racing if lag < DECISIVE && !is_over => self.challenger = Some((entrant, heat)),
-            Heat::Succeeding if lag < DECISIVE => {
+            Contest::Racing if lag < DECISIVE && !is_over => {
+                self.challenger = Some((entrant, contest))
+            }
+            Contest::Succeeding if lag < DECISIVE => {
                 (self.champion, self.crowned_at) = (entrant, calls);
             }
-            Heat::Measuring if lag < f64::INFINITY => {
+            Contest::Measuring if lag < f64::INFINITY => {
                 (self.champion, self.crowned_at) = (entrant, calls);
             }
             _ => {}

@@ -163,10 +163,10 @@ impl Optima {
             < SAME_PLACE * max_abs(point).max(1.0)
     }
 
-    pub fn shares_options(&self, index: usize, point: &[f64]) -> bool {
-        self.frame
-            .differing_options(&self.zones()[index].center, point)
-            == 0
+    /// Whether there are points between an optimum and this one. Nothing lies between two options.
+    pub fn has_way_to(&self, index: usize, point: &[f64]) -> bool {
+        let center = &self.zones()[index].center;
+        !self.is_at(index, point) && self.frame.differing_options(center, point) == 0
     }
 
     pub fn lists(&self, point: &[f64]) -> bool {

@@ -4,6 +4,7 @@ use super::Optima;
 use crate::eval::Score;
 use crate::numerics::Rng;
 use crate::numerics::vector::lerp;
+use crate::space::Space;
 
 /// A visit from further off moves the reach this share of the way out to its start.
 const LEARNING_RATE: f64 = 0.3;
@@ -36,10 +37,10 @@ impl Optima {
         each.fold(f64::INFINITY, f64::min)
     }
 
-    /// Replaces a point of the frame, while that lies within the reach of an optimum, by draws that
-    /// keep `margin` from the bounds.
-    pub fn steer(&self, point: &mut [f64], margin: f64, rng: &mut Rng) {
-        if !self.fenced {
+    /// Replaces a point of a `window`, while that lies within the reach of an optimum, by draws that
+    /// keep `margin` from the bounds. Zones are balls in the frame alone.
+    pub fn steer(&self, window: &Space, point: &mut [f64], margin: f64, rng: &mut Rng) {
+        if !self.fenced || *window != self.frame {
             return;
         }
         let mut clearance = self.clearance(point);
@@ -85,7 +86,7 @@ impl Optima {
 mod tests {
     use super::*;
     use crate::eval::Member;
-    use crate::space::{Space, Variable};
+    use crate::space::Variable;
 
     /// Beside a zone from 0.3 to 0.7.
     fn landing(fenced: bool, draws: &[f64]) -> f64 {

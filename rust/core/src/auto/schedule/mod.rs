@@ -4,19 +4,19 @@
 //! benchmarks; the results vary little around them.
 
 mod evidence;
-mod terms;
 
 use serde::{Deserialize, Serialize};
 
-use super::evolution::{FIRST_CMA_ROUND, FIRST_NOISY_CMA_ROUND, next_cma_round};
-use super::part::Part;
+use super::parts::Part;
+use super::parts::cma::{FIRST_CMA_ROUND, FIRST_NOISY_CMA_ROUND, next_cma_round};
 use super::report::Report;
+use super::rules::{Rule, Rules};
+use super::strategy::{Concurrency, Regime, Role, Terms};
 use crate::context::Context;
 use crate::numerics::vector::lerp;
 use crate::search::Trend;
 use crate::space::Space;
-use evidence::Evidence;
-use terms::{NOISY_TERMS, terms};
+use evidence::{CMA, Evidence};
 
 /// The time at which shares are halfway from their early values to their late ones.
 const HALFWAY: f64 = 200.0;
@@ -30,21 +30,13 @@ const REWARD_RATE: f64 = 0.4;
 const GAIN_FADING: f64 = 0.5;
 /// The factor on the parts that work from the best results, once the best value is confirmed.
 const CONFIRMED: f64 = 0.25;
-/// L-SHADE's calls for each variable in its first round. They double with each round of a cycle.
-const FIRST_SHADE_BUDGET: u32 = 300;
-const SHADE_CYCLE: u64 = 8;
-
-pub fn shade_budget(round: u64) -> f64 {
-    f64::from(FIRST_SHADE_BUDGET << (round % SHADE_CYCLE))
-}
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Queue {
     part: Part,
-    /// By its terms, and by the evidence so far.
-    usually_joins_at: f64,
+    terms: Terms,
+    /// By the evidence so far.
     joins_at: f64,
-    shares: [f64; 2],
     suitability: f64,
     /// Calls spent ahead of the others, each divided by the share at the time.
     virtual_time: f64,
@@ -55,6 +47,7 @@ struct Queue {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Schedule {
     queues: Vec<Queue>,
+    pub rules: Rules,
     pub calls: f64,
     dim: f64,
     evidence: Evidence,
@@ -64,26 +57,32 @@ pub struct Schedule {
 }
 
 impl Schedule {
-    pub fn new(without: &[Part], space: &Space, is_fit: bool) -> Self {
-        let open = |(part, joins_at, shares)| Queue {
-            part,
-            usually_joins_at: joins_at,
-            joins_at,
-            shares,
-            suitability: 1.0,
-            virtual_time: 0.0,
-            reward: 0.0,
-            rounds: if part == Part::Cma {
-                FIRST_CMA_ROUND
-            } else {
-                0
-            },
+    pub fn new(without: &[String], space: &Space, is_fit: bool) -> Self {
+        let rules = Rules::without(without);
+        let regime = match (is_fit, space.choice_axes().is_empty()) {
+            _ if !rules.has(Rule::OwnTerms) => Regime::Plain,
+            (true, _) => Regime::Fit,
+            (false, true) => Regime::Plain,
+            (false, false) => Regime::Choices,
         };
-        let terms = terms(space, is_fit)
-            .into_iter()
-            .filter(|(part, ..)| !without.contains(part));
+        let open = |part: Part| {
+            let terms = (part.strategy().terms)(regime);
+            Queue {
+                part,
+                terms,
+                joins_at: terms.joins_at,
+                suitability: 1.0,
+                virtual_time: 0.0,
+                reward: 0.0,
+                rounds: if part == CMA { FIRST_CMA_ROUND } else { 0 },
+            }
+        };
         Self {
-            queues: terms.map(open).collect(),
+            queues: Part::all()
+                .filter(|part| !part.is_among(without))
+                .map(open)
+                .collect(),
+            rules,
             calls: 0.0,
             dim: space.dim() as f64,
             evidence: Evidence::default(),
@@ -104,7 +103,7 @@ impl Schedule {
         let now = self.calls_per_variable();
         let ready = (self.queues.iter()).filter(|q| now >= q.joins_at && can_run(q.part));
         let next = (ready.min_by(|a, b| a.virtual_time.total_cmp(&b.virtual_time)))
-            .or_else(|| self.queues.iter().find(|q| q.part.is_global()));
+            .or_else(|| self.queues.iter().find(|q| q.part.starts_afresh()));
         let &Queue {
             part, virtual_time, ..
         } = next.expect("the settings leave a searcher");
@@ -118,13 +117,13 @@ impl Schedule {
     /// No episode is reviewed after this, so the evidence counts no longer.
     pub fn adapt_to_noise(&mut self) {
         self.is_confirmed = false;
-        for (part, joins_at, shares) in NOISY_TERMS {
-            if let Some(queue) = self.queue(part) {
-                (queue.joins_at, queue.shares) = (joins_at, shares);
-                (queue.suitability, queue.reward) = (1.0, 0.0);
-                if part == Part::Cma {
-                    queue.rounds = FIRST_NOISY_CMA_ROUND;
-                }
+        for queue in &mut self.queues {
+            if self.rules.has(Rule::OwnTerms) {
+                queue.terms = (queue.part.strategy().terms)(Regime::Noisy);
+            }
+            (queue.joins_at, queue.suitability, queue.reward) = (queue.terms.joins_at, 1.0, 0.0);
+            if queue.part == CMA {
+                queue.rounds = FIRST_NOISY_CMA_ROUND;
             }
         }
     }
@@ -142,15 +141,18 @@ impl Schedule {
     pub fn begin(&mut self, part: Part) -> u64 {
         self.queue(part).map_or(0, |queue| {
             let round = queue.rounds;
-            queue.rounds += u64::from(!part.is_population());
+            queue.rounds += u64::from(part.strategy().concurrency != Concurrency::Population);
             round
         })
     }
 
     pub fn end(&mut self, part: Part) {
-        if let Some(queue) = self.queue(part).filter(|_| part.is_population()) {
+        if let Some(queue) = self
+            .queue(part)
+            .filter(|_| part.strategy().concurrency == Concurrency::Population)
+        {
             queue.rounds = match part {
-                Part::Cma => next_cma_round(queue.rounds),
+                CMA => next_cma_round(queue.rounds),
                 _ => queue.rounds + 1,
             };
         }
@@ -158,15 +160,14 @@ impl Schedule {
 
     pub fn charge(&mut self, part: Part, calls: usize, leading: bool) {
         let earliness = 1.0 / (1.0 + (self.calls_per_variable() / HALFWAY).powi(2));
-        let boost = match part {
-            _ if leading => LEADING_BOOST,
-            Part::Descent | Part::Cma | Part::Polish => 1.0,
-            _ if self.is_confirmed => CONFIRMED,
+        let boost = match part.role() {
+            _ if leading && self.rules.has(Rule::Lead) => LEADING_BOOST,
+            Role::Intensify if self.is_confirmed && self.rules.has(Rule::Confirmed) => CONFIRMED,
             _ => 1.0,
         };
         self.calls += calls as f64;
         if let Some(queue) = self.queue(part) {
-            let [early, late] = queue.shares;
+            let Terms { early, late, .. } = queue.terms;
             let share =
                 queue.suitability * lerp(late, early, earliness) + REWARD_SHARE * queue.reward;
             queue.virtual_time += calls as f64 / (boost * share);
@@ -180,23 +181,32 @@ impl Schedule {
         context: Context,
     ) {
         self.is_confirmed = is_confirmed;
-        let has_trend = self.has(Part::Cma) && Trend::suits(context);
+        let has_trend = self.has(CMA) && Trend::suits(context) && self.rules.has(Rule::Trend);
         self.evidence.note(report);
         for queue in &mut self.queues {
-            queue.joins_at = self.evidence.joining(queue.part, queue.usually_joins_at);
-            queue.suitability = self
-                .evidence
-                .suitability(queue.part, has_trend, are_descents_done);
+            if self.rules.has(Rule::EarlyJoining) {
+                queue.joins_at = self.evidence.joining(queue.part, queue.terms.joins_at);
+            }
+            queue.suitability = self.evidence.suitability(
+                queue.part,
+                has_trend,
+                are_descents_done && self.rules.has(Rule::DescentsDone),
+                self.rules,
+            );
         }
-        if report.is_a_success() && report.part != Part::Polish {
+        if report.is_a_success()
+            && report.part.role() != Role::Polish
+            && self.rules.has(Rule::Credit)
+        {
             self.reward(report);
         }
         self.end(report.part);
         // A population that finds the best value again was large enough. Small ones try more basins.
-        if report.part == Part::Cma
+        if report.part == CMA
             && report.at_best_value
             && !report.improved
-            && let Some(queue) = self.queue(Part::Cma)
+            && self.rules.has(Rule::SmallAgain)
+            && let Some(queue) = self.queue(CMA)
         {
             queue.rounds = 0;
         }

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Ending, Estimate, Forecast, Progress, Search, gain_bound, max_population};
 use crate::context::Context;
-use crate::eval::{Feedback, Score, sort_indices};
+use crate::eval::{Feedback, sort_indices};
 use crate::numerics::fold::{fold, unfold_near};
 use crate::numerics::vector::{add_scaled, dot};
 use crate::numerics::{Points, Rng};
@@ -126,8 +126,7 @@ impl Cma {
         self
     }
 
-    /// How it has ended, if it goes no further.
-    pub fn ending(&mut self) -> Ending {
+    fn ending(&mut self) -> Ending {
         let radius = self.limit_radius();
         let Monitor {
             best,
@@ -144,15 +143,6 @@ impl Cma {
         Ending::converged_if(is_point || is_flat, precision)
     }
 
-    pub fn best_score(&self) -> Score {
-        self.monitor.best.score
-    }
-
-    /// Whether it may yet find ripples around the optimum that it predicts.
-    pub fn is_among_ripples(&self) -> bool {
-        !self.monitor.is_unimodal
-    }
-
     /// Takes the shape of an ellipsoid, the image of the unit ball under `region`.
     pub fn shaped(mut self, region: &DMatrix<f64>) -> Self {
         if region.nrows() == self.mean.len() {
@@ -167,14 +157,14 @@ impl Cma {
     fn tell_noisy(&mut self, context: Context, feedback: Feedback, noise: f64) -> Progress<'_> {
         let stagnated = self.monitor.note(feedback, &self.order);
         if !self.adapt() {
-            return Progress::Ended(Ending::Stalled);
+            return Progress::Ended(Ending::STALLED);
         }
         let ranked: Vec<_> = self.order.iter().map(|&k| feedback.scores[k]).collect();
         let (inflation, growth) = self.floor.note(&ranked, &self.mean, noise);
         self.sigma *= inflation;
         // Above the floor, stagnation comes of ripples or of noise that is larger here.
         if stagnated && !self.floor.is_reached() && !self.narrow() {
-            return Progress::Ended(Ending::Stalled);
+            return Progress::Ended(Ending::STALLED);
         }
         if growth > 1.0 {
             self.resize_population(
@@ -182,9 +172,10 @@ impl Cma {
             );
         }
         if self.limit_radius() < MIN_RADIUS {
-            return Progress::Ended(Ending::Stalled);
+            return Progress::Ended(Ending::STALLED);
         }
         Progress::Forecast(Forecast {
+            is_among_ripples: false,
             predicted_optimum: None,
             score: self.monitor.latest.score,
             gain_bound: GAIN_FACTOR * self.monitor.spread,
@@ -279,6 +270,14 @@ impl Cma {
 }
 
 impl Search for Cma {
+    fn cut_short(&mut self, _: Context) -> Ending {
+        self.ending()
+    }
+
+    fn can_do_without_some(&self) -> bool {
+        true
+    }
+
     fn ask(&mut self, context: Context, rng: &mut Rng, points: &mut Points) {
         // (38) to (40)
         self.z.as_mut_slice().fill_with(|| rng.normal());
@@ -325,11 +324,13 @@ impl Search for Cma {
         if !healthy || radius < MIN_RADIUS || *spread <= latest.score.resolution() {
             return Progress::Ended(self.ending());
         }
+        let is_among_ripples = !self.monitor.is_unimodal;
         if self.monitor.turns_unimodal(radius) {
             self.reduce_population(context);
         }
         let Monitor { latest, spread, .. } = &self.monitor;
         Progress::Forecast(Forecast {
+            is_among_ripples,
             predicted_optimum: Some((&latest.point[..], PREDICTION_RADII * radius)),
             score: latest.score,
             gain_bound: gain_bound(radius, GAIN_FACTOR * spread),
@@ -418,10 +419,7 @@ mod tests {
         let mut harness = Harness::new(4, |x| {
             vec![x[0] + x[1..].iter().map(|x| (x - 0.6).powi(2)).sum::<f64>() + 1.0]
         });
-        assert!(matches!(
-            harness.finish(&mut start(&harness)),
-            Ending::Converged { .. }
-        ));
+        assert!(harness.finish(&mut start(&harness)).has_converged());
         assert!(harness.best.score.value < 1.0 + 1e-13);
     }
 }

@@ -153,7 +153,7 @@ impl Descent {
             return if self.widen() {
                 Progress::Working
             } else {
-                Progress::Ended(Ending::Stalled)
+                Progress::Ended(Ending::KINK)
             };
         }
         if self.scale == 0.0 {
@@ -236,6 +236,7 @@ impl Descent {
         self.predicted_optimum.clone_from(&self.current.point);
         add_scaled(&mut self.predicted_optimum, 1.0, &self.direction);
         Progress::Forecast(Forecast {
+            is_among_ripples: false,
             predicted_optimum: Some((
                 &self.predicted_optimum,
                 dot(&self.direction, &self.direction).sqrt(),
@@ -263,7 +264,7 @@ impl Descent {
         self.iterations += 1;
         self.probing = true;
         if !gain.is_finite() || self.iterations > max_iterations(context.space.dim()) {
-            return Progress::Ended(Ending::Stalled);
+            return Progress::Ended(Ending::KINK);
         }
         Progress::Working
     }
@@ -300,7 +301,7 @@ impl Descent {
     }
 
     fn finish(&self) -> Progress<'static> {
-        Progress::Ended(Ending::converged_if(
+        Progress::Ended(Ending::converged_or_kink(
             self.is_stationary(),
             PRECISION * self.coarse_gain,
         ))
@@ -308,6 +309,10 @@ impl Descent {
 }
 
 impl Search for Descent {
+    fn cut_short(&mut self, _: Context) -> Ending {
+        Ending::KINK
+    }
+
     fn ask(&mut self, context: Context, _: &mut Rng, points: &mut Points) {
         if self.probing {
             self.differences.ask(&self.current.point, context, points);
@@ -363,10 +368,7 @@ mod tests {
             let [a, b] = [4.0 * x[0] - 2.0, 4.0 * x[1] - 2.0];
             vec![100.0 * (b - a * a).powi(2) + (1.0 - a).powi(2)]
         });
-        assert!(matches!(
-            descend(&mut harness, &[0.2, 0.75]),
-            Ending::Converged { .. }
-        ));
+        assert!(descend(&mut harness, &[0.2, 0.75]).has_converged());
         assert!(distance(&harness.best.point, &[0.75, 0.75]) < 1e-7 && harness.calls < 250);
     }
 
@@ -389,15 +391,15 @@ mod tests {
         let mut bounded = Harness::new(2, |x| {
             vec![(x[0] - 2.0).powi(2) + (x[1] - x[0] / 3.0).powi(2)]
         });
-        assert!(matches!(
-            descend(&mut bounded, &[0.2, 0.9]),
-            Ending::Converged { .. }
-        ));
+        assert!(descend(&mut bounded, &[0.2, 0.9]).has_converged());
         assert!(distance(&bounded.best.point, &[1.0, 1.0 / 3.0]) < 1e-7);
 
         let mut kinked = Harness::new(2, |x| {
             vec![x.iter().map(|x| (x - 0.3).max(1.5 - 5.0 * x)).sum()]
         });
-        assert!(matches!(descend(&mut kinked, &[0.8, 0.1]), Ending::Stalled));
+        assert!(matches!(
+            descend(&mut kinked, &[0.8, 0.1]).finding,
+            crate::search::Finding::Kink
+        ));
     }
 }

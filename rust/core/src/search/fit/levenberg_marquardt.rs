@@ -10,7 +10,7 @@ use crate::context::{Accuracy, Context};
 use crate::eval::{Feedback, Member, Residuals};
 use crate::numerics::vector::{clip, distance, lerp, scale};
 use crate::numerics::{Points, Rng};
-use crate::search::{Ending, Forecast, Progress, Search, max_iterations};
+use crate::search::{Ending, Finding, Forecast, Progress, Search, max_iterations};
 
 /// The damping λ is this share of the value at first, so it vanishes with the residuals (Yamashita
 /// and Fukushima, 2001). It is divided by the first factor after a good step, and multiplied by
@@ -78,7 +78,7 @@ pub struct LevenbergMarquardt {
     updates: usize,
     steps_held: usize,
     /// Some combination of the variables has no effect, so the optimum is no single point.
-    pub is_degenerate: bool,
+    is_degenerate: bool,
     #[serde(skip)]
     predicted_optimum: Vec<f64>,
 }
@@ -141,7 +141,7 @@ impl LevenbergMarquardt {
             )
         });
         let Some(linear) = linear else {
-            return Progress::Ended(Ending::Stalled);
+            return Progress::Ended(self.end(context, None));
         };
         let axes = context.space.continuous_axes().iter();
         let free = axes
@@ -159,9 +159,7 @@ impl LevenbergMarquardt {
         let newton = linear.step(&linear.slopes, linear.least_damping());
         let gain = linear.gain(&newton);
         if gain <= GAIN_TOLERANCE * value || newton.amax() < STEP_TOLERANCE {
-            return Progress::Ended(Ending::Converged {
-                precision: (PRECISION * value).max(gain),
-            });
+            return Progress::Ended(self.end(context, Some((PRECISION * value).max(gain))));
         }
         self.predicted_optimum = self.moved(context, &self.current.point, &newton);
         self.trial = self.moved(
@@ -174,6 +172,7 @@ impl LevenbergMarquardt {
             return Progress::Working;
         }
         Progress::Forecast(Forecast {
+            is_among_ripples: false,
             predicted_optimum: Some((
                 &self.predicted_optimum,
                 distance(&self.predicted_optimum, &self.current.point),
@@ -239,7 +238,7 @@ impl LevenbergMarquardt {
             self.accept(context, member, &residuals);
             let creeps = self.iterations > ITERATION_FACTOR * max_iterations(self.scales.len());
             return if creeps {
-                Progress::Ended(Ending::Stalled)
+                Progress::Ended(self.end(context, None))
             } else {
                 Progress::Working
             };
@@ -249,13 +248,11 @@ impl LevenbergMarquardt {
             return Progress::Working;
         }
         let Some(linear) = &self.linear else {
-            return Progress::Ended(Ending::Stalled);
+            return Progress::Ended(self.end(context, None));
         };
         let gain = linear.gain(&linear.step(&linear.slopes, linear.least_damping()));
         if gain <= ERROR_GAIN * value && self.failures > 0 {
-            return Progress::Ended(Ending::Converged {
-                precision: (PRECISION * value).max(gain),
-            });
+            return Progress::Ended(self.end(context, Some((PRECISION * value).max(gain))));
         }
         // A damping far below the least curvature has no effect, and would take many failures.
         self.damping = DAMPING_FACTOR
@@ -321,7 +318,7 @@ impl LevenbergMarquardt {
     /// The slopes may have been error, unless exact values showed a plateau.
     fn widen(&mut self, context: Context) -> Progress<'static> {
         if self.probes.central || (context.accuracy == Accuracy::Exact && self.linear.is_none()) {
-            return Progress::Ended(Ending::Stalled);
+            return Progress::Ended(self.end(context, None));
         }
         self.probes.central = self.probes.step >= INEXACT_STEP;
         self.probes.step = (WIDENING * self.probes.step).min(INEXACT_STEP);
@@ -334,6 +331,17 @@ impl LevenbergMarquardt {
         (self.current, self.residuals, self.linear, self.phase) =
             (member, Some(residuals), None, Phase::Probe);
     }
+
+    fn end(&self, context: Context, precision: Option<f64>) -> Ending {
+        let finding = if precision.is_none() && context.accuracy == Accuracy::Untested {
+            Finding::SuspectValues
+        } else if self.is_degenerate {
+            Finding::Degenerate
+        } else {
+            Finding::Nothing
+        };
+        Ending { precision, finding }
+    }
 }
 
 /// The coordinates at this share of the way to each bound.
@@ -342,6 +350,14 @@ fn limits(from: f64, share: f64) -> [f64; 2] {
 }
 
 impl Search for LevenbergMarquardt {
+    fn cut_short(&mut self, context: Context) -> Ending {
+        self.end(context, None)
+    }
+
+    fn reads_residuals(&self) -> bool {
+        true
+    }
+
     fn ask(&mut self, context: Context, _: &mut Rng, points: &mut Points) {
         match self.phase {
             Phase::Probe => self
@@ -353,7 +369,7 @@ impl Search for LevenbergMarquardt {
 
     fn tell(&mut self, context: Context, _: &mut Rng, feedback: Feedback) -> Progress<'_> {
         if self.doubts_values(context, feedback) {
-            return Progress::Ended(Ending::Stalled);
+            return Progress::Ended(self.end(context, None));
         }
         let residuals = feedback
             .residuals
@@ -367,7 +383,7 @@ impl Search for LevenbergMarquardt {
         });
         match (std::mem::replace(&mut self.phase, Phase::Probe), tried) {
             (Phase::Probe, _) => return self.take_jacobian(context, feedback),
-            (Phase::Start, None) => return Progress::Ended(Ending::Stalled),
+            (Phase::Start, None) => return Progress::Ended(self.end(context, None)),
             (Phase::Start, Some((member, residuals))) => self.move_to(context, member, residuals),
             (Phase::Step, Some((member, residuals))) => {
                 match self.correction(context, &member, &residuals) {
@@ -392,10 +408,14 @@ mod tests {
     use super::*;
     use crate::search::harness::Harness;
 
-    fn solve(harness: &mut Harness, from: &[f64]) -> (Ending, bool) {
+    fn solve(harness: &mut Harness, from: &[f64]) -> (bool, bool) {
         let start = harness.start(from);
         let mut search = LevenbergMarquardt::new(harness.context(), &start, None);
-        (harness.finish(&mut search), search.is_degenerate)
+        let ending = harness.finish(&mut search);
+        (
+            ending.has_converged(),
+            matches!(ending.finding, Finding::Degenerate),
+        )
     }
 
     #[test]
@@ -404,10 +424,7 @@ mod tests {
             let [a, b] = [4.0 * x[0] - 2.0, 4.0 * x[1] - 2.0];
             vec![10.0 * (b - a * a), 1.0 - a]
         });
-        assert!(matches!(
-            solve(&mut harness, &[0.2, 0.75]),
-            (Ending::Converged { .. }, false)
-        ));
+        assert!(matches!(solve(&mut harness, &[0.2, 0.75]), (true, false)));
         assert!(
             distance(&harness.best.point, &[0.75; 2]) < 1e-12 && harness.calls < 30,
             "{}",
@@ -418,15 +435,9 @@ mod tests {
     #[test]
     fn it_converges_on_a_bound_and_knows_a_degenerate_fit() {
         let mut bounded = Harness::fit(2, |x| vec![x[0] - 2.0, x[1] - x[0] / 3.0]);
-        assert!(matches!(
-            solve(&mut bounded, &[0.2, 0.9]),
-            (Ending::Converged { .. }, false)
-        ));
+        assert!(matches!(solve(&mut bounded, &[0.2, 0.9]), (true, false)));
         assert!(distance(&bounded.best.point, &[1.0, 1.0 / 3.0]) < 1e-5);
         let mut product = Harness::fit(2, |x| vec![x[0] * x[1] - 0.2, x[0] * x[1] - 0.3]);
-        assert!(matches!(
-            solve(&mut product, &[0.9, 0.8]),
-            (Ending::Converged { .. }, true)
-        ));
+        assert!(matches!(solve(&mut product, &[0.9, 0.8]), (true, true)));
     }
 }

@@ -8,7 +8,7 @@ use crate::context::{Accuracy, Context};
 use crate::eval::{Feedback, Loss, Residuals};
 use crate::numerics::triangular::triangular_factor;
 use crate::numerics::{Points, Rng};
-use crate::search::{Ending, Progress, Search};
+use crate::search::{Ending, Finding, Progress, Search};
 
 /// A probe must change the residuals linearly: its second difference stays below this share of its
 /// first. Otherwise it is shortened by this factor, a few times at most.
@@ -38,7 +38,6 @@ pub struct Sensitivity {
     probes: Probes,
     scales: Vec<f64>,
     rounds: usize,
-    pub curvature: Option<Curvature>,
 }
 
 impl Sensitivity {
@@ -52,7 +51,6 @@ impl Sensitivity {
             probes: Probes::new(context, true),
             scales: scales(context, point),
             rounds: 0,
-            curvature: None,
         }
     }
 
@@ -86,6 +84,10 @@ impl Sensitivity {
 }
 
 impl Search for Sensitivity {
+    fn reads_residuals(&self) -> bool {
+        true
+    }
+
     fn ask(&mut self, context: Context, _: &mut Rng, points: &mut Points) {
         self.probes.ask(context, &self.point, &self.scales, points);
     }
@@ -123,7 +125,7 @@ impl Search for Sensitivity {
             factor.column_mut(place).unscale_mut(length);
             slopes[place] /= length;
         }
-        self.curvature = Some(Curvature {
+        let curvature = Curvature {
             x: space.decode(&self.point),
             value: loss.total(residuals),
             variables: space
@@ -138,7 +140,7 @@ impl Search for Sensitivity {
                 .scores
                 .iter()
                 .any(|score| !(score.is_feasible() && score.is_finite())),
-        });
-        Progress::Ended(Ending::Stalled)
+        };
+        Progress::Ended(Ending::found(Finding::Curvature(Box::new(curvature))))
     }
 }

@@ -37,7 +37,7 @@ impl Sqp {
             )
         };
         let Some(solution) = deep.or_else(partial).filter(|s| max_abs(&s.step) > 0.0) else {
-            return Progress::Ended(Ending::Stalled);
+            return Progress::Ended(Ending::KINK);
         };
         (self.step, self.phase) = (solution.step, Phase::Line);
         Progress::Working

@@ -152,7 +152,7 @@ impl Sqp {
         }
         self.iterations += 1;
         if self.iterations > max_iterations(gradient.len()) {
-            return Progress::Ended(Ending::Stalled);
+            return Progress::Ended(Ending::KINK);
         }
         if !self.value.is_finite() {
             self.linearisation = linearisation;
@@ -230,6 +230,7 @@ impl Sqp {
         self.predicted_optimum.clone_from(&self.point);
         advance(context, &mut self.predicted_optimum, &self.step);
         Progress::Forecast(Forecast {
+            is_among_ripples: false,
             predicted_optimum: Some((&self.predicted_optimum, dot(&self.step, &self.step).sqrt())),
             score: self.score(),
             gain_bound: if self.score().is_feasible() {
@@ -303,7 +304,7 @@ impl Sqp {
     fn finish(&self) -> Progress<'static> {
         let is_stationary = self.score().is_feasible() && self.kkt_residual < KKT_TOLERANCE;
         let converged = is_stationary && self.coarse_gain > 0.0 && !self.differences.is_widened();
-        Progress::Ended(Ending::converged_if(
+        Progress::Ended(Ending::converged_or_kink(
             converged,
             PRECISION * self.coarse_gain,
         ))
@@ -335,6 +336,10 @@ impl Sqp {
 }
 
 impl Search for Sqp {
+    fn cut_short(&mut self, _: Context) -> Ending {
+        Ending::KINK
+    }
+
     fn ask(&mut self, context: Context, _: &mut Rng, points: &mut Points) {
         match self.phase {
             Phase::Start => _ = points.push(&self.point),
@@ -347,7 +352,7 @@ impl Search for Sqp {
         // The number of constraints shows in full only when a call gives them all.
         let count = feedback.constraints_of(0).len();
         if count != self.constraints.len() && self.scale != 0.0 {
-            return Progress::Ended(Ending::Stalled);
+            return Progress::Ended(Ending::KINK);
         }
         self.constraints.resize(count, f64::NAN);
         match self.phase {
@@ -355,7 +360,7 @@ impl Search for Sqp {
                 self.move_to(feedback);
                 Progress::Working
             }
-            Phase::Start => Progress::Ended(Ending::Stalled),
+            Phase::Start => Progress::Ended(Ending::KINK),
             Phase::Probe => self.take_probes(context, feedback),
             Phase::Line if self.value.is_finite() => self.try_step(context, feedback),
             Phase::Line => self.try_restoration(feedback),
@@ -382,10 +387,7 @@ mod tests {
             let squares: f64 = x.iter().map(|x| x * x).sum();
             vec![value, 25.0 - x.iter().product::<f64>(), squares - 40.0]
         });
-        assert!(matches!(
-            solve(&mut harness, &[0.0, 1.0, 1.0, 0.0]),
-            Ending::Converged { .. }
-        ));
+        assert!(solve(&mut harness, &[0.0, 1.0, 1.0, 0.0]).has_converged());
         assert!(
             harness.best.score.is_feasible() && harness.calls < 70,
             "{}",
@@ -403,10 +405,7 @@ mod tests {
                 terms.map(|(x, c)| c * (x - 0.5).powi(2)).sum::<f64>() - 0.04,
             ]
         });
-        assert!(matches!(
-            solve(&mut harness, &[0.9, 0.1, 0.7]),
-            Ending::Converged { .. }
-        ));
+        assert!(solve(&mut harness, &[0.9, 0.1, 0.7]).has_converged());
         let lowest = 1.5 - 0.2 * (1.0f64 + 1.0 / 30.0 + 1.0 / 900.0).sqrt();
         assert!(
             (harness.best.score.value - lowest).abs() < 1e-9 && harness.calls < 130,
@@ -442,10 +441,7 @@ mod tests {
                 excess,
             ]
         });
-        assert!(matches!(
-            solve(&mut harness, &[0.9, 0.1, 1.0]),
-            Ending::Converged { .. }
-        ));
+        assert!(solve(&mut harness, &[0.9, 0.1, 1.0]).has_converged());
         assert!(
             (harness.best.score.value - 2.7).abs() < 1e-6 && harness.calls < 150,
             "{}",

@@ -8,11 +8,11 @@ mod region;
 mod samples;
 mod step;
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use super::linearisation::advance;
-use super::{Ending, Estimate, Forecast, Progress, Search};
+use super::{Ellipsoid, Ending, Estimate, Finding, Forecast, Progress, Search};
 use crate::context::{Accuracy, Context};
 use crate::eval::{Feedback, Member, Score};
 use crate::numerics::{Points, Rng};
@@ -149,9 +149,15 @@ impl TrustRegion {
         self
     }
 
-    /// Maps the unit ball onto the region.
-    pub fn region(&self) -> DMatrix<f64> {
-        self.region.outward()
+    fn end(&self, precision: Option<f64>) -> Ending {
+        let region = Ellipsoid {
+            center: self.point.clone(),
+            shape: self.region.outward(),
+        };
+        Ending {
+            precision,
+            finding: Finding::Region(Box::new(region)),
+        }
     }
 
     /// A point along each axis, towards the middle of the box.
@@ -260,6 +266,7 @@ impl TrustRegion {
             self.offsets[0].as_slice(),
         );
         Progress::Forecast(Forecast {
+            is_among_ripples: false,
             predicted_optimum: (length < GOOD_STEP.2)
                 .then_some((&self.predicted_optimum, self.offsets[0].norm())),
             score: Score::new(self.center.value, &self.center.constraints),
@@ -269,6 +276,14 @@ impl TrustRegion {
 }
 
 impl Search for TrustRegion {
+    fn cut_short(&mut self, _: Context) -> Ending {
+        self.end(None)
+    }
+
+    fn is_costly(&self) -> bool {
+        true
+    }
+
     fn ask(&mut self, context: Context, _: &mut Rng, points: &mut Points) {
         // The point after a step waits to see whether the step fails, unless a worker is spare.
         let count = if matches!(self.purpose, Purpose::Step { .. }) && context.spare_workers == 0 {
@@ -284,7 +299,7 @@ impl Search for TrustRegion {
     fn tell(&mut self, context: Context, rng: &mut Rng, feedback: Feedback) -> Progress<'_> {
         let dim = self.center.point.len();
         if feedback.constraints_of(0).len() != self.center.constraints.len() {
-            return Progress::Ended(Ending::Stalled);
+            return Progress::Ended(self.end(None));
         }
         self.calls += feedback.scores.len();
         let mut mends_geometry = false;
@@ -342,9 +357,7 @@ impl Search for TrustRegion {
             BLIND_ROUNDS.0
         };
         if self.blind_rounds > rounds * dim {
-            return Progress::Ended(Ending::Converged {
-                precision: PRECISION * self.error,
-            });
+            return Progress::Ended(self.end(Some(PRECISION * self.error)));
         }
         if self.ties > dim && context.accuracy == Accuracy::Inexact {
             let rises = self
@@ -356,16 +369,16 @@ impl Search for TrustRegion {
             let rounding = rises
                 .filter(|&rise| rise > 0.0)
                 .fold(f64::INFINITY, f64::min);
-            return Progress::Ended(Ending::converged_if(rounding.is_finite(), rounding));
+            return Progress::Ended(self.end(rounding.is_finite().then_some(rounding)));
         }
         if self.region.radius < self.limits.0 || self.calls >= self.limits.1 {
-            return Progress::Ended(Ending::Stalled);
+            return Progress::Ended(self.end(None));
         }
         if mends_geometry {
             self.offsets.remove(0);
             self.purpose = Purpose::Geometry;
         } else if self.plan(context, rng).is_none() {
-            return Progress::Ended(Ending::Stalled);
+            return Progress::Ended(self.end(None));
         }
         self.forecast(context)
     }

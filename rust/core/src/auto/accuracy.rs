@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::noise::{Check, Race};
+use super::noise::{NoiseCheck, Race};
 use crate::context::{Accuracy, Context};
 
 /// Models may take the first number of calls for each variable, plus the second times the root of
@@ -14,8 +14,8 @@ const FIRST_RETEST: f64 = 60.0;
 const RETEST_GROWTH: f64 = 8.0;
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Errors {
-    pub check: Check,
+pub struct AccuracyMonitor {
+    pub check: NoiseCheck,
     /// Once values have proved noisy.
     pub race: Option<Race>,
     pub accuracy: Accuracy,
@@ -23,10 +23,10 @@ pub struct Errors {
     pub model_calls_per_variable: f64,
 }
 
-impl Errors {
+impl AccuracyMonitor {
     pub fn new(noisy: Option<bool>) -> Self {
         Self {
-            check: Check::new(noisy),
+            check: NoiseCheck::new(noisy),
             race: None,
             accuracy: Accuracy::Untested,
             retest_at: FIRST_RETEST,
@@ -34,6 +34,7 @@ impl Errors {
         }
     }
 
+    /// Completes a context with what is known of the values.
     #[inline]
     pub fn inform<'a>(&mut self, context: Context<'a>, calls_per_variable: f64) -> Context<'a> {
         let may_model = self.model_calls_per_variable

@@ -1,11 +1,28 @@
-//! Where a hop lands. Good optima tend to lie near each other and to share coordinates.
+//! Basin hopping: a local search from a perturbation of the best results. Good optima tend to lie
+//! near each other and to share coordinates.
 
-use super::elite::Elite;
-use super::optima::Optima;
+use crate::auto::elite::Elite;
+use crate::auto::optima::Optima;
+use crate::auto::strategy::{Concurrency, Opening, Origin, Regime, Role, Start, Strategy, Terms};
 use crate::eval::Member;
 use crate::numerics::Rng;
 use crate::numerics::vector::{add_scaled, clip, lerp};
+use crate::search::{Mode, Sample};
 use crate::space::Space;
+
+pub const STRATEGY: Strategy = Strategy {
+    name: "hop",
+    role: Role::Intensify,
+    concurrency: Concurrency::Any,
+    refinement: Mode::Narrow,
+    terms: |regime| match regime {
+        Regime::Plain => Terms::new(60.0, 0.2, 0.35),
+        Regime::Fit => Terms::new(10.0, 0.6, 0.4),
+        Regime::Choices => Terms::new(0.0, 2.5, 2.0),
+        Regime::Noisy => Terms::new(60.0, 0.2, 0.08),
+    },
+    start,
+};
 
 /// Hops draw on a pool of the best results, whose size is log-uniform up to the first number. The
 /// moves that combine optima need the second.
@@ -23,8 +40,23 @@ const SWITCH: f64 = 0.7;
 const FURTHER_SWITCH: f64 = 0.25;
 /// The range of a mutation's standard deviation, from a neighbouring basin to a far one.
 const MUTATION_LENGTH: (f64, f64) = (0.03, 0.3);
+/// In a fit, this share of the hops keeps some of the best parameters and draws the rest afresh.
+const CROSSING: f64 = 0.8;
 
-pub fn perturb(
+fn start(run: Start, rng: &mut Rng) -> Opening {
+    let window = run.frame_window();
+    let context = run.within(window.as_ref());
+    let (space, best) = (context.space, run.best().encoded(context.space));
+    let sample = if context.loss.is_some() && rng.chance(CROSSING) {
+        Sample::towards_zero(context, rng).crossed_with(&best.point, rng)
+    } else {
+        let hop = || perturb(&best, (run.elite, run.optima), space, rng);
+        Sample::of(&run.optima.outside_zones(hop), space.dim())
+    };
+    Opening::explore(sample, window, Origin::Derived)
+}
+
+fn perturb(
     best: &Member,
     (results, optima): (&Elite, &Optima),
     space: &Space,

@@ -1,12 +1,25 @@
 //! A short run of a population around a good result, as wide as its difference from another: the
 //! idea of fcmaes's coordinated retry.
 
-use super::elite::Elite;
-use super::optima::Optima;
-use crate::context::Context;
+use crate::auto::strategy::{Concurrency, Opening, Origin, Regime, Role, Start, Strategy, Terms};
+use crate::auto::windows::within;
 use crate::eval::Member;
 use crate::numerics::Rng;
-use crate::search::{AnySearch, Cma, Shade};
+use crate::search::{AnySearch, Cma, Mode, Shade};
+
+pub const STRATEGY: Strategy = Strategy {
+    name: "blend",
+    role: Role::Intensify,
+    concurrency: Concurrency::Population,
+    refinement: Mode::Wide,
+    terms: |regime| match regime {
+        Regime::Plain => Terms::new(550.0, 0.8, 0.8),
+        Regime::Fit => Terms::new(600.0, 0.05, 0.05),
+        Regime::Choices => Terms::new(300.0, 0.3, 0.3),
+        Regime::Noisy => Terms::new(f64::INFINITY, 0.1, 0.1),
+    },
+    start,
+};
 
 /// The other result's rank is log-uniform up to this.
 const MAX_PARTNER: usize = 10;
@@ -18,15 +31,17 @@ const LEAST_DEVIATION: (f64, f64) = (0.005, 0.1);
 /// L-SHADE's calls for each variable are this many times the root of the run's.
 const BUDGET_FACTOR: f64 = 5.0;
 
-/// `best` is in the window's units. Once its value `is_confirmed`, blends look for other optima,
-/// and CMA-ES takes them to the bottom.
-pub fn blend(
-    best: &Member,
-    (elite, optima): (&mut Elite, &Optima),
-    (is_confirmed, calls_per_variable): (bool, f64),
-    context: Context,
-    rng: &mut Rng,
-) -> AnySearch {
+/// Once the best value is confirmed, blends look for other optima, and CMA-ES takes them to the bottom.
+fn start(run: Start, rng: &mut Rng) -> Opening {
+    let window = run.frame_window();
+    let context = within(window.as_ref(), run.context);
+    let best = run.best().encoded(context.space);
+    let Start {
+        elite,
+        optima,
+        is_confirmed,
+        ..
+    } = run;
     let done = |result: &Member| {
         is_confirmed && optima.is_beside_best(&optima.locate(result).point, best.score)
     };
@@ -49,14 +64,11 @@ pub fn blend(
     let deviations: Vec<f64> = (0..center.len())
         .map(|axis| (factor * difference(axis)).max(least))
         .collect();
-    if is_confirmed {
-        return AnySearch::Cma(Box::new(Cma::around(&center, &deviations, context, rng)));
-    }
-    let budget = BUDGET_FACTOR * calls_per_variable.sqrt();
-    AnySearch::Shade(Box::new(Shade::around(
-        &center,
-        &deviations,
-        budget,
-        context,
-    )))
+    let search: AnySearch = if is_confirmed {
+        Cma::around(&center, &deviations, context, rng).into()
+    } else {
+        let budget = BUDGET_FACTOR * run.calls_per_variable.sqrt();
+        Shade::around(&center, &deviations, budget, context).into()
+    };
+    Opening::explore(search, window, Origin::Derived)
 }

@@ -1,0 +1,70 @@
+//! Multistart: a local search from the best of a few uniform points, or from a point of the user's.
+
+use crate::auto::phase::Phase;
+use crate::auto::strategy::{Concurrency, Opening, Origin, Regime, Role, Start, Strategy, Terms};
+use crate::auto::windows::within;
+use crate::context::Context;
+use crate::eval::Member;
+use crate::numerics::Rng;
+use crate::search::{Mode, Sample, Stage, local_search};
+use crate::space::Space;
+
+pub const STRATEGY: Strategy = Strategy {
+    name: "descent",
+    role: Role::Multistart,
+    concurrency: Concurrency::Any,
+    refinement: Mode::Wide,
+    terms: |regime| match regime {
+        Regime::Plain => Terms::new(0.0, 1.0, 0.06),
+        Regime::Fit => Terms::new(0.0, 1.0, 0.3),
+        Regime::Choices => Terms::new(0.0, 0.3, 0.1),
+        Regime::Noisy => Terms::new(0.0, 2.0, 0.05),
+    },
+    start,
+};
+
+fn start(run: Start, rng: &mut Rng) -> Opening {
+    let window = run.fresh_window(rng);
+    let context = run.within(window.as_ref());
+    let sample = if context.loss.is_some() {
+        Sample::towards_zero(context, rng)
+    } else {
+        let mut sample = Sample::uniform(run.round, context, rng);
+        for point in sample.points_mut() {
+            run.optima.steer(context.space, point, 0.0, rng);
+        }
+        sample
+    };
+    Opening {
+        phase: Phase::explore(Stage::Unrefined),
+        ..Opening::explore(sample, window, Origin::Fresh(None))
+    }
+}
+
+/// `guesses` holds one point or several, in the user's units.
+pub fn from_guesses(guesses: &[f64], space: &Space) -> Opening {
+    let rows = || guesses.chunks_exact(space.variable_count());
+    let size = |i: usize| rows().map(|x| x[i].abs()).fold(0.0, f64::max);
+    let sizes: Vec<f64> = (0..space.variable_count()).map(size).collect();
+    let window = space.focus_on_guess(&sizes);
+    let inner = window.as_ref().unwrap_or(space);
+    let points: Vec<f64> = rows().flat_map(|x| inner.encode(x)).collect();
+    Opening::explore(
+        Sample::of(&points, space.dim()),
+        window,
+        Origin::Fresh(None),
+    )
+}
+
+/// From a call that was made before the run.
+pub fn from_known(best: &Member, context: Context, rng: &mut Rng) -> Opening {
+    let window = context.space.focus(&best.point);
+    let context = within(window.as_ref(), context);
+    let start = (&best.encoded(context.space), None);
+    Opening {
+        phase: Phase::Refine,
+        search: local_search(context, start, (Mode::Wide, Stage::Given), rng),
+        window,
+        origin: Origin::At(best.clone(), None),
+    }
+}

@@ -1,0 +1,72 @@
+//! Finishes a new incumbent: its last digits, the Jacobian of a fit, or averaging under noise.
+
+use crate::auto::phase::{Phase, Zoom};
+use crate::auto::strategy::{Concurrency, Opening, Origin, Regime, Role, Start, Strategy, Terms};
+use crate::auto::windows::{ZOOM, in_tiny_window};
+use crate::context::Accuracy;
+use crate::eval::Residuals;
+use crate::numerics::Rng;
+use crate::search::{Mode, Roughness, Sensitivity, Stage, local_search};
+
+pub const STRATEGY: Strategy = Strategy {
+    name: "polish",
+    role: Role::Polish,
+    concurrency: Concurrency::One,
+    refinement: Mode::Wide,
+    terms: |regime| match regime {
+        Regime::Plain => Terms::new(40.0, 0.1, 0.15),
+        Regime::Fit => Terms::new(8.0, 0.7, 0.7),
+        Regime::Choices => Terms::new(40.0, 0.1, 0.1),
+        Regime::Noisy => Terms::new(0.0, 0.1, 0.35),
+    },
+    start,
+};
+
+fn start(run: Start, rng: &mut Rng) -> Opening {
+    let (space, best) = (run.context.space, run.best());
+    let (phase, window, mode) = match run.residuals {
+        _ if run.context.accuracy.noise().is_some() => {
+            (Phase::Refine, run.frame_window(), Mode::Narrow)
+        }
+        Some(residuals) if space.continuous_axes().len() <= Sensitivity::MAX_AXES => {
+            return measure(&run, residuals);
+        }
+        _ => {
+            let zoom = Zoom {
+                depth: 0,
+                values_vary: true,
+                is_smooth: run.is_smooth,
+            };
+            (
+                Phase::Polish(zoom),
+                space.zoomed(&run.optima.frame, &best.point, ZOOM),
+                Mode::Wide,
+            )
+        }
+    };
+    let mut context = in_tiny_window(run.within(window.as_ref()));
+    context.may_model = false;
+    let start = (&best.encoded(context.space), None);
+    Opening {
+        phase,
+        search: local_search(context, start, (mode, Stage::Refined), rng),
+        window,
+        origin: Origin::At(best.clone(), None),
+    }
+}
+
+/// The length of the probes depends on the accuracy of the values, so that is tested first.
+fn measure(run: &Start, residuals: &Residuals) -> Opening {
+    let window = run.frame_window();
+    let context = run.within(window.as_ref());
+    let point = context.space.encode(&run.best().point);
+    Opening {
+        phase: Phase::Measure,
+        search: match context.accuracy {
+            Accuracy::Untested => Roughness::new(context, &point, true).into(),
+            _ => Sensitivity::new(context, &point, residuals).into(),
+        },
+        window,
+        origin: Origin::At(run.best().clone(), Some(residuals.clone())),
+    }
+}
