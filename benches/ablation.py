@@ -1,61 +1,79 @@
-"""What each part of `auto` is worth: four suites with that part switched off."""
+"""What each part and rule of `auto` is worth, on every suite that counts calls.
+
+Each run switches a random few off, and a regression tells their effects apart. So every run bears
+on every switch, where one variant at a time would need many times the runs.
+"""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 
 import numpy as np
+from scipy.stats import rankdata
 
-from benches import bbob, engineering, fixed_budget, niching, options, paper
+from benches import options
+from benches.counter import Floats
 from benches.markdown import table
-from benches.runner import Runner
-from benches.solvers import ceraf_solver
-from ceraf._problem.methods import AUTO_PARTS, Auto
+from benches.samples import FIRST_SEED, SAMPLES, Run, measure
+from ceraf import _core
+
+CHANCE_OFF = 0.2
+# Of some 500 effects, chance alone gives about one this many standard errors.
+SIGNIFICANT = 3.0
+SHOWN = 3
+# Seeds for each problem. The suites with costly runs have fewer runs in all.
+SEEDS = {"bbob": 20, "paper": 80, "stopping": 30, "fits": 30, "constrained": 20, "inexact": 4}
+SEEDS |= {"noisy": 10, "choices": 20, "mixint": 10, "niching": 20, "parallel": 30}
+SEEDS |= {"engineering": 40, "rugged": 20, "large": 12}
+
+
+def design(suite: str, seeds: range, switches: Sequence[str]) -> list[Run]:
+    runs = []
+    for seed in seeds:
+        rng = np.random.default_rng([seed, list(SAMPLES).index(suite)])
+        for problem in SAMPLES[suite].problems:
+            off = [name for name in switches if rng.random() < CHANCE_OFF]
+            if {"descent", "cma"} <= set(off):  # one of them must start the run
+                off.remove(rng.choice(["descent", "cma"]))
+            runs.append(Run(suite, problem, seed, tuple(off)))
+    return runs
+
+
+def effects(runs: Sequence[Run], losses: Floats, switches: Sequence[str]) -> tuple[Floats, Floats]:
+    """By switch and measure: the rise in the loss when that is off, and its standard error."""
+    off = np.array([[name in run.without for name in switches] for run in runs], float)
+    losses, sample = np.array(losses), SAMPLES[runs[0].suite]
+    for problem in sample.problems:
+        own = np.array([run.problem == problem for run in runs])
+        if sample.ranked:
+            losses[own] = rankdata(losses[own], axis=0) / own.sum()
+        losses[own] -= losses[own].mean(axis=0)
+        off[own] -= off[own].mean(axis=0)
+    inverse = np.linalg.pinv(off)
+    rises = inverse @ losses
+    # White's errors, since some problems scatter far more than others.
+    freedom = max(len(runs) - len(switches) - len(sample.problems), 1)
+    variances = inverse**2 @ (losses - off @ rises) ** 2 * len(runs) / freedom
+    return rises, np.sqrt(variances) + 1e-12
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    options.add_sampling(parser, runs=2)
-    parser.add_argument("--parts", nargs="+", choices=AUTO_PARTS, help="switch off only these")
+    options.add_jobs(parser)
+    parser.add_argument("--suites", nargs="+", choices=SAMPLES, help="only these")
 
 
 def report(args: Namespace) -> str:
-    runner = Runner(args.jobs)
-    bbob_cases, paper_cases = samples(args)
-    niching_cases = niching.cases(
-        range(1, 6) if args.quick else niching.CHEAP_PROBLEMS, options.seeds(args)[:1]
-    )
-    variants = {"auto": Auto()}
-    variants |= {f"without {part}": Auto(without=(part,)) for part in args.parts or AUTO_PARTS}
+    switches = _core.switches()
+    found: dict[str, list[tuple[float, str]]] = {name: [] for name in switches}
+    for suite in args.suites or (["paper"] if args.quick else SAMPLES):
+        runs = design(suite, range(FIRST_SEED, FIRST_SEED + SEEDS[suite]), switches)
+        rises, errors = effects(runs, np.array(list(measure(runs, args.jobs))), switches)
+        for (row, column), rise in np.ndenumerate(rises):
+            text = f"{suite}, {SAMPLES[suite].measures[column]} {rise:+.2g}"
+            found[switches[row]].append((rise / errors[row, column], text))
 
-    solvers = [ceraf_solver(name, method=method) for name, method in variants.items()]
+    def clearest(name: str, sign: int) -> str:
+        ranked = sorted(((sign * score, text) for score, text in found[name]), reverse=True)
+        return "; ".join(text for score, text in ranked[:SHOWN] if score > SIGNIFICANT) or "-"
 
-    # The chance that a run ends below one of the whole method's, with ties counted half.
-    ends = fixed_budget.excesses(engineering.Case, solvers, _more_seeds(args), runner)[..., -1]
-    wins = (1 + np.sign(ends[0][:, None, :] - ends[..., None]).mean(axis=(1, 2, 3))) / 2
-
-    rows = []
-    for solver, win in zip(solvers, wins, strict=True):
-        on_paper = runner.scores(solver, paper_cases)
-        rows.append(
-            [
-                solver.name,
-                bbob.cell(runner.scores(solver, bbob_cases).values()),
-                f"{paper.expected_calls(on_paper):,.0f}",
-                paper.solved(on_paper),
-                f"{niching.peak_ratio(runner.scores(solver, niching_cases).values()):.3f}",
-                f"{win:.2f}",
-            ]
-        )
-    titles = [bbob.CELL_TITLE, "Paper: calls", "Solved", "Peak ratio", "Engineering: wins"]
-    return table(["Variant", *titles], rows)
-
-
-def samples(args: Namespace) -> tuple[list[bbob.Case], list[paper.Case]]:
-    """Parts of the BBOB and paper suites, small enough to run for many variants."""
-    dimensions = (2,) if args.quick else (2, 5, 10)
-    bbob_cases = bbob.cases(len(options.seeds(args)), args.tune, dimensions)
-    return bbob_cases, paper.cases(_more_seeds(args))
-
-
-def _more_seeds(args: Namespace) -> range:
-    """Five for each run asked for, for the suites whose runs are cheap."""
-    seeds = options.seeds(args)
-    return range(seeds.start, seeds.start + 5 * len(seeds))
+    rows = [[name, clearest(name, 1), clearest(name, -1)] for name in switches]
+    return table(["Switched off", "Worse", "Better"], rows)

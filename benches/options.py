@@ -9,6 +9,10 @@ from benches.solvers import SOLVERS, Solver
 def add_sampling(parser: ArgumentParser, runs: int) -> None:
     parser.add_argument("--runs", type=_count, default=runs, help=f"for each problem ({runs})")
     parser.add_argument("--tune", action="store_true", help="other cases than those reported")
+    add_jobs(parser)
+
+
+def add_jobs(parser: ArgumentParser) -> None:
     parser.add_argument("--jobs", type=_count, default=1, help="processes to use (1)")
 
 

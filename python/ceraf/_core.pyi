@@ -30,6 +30,7 @@ class _Variable(TypedDict):
 class _Loss(TypedDict):
     kind: str
     scale: float
+    is_deviance: bool  # the squares add up to a likelihood's, whose full curvature is measured
 
 class _Setup(TypedDict):
     """All that steers a run."""
@@ -70,7 +71,10 @@ class _Curvature(TypedDict):
     factor: list[float]  # R, column after column, with R'R = J'WJ
     gradient: list[float]  # J'Wr
     is_inexact: bool
-    is_at_edge: bool  # a probe broke a constraint or had no value
+    is_at_edge: bool  # a probe had no value, or broke a constraint that is not in `normals`
+    check: list[float]  # `factor` again, from steps of another length; empty in older files
+    normals: list[list[float]]  # the slopes of each constraint value that a probe broke
+    second_order: list[float]  # of a deviance: the sum of each residual times its Hessian
 
 class _Summary(TypedDict):
     best: _Point | None

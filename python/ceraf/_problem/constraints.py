@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import cycle, takewhile
 from typing import Any
@@ -34,6 +34,13 @@ class Constraint:
 
     def to_values(self, returned: object) -> Floats:
         return constraint_values(self.name, returned).ravel()
+
+    def widened(self, tolerance: float | Floats) -> "Constraint":
+        """With a band around each equality, which floats would hardly ever meet."""
+        lower, upper = np.array(self.lower), np.array(self.upper)
+        slack = np.where(lower == upper, tolerance, 0.0)
+        lower, upper, hard = np.broadcast_arrays(lower - slack, upper + slack, self.hard)
+        return replace(self, lower=lower.tolist(), upper=upper.tolist(), hard=hard.tolist())
 
     def gradients(self) -> list[list[tuple[int, float]]]:
         """For a linear one: the nonzero slopes, by variable, of each of the core's values."""
@@ -69,6 +76,14 @@ def leading_gradients(constraints: Sequence[Constraint]) -> list[list[tuple[int,
 def make_constraints(
     constraints: Any, variables: int, keywords: Names | None
 ) -> tuple[Constraint, ...]:
+    exact = read_constraints(constraints, variables, keywords)
+    return tuple(constraint.widened(EQUALITY_TOLERANCE) for constraint in exact)
+
+
+def read_constraints(
+    constraints: Any, variables: int, keywords: Names | None
+) -> tuple[Constraint, ...]:
+    """With their limits as they were given."""
     if constraints is None:
         return ()
     if callable(constraints) or isinstance(constraints, Mapping) or hasattr(constraints, "lb"):
@@ -92,6 +107,8 @@ def constraint_values(name: str, value: object) -> Floats:
 
 def _constraint(name: str, item: Any, variables: int, keywords: Names | None) -> Constraint:
     """scipy's objects are known by their attributes, so that scipy need not be imported."""
+    if isinstance(item, Constraint):  # a fit reads its own
+        return item
     if isinstance(item, Mapping):
         kind = str(item.get("type")).lower()
         if kind not in ("eq", "ineq") or not callable(item.get("fun")):
@@ -136,8 +153,8 @@ def _limits(
         raise ValueError(refusal(name, "have lb and ub of one length", (lb, ub)))
     if not np.all((lower <= upper) & (lower < np.inf) & (upper > -np.inf)):
         raise ValueError(refusal(name, "have lb <= ub with a number between them", (lb, ub)))
-    slack = np.where(lower == upper, EQUALITY_TOLERANCE, 0.0)
-    if len(hard) != len(slack) and 1 not in (len(hard), len(slack)):
+    lower, upper = np.broadcast_arrays(lower, upper)
+    if len(hard) != len(lower) and 1 not in (len(hard), len(lower)):
         raise ValueError(refusal(f"{name}.keep_feasible", "match lb and ub", keep_feasible))
-    lower, upper, hard = np.broadcast_arrays(lower - slack, upper + slack, hard)
+    lower, upper, hard = np.broadcast_arrays(lower, upper, hard)
     return lower.tolist(), upper.tolist(), hard.tolist()

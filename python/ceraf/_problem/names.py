@@ -132,7 +132,7 @@ def in_order(argument: str, values: Any, names: Sequence[str]) -> Any:
     return [values[name] for name in names]
 
 
-def check_signature(argument: str, fun: Any, *positional: object, **keywords: object) -> None:
+def check_signature(argument: str, fun: Any, /, *positional: object, **keywords: object) -> None:
     """Refuses a function that cannot take such arguments, if it says what it takes."""
     try:
         signature = inspect.signature(fun, follow_wrapped=False)
