@@ -5,17 +5,14 @@ values in the user's sign, except in the hooks for the property tests at the end
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, Self, TypedDict, final
+from typing import Any, Literal, Self, TypeAlias, TypedDict, final
 
 import numpy as np
 from numpy.typing import NDArray
 
 _Floats = NDArray[np.float64]
 _Stop = Literal["target", "max_evals", "converged", "exhausted", "unbounded", "inadmissible"]
-# What came of a call: its value, or that with the constraints' (<= 0) and the reason for a failure.
-# Last come any residuals, of which the core makes the value.
-# At an inadmissible point the value is None. With that or a failure, the last constraints may lack.
-_Reply = float | tuple[float | None, _Floats, str | None, _Floats | None]
+_Reply: TypeAlias = float | Reply  # a float, where the value says it all
 
 MAX_VARIABLES: int
 TARGET_ERRORS: float  # a noisy value reaches a target only by this many standard errors
@@ -91,6 +88,33 @@ class _Summary(TypedDict):
     curvature: _Curvature | None
 
 @final
+class Reply:
+    """What came of a call. In a fit, the core makes the value of the `residuals`."""
+
+    def __new__(
+        cls,
+        value: float | None,
+        constraints: _Floats | None = None,
+        residuals: _Floats | None = None,
+        failure: str | None = None,
+        timed_out: bool = False,
+        seconds: float | None = None,
+    ) -> Self: ...
+    @property
+    def value(self) -> float | None:
+        """None at an inadmissible point, where the objective is not called."""
+    @property
+    def constraints(self) -> _Floats:
+        """Each holds where it is <= 0. The last may lack, unless the call was done."""
+    @property
+    def failure(self) -> str | None:
+        """The reason, for people to read."""
+    @property
+    def timed_out(self) -> bool: ...
+    seconds: float | None
+    def __getnewargs__(self) -> tuple[object, ...]: ...
+
+@final
 class Run:
     """One search, which hands out a batch of points and moves on when all have a value."""
 
@@ -131,8 +155,8 @@ class Run:
         """
     def take(self, in_flight: int) -> tuple[int, _Floats] | None:
         """One more ticket and its point. From the first call on, the run is a stream of them."""
-    def take_point(self, x: Sequence[float]) -> int:
-        """As `take`, for a point that the method did not ask for."""
+    def add_call(self, x: Sequence[float], reply: _Reply) -> None:
+        """Counts a call at a point that has no ticket out, and is then not paid for again."""
     def calls(self, most: int) -> _Floats:
         """Some of the archive's calls, end to end: each one's variables, value and violation."""
     def value_of(self, reply: _Reply) -> float | None:
@@ -155,7 +179,7 @@ class Run:
 class Caller:
     """Calls `fun(x, *args)` and the constraints. `to_reply` gets a value that is not a float.
 
-    `on_error(error, x, skippable)` gives the reason for a failure, or None to raise the error.
+    `on_error(error, x, skippable)` gives the reply for a failure, or None to raise the error.
     """
 
     def __new__(
@@ -164,12 +188,14 @@ class Caller:
         args: tuple[object, ...],
         constraints: Sequence[object],
         to_reply: Callable[[object], _Reply],
-        on_error: Callable[[BaseException, _Floats, bool], str | None],
+        on_error: Callable[[BaseException, _Floats, bool], Reply | None],
     ) -> Self: ...
     def evaluate(
         self, points: _Floats, call_rows: Callable[[_Floats], Sequence[_Reply]] | None = None
     ) -> list[_Reply]:
         """A reply for each row. `call_rows` stands for `fun`, on all admissible rows at once."""
+    def screen(self, x: Sequence[float]) -> Reply | None:
+        """The reply if a hard constraint fails at `x`. The objective is not called."""
 
 def claim_swallowed(error: BaseException) -> bool:
     """Makes this the exception of the compiled call that this thread is in, if there is one."""
@@ -213,6 +239,7 @@ def switches() -> list[str]:
 def function_names() -> list[str]:
     """The paper's twenty, in its order, then Rosenbrock."""
 
+def check_setup(setup: _Setup) -> None: ...
 def check_method(method: dict[str, Any]) -> None: ...
 def call_floor(fun: Callable[[_Floats], object], n: int, calls: int) -> None:
     """A bare loop that makes a fresh array and calls `fun`: the floor for the benchmarks."""

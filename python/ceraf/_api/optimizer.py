@@ -10,7 +10,7 @@ from ceraf._checks import Floats, refusal, whole
 from ceraf._problem.known import read_known
 from ceraf._problem.names import Names
 from ceraf._problem.outcome import Outcome, constraint_counts, to_replies, to_reply
-from ceraf._problem.setup import make_setup, new_run
+from ceraf._problem.setup import check_setup, make_setup
 from ceraf._problem.types import BoundsLike, KnownLike, MethodLike, PointsLike, ValuesLike
 from ceraf._public import public
 from ceraf._result.fields import Stop
@@ -75,11 +75,12 @@ class Optimizer:
             maximize=maximize,
             noisy=noisy,
         )
+        check_setup(setup)
         self._in_flight = whole("in_flight", in_flight, least=1)
         if self._in_flight > _MAX_IN_FLIGHT:
             raise ValueError(refusal("in_flight", f"be at most {_MAX_IN_FLIGHT}", in_flight))
         points, replies = read_known(known, setup)
-        self._run = new_run(setup, list(zip(points.tolist(), replies, strict=True)))
+        self._run = _core.Run(setup, list(zip(points.tolist(), replies, strict=True)))
         self._names = Names.of(setup)
         self._asked: list[int] | None = None  # the tickets that await values
 

@@ -5,7 +5,8 @@ from functools import partial
 
 from ceraf import _core
 from ceraf._evaluate import pool_task
-from ceraf._evaluate.objective import Give, Objective, Share
+from ceraf._evaluate.objective import Objective
+from ceraf._evaluate.tasks import Answer, Give, Lost, Task, settle
 from ceraf._evaluate.transport import Raised
 from ceraf._problem.types import MapLike
 
@@ -62,27 +63,31 @@ class MapEvaluator(Evaluator):
     ) -> None:
         self._give = give
         self._run, self._objective, self._map, self._size = run, objective, map_like, size
-        self._waiting: list[Share] = []
+        self._waiting: list[Task] = []
+        self._again: list[Task] = []
         self._arriving: Iterator[object] = iter(())
 
     def advance(self, seconds: float, one_batch: bool) -> None:
         try:
             if not self._waiting:
-                shares = self._objective.shares(self._run, self._size)
+                tasks, self._again = self._again or self._batch(), []
                 evaluate = partial(pool_task.evaluate, self._objective)
-                self._arriving = iter(self._map(evaluate, [points for _, points in shares]))
-                self._waiting = shares[::-1]
-            replies = next(self._arriving, None)
+                self._arriving = iter(self._map(evaluate, tasks))
+                self._waiting = tasks[::-1]
+            fate = next(self._arriving, None)
         except Raised as raised:
-            replies = raised
-        if isinstance(replies, Raised):
-            raise replies.error
-        if not isinstance(replies, list):
+            fate = raised
+        if isinstance(fate, Raised):
+            raise fate.error
+        if not isinstance(fate, Answer | Lost):
             raise TypeError(
                 "a map-like workers(function, items) must give function(item) for each item, "
-                f"in order; got {'too few' if replies is None else repr(replies)}"
+                f"in order; got {'too few' if fate is None else repr(fate)}"
             )
-        self._give(*self._waiting.pop(), replies)
+        self._again += settle(self._waiting.pop(), fate, self._objective, self._give)
+
+    def _batch(self) -> list[Task]:
+        return [Task(*share) for share in self._objective.shares(self._run, self._size)]
 
     def close(self, failed: bool) -> None:
         del self._arriving  # an executor's map cancels the rest when it is dropped

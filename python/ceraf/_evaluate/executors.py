@@ -10,8 +10,8 @@ from contextlib import suppress
 from typing import Any
 
 from ceraf._evaluate import pool_task
-from ceraf._evaluate.objective import Objective, Replies
-from ceraf._evaluate.parallel import Arrival, Lost, Task
+from ceraf._evaluate.objective import Objective
+from ceraf._evaluate.tasks import Arrival, Fate, Lost, Task
 from ceraf._evaluate.transport import Raised, pickled
 from ceraf._notes import add_note
 
@@ -27,8 +27,7 @@ class ExecutorPool:
         self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def submit(self, task: Task) -> None:
-        arguments = (self._objective, task.points, task.failure)
-        self._watch(task, self._executor.submit(pool_task.evaluate, *arguments))
+        self._watch(task, self._executor.submit(pool_task.evaluate, self._objective, task))
 
     def wait(self, seconds: float) -> list[Arrival]:
         futures = []
@@ -48,9 +47,9 @@ class ExecutorPool:
 
     def _arrivals(self, futures: list[Any]) -> list[Arrival]:
         tasks = [self._open.pop(future) for future in futures]
-        return [(task, self._outcome(task, f)) for task, f in zip(tasks, futures, strict=True)]
+        return [(task, self._fate(task, f)) for task, f in zip(tasks, futures, strict=True)]
 
-    def _outcome(self, task: Task, future: Any) -> Replies | Lost | BaseException:
+    def _fate(self, task: Task, future: Any) -> Fate:
         try:
             return future.result()  # type: ignore[no-any-return]
         except Raised as raised:
@@ -107,24 +106,24 @@ class DaskPool(ExecutorPool):
     def wait(self, seconds: float) -> list[Arrival]:
         tasks, self._unsent = self._unsent, []
         if tasks:
-            columns = zip(*((self._shared, t.points, t.failure) for t in tasks), strict=True)
-            futures = self._executor.map(pool_task.evaluate, *columns, pure=False)
+            shared = [self._shared] * len(tasks)
+            futures = self._executor.map(pool_task.evaluate, shared, tasks, pure=False)
             for task, future in zip(tasks, futures, strict=True):
                 self._watch(task, future)
         return super().wait(seconds)
 
     def _arrivals(self, futures: list[Any]) -> list[Arrival]:
         try:
-            replies = self._executor.gather(futures) if futures else []
+            fates = self._executor.gather(futures) if futures else []
         except Exception:
             return super()._arrivals(futures)  # one by one, to see whose error it is
-        return list(zip(map(self._open.pop, futures), replies, strict=True))
+        return list(zip(map(self._open.pop, futures), fates, strict=True))
 
-    def _outcome(self, task: Task, future: Any) -> Replies | Lost | BaseException:
+    def _fate(self, task: Task, future: Any) -> Fate:
         from distributed import KilledWorker
 
-        outcome = super()._outcome(task, future)
-        if isinstance(outcome, ModuleNotFoundError):
-            add_note(outcome, "Dask's workers need ceraf, and all that the objective imports.")
+        fate = super()._fate(task, future)
+        if isinstance(fate, ModuleNotFoundError):
+            add_note(fate, "Dask's workers need ceraf, and all that the objective imports.")
         # Dask blames every task that a worker held when it died.
-        return Lost(outcome, certain=False) if isinstance(outcome, KilledWorker) else outcome
+        return Lost(fate, certain=False) if isinstance(fate, KilledWorker) else fate

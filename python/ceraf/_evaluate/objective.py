@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,22 +16,19 @@ from ceraf import _core
 from ceraf._checks import Floats
 from ceraf._problem.compiled import as_native
 from ceraf._problem.constraints import Constraint
+from ceraf._problem.external.errors import CommandError, CommandTimeoutError
 from ceraf._problem.names import Names
-from ceraf._problem.outcome import to_replies, to_reply
+from ceraf._problem.outcome import in_full, to_replies, to_reply
+
+if TYPE_CHECKING:
+    from ceraf._problem.external.program import Program
 
 _TASK_SECONDS = 0.05  # long beside the millisecond that it takes to send a task to a process
 _FAILURE_CHARACTERS = 4000  # the text is kept in every checkpoint
 
 # Tickets, and a row for each one's point.
 Share = tuple[list[int], Floats]
-Replies = list["_core._Reply | Timed"]
-# Takes the replies to a share, on their way to the run.
-Give = Callable[[list[int], Floats, Replies], None]
-
-
-class Timed(NamedTuple):
-    reply: _core._Reply
-    seconds: float
+Replies = list["_core._Reply"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +43,7 @@ class Objective:
     names: Names
     timeout: float | None = None
     timed: bool = False
+    program: Program | None = None  # `fun` itself, if it is a `Command`'s
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "caller"}
@@ -74,33 +72,35 @@ class Objective:
     def __call__(self, points: Floats, reply: _core._Reply | None = None) -> Replies:
         """With the objective's `reply` at a single point, only the constraints are called."""
         if reply is not None:
-            return [*self.caller.evaluate(points, lambda _: [reply])]
+            return self.caller.evaluate(points, lambda _: [reply])
         if not self.timed:
-            return [*self._evaluate(points)]
+            return self._evaluate(points)
         replies: Replies = []
         for rows in [points] if self.vectorized else points[:, np.newaxis]:
             began = time.perf_counter()
             evaluated = self._evaluate(rows)
             seconds = (time.perf_counter() - began) / len(rows)
-            replies += [Timed(reply, seconds) for reply in evaluated]
+            for timed in map(in_full, evaluated):
+                timed.seconds = seconds
+                replies.append(timed)
         return replies
 
-    def add_constraints(self, points: Floats, replies: list[_core._Reply]) -> list[_core._Reply]:
+    def add_constraints(self, points: Floats, replies: Replies) -> Replies:
         """Completes the objective's replies, without a call of it."""
         if not self.constraints:
             return replies
         pairs = zip(points, replies, strict=True)
-        return [untimed(self(point[np.newaxis], reply)[0]) for point, reply in pairs]
+        return [self(point[np.newaxis], reply)[0] for point, reply in pairs]
 
-    def failed(self, error: BaseException, x: Floats) -> _core._Reply:
-        return math.nan, np.empty(0), _reason(error, self.names.describe(x)), None
+    def failed(self, error: BaseException, x: Floats, timed_out: bool = False) -> _core.Reply:
+        return _failed(error, self.names.describe(x), timed_out)
 
-    def _evaluate(self, points: Floats) -> list[_core._Reply]:
+    def _evaluate(self, points: Floats) -> Replies:
         if self.vectorized and not self.constraints:
             return self._call_with_rows(points)
         return self.caller.evaluate(points, self._call_with_rows if self.vectorized else None)
 
-    def _call_with_rows(self, points: Floats) -> list[_core._Reply]:
+    def _call_with_rows(self, points: Floats) -> Replies:
         skippable = True
         try:
             returned = self.fun(points.copy(), *self.args)
@@ -116,31 +116,26 @@ class Objective:
         return [reply for row in points for reply in self._call_with_rows(row[np.newaxis])]
 
 
-def untimed(reply: _core._Reply | Timed) -> _core._Reply:
-    return reply.reply if isinstance(reply, Timed) else reply
-
-
-def has_failed(reply: _core._Reply | Timed) -> bool:
-    reply = untimed(reply)
-    return not isinstance(reply, float) and reply[2] is not None
-
-
-def _reason(error: BaseException, point: str) -> str:
-    text = f"{type(error).__name__}: {error}"[:_FAILURE_CHARACTERS]
+def _failed(error: BaseException, point: str, timed_out: bool = False) -> _core.Reply:
+    kind = type(error)
+    if kind is CommandTimeoutError:
+        kind, timed_out = CommandError, True
+    text = f"{kind.__name__}: {error}"[:_FAILURE_CHARACTERS]
     # The core takes valid UTF-8 only, and file names in messages need not be.
-    return f"{text} (at {point})".encode(errors="backslashreplace").decode()
+    reason = f"{text} (at {point})".encode(errors="backslashreplace").decode()
+    return _core.Reply(math.nan, failure=reason, timed_out=timed_out)
 
 
 def _on_error(
     skip: bool, names: Names, error: BaseException, x: Floats, skippable: bool
-) -> str | None:
+) -> _core.Reply | None:
     if skip and skippable and isinstance(error, Exception):
-        return _reason(error, names.describe(x))
+        return _failed(error, names.describe(x))
     names.note_point(error, x)
     return None
 
 
-def _one_reply_a_row(returned: object, shape: tuple[int, ...]) -> list[_core._Reply]:
+def _one_reply_a_row(returned: object, shape: tuple[int, ...]) -> Replies:
     rule = "return one real value for each row of its (m, n) argument"
     try:
         return to_replies("a vectorized fun", rule, returned, shape[0])

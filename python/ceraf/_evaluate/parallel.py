@@ -1,4 +1,4 @@
-"""Evaluation on workers: which tasks go out, and what becomes of those that do not come back."""
+"""Evaluation on workers: which tasks go out, and when."""
 
 from __future__ import annotations
 
@@ -9,36 +9,17 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from itertools import islice
 from typing import Protocol
 
 from ceraf import _core
-from ceraf._checks import Floats
 from ceraf._evaluate.evaluators import SLICE_SECONDS, Evaluator
-from ceraf._evaluate.objective import Give, Objective, Replies, has_failed
+from ceraf._evaluate.objective import Objective
+from ceraf._evaluate.tasks import Answer, Arrival, Give, Task, settle
+from ceraf._problem.outcome import in_full
 
 # At max_time, calls about to finish are worth this short wait.
 _GRACE_SECONDS = 0.1
-
-
-@dataclass(eq=False)
-class Task:
-    ids: list[int]
-    points: Floats
-    failure: _core._Reply | None = None  # of the objective, which is then not called again
-    alone: bool = False  # it runs beside no other, to see whether it kills its worker
-
-
-@dataclass(frozen=True)
-class Lost:
-    """A task's worker died or was killed. `certain` says that no other task can be to blame."""
-
-    error: Exception
-    certain: bool
-
-
-Arrival = tuple[Task, Replies | Lost | BaseException]
 
 
 class Pool(Protocol):
@@ -90,7 +71,8 @@ class ParallelEvaluator(Evaluator):
                 self._arrived.extend(self._pool.wait(min(seconds, SLICE_SECONDS)))
             while self._arrived and not pressed:
                 self._out, self._is_trying_suspect = self._out - 1, False
-                self._receive(*self._arrived.popleft())
+                for task in settle(*self._arrived.popleft(), self._objective, self._give):
+                    (self._suspects if task.alone else self._waiting).append(task)
 
     def close(self, failed: bool) -> None:
         end = time.monotonic() + (0 if failed or self._run.stop else _GRACE_SECONDS)
@@ -99,10 +81,10 @@ class ParallelEvaluator(Evaluator):
                 self._arrived.extend(self._pool.wait(max(end - time.monotonic(), 0)))
                 if time.monotonic() >= end:
                     break
-            for task, replies in self._arrived:
+            for task, fate in self._arrived:
                 # A failure may be the doing of Ctrl-C, so it is left for a resumed run.
-                if isinstance(replies, list) and not any(map(has_failed, replies)):
-                    self._give(task.ids, task.points, replies)
+                if isinstance(fate, Answer) and not any(in_full(r).failure for r in fate.replies):
+                    self._give(task.ids, task.points, fate.replies)
         finally:
             self._pool.close()
 
@@ -118,30 +100,6 @@ class ParallelEvaluator(Evaluator):
         shares = self._objective.shares(self._run, self._size, seconds_a_call)
         self._batch_began, self._batch_points = now, sum(len(ids) for ids, _ in shares)
         return [Task(*share) for share in shares]
-
-    def _receive(self, task: Task, outcome: Replies | Lost | BaseException) -> None:
-        if isinstance(outcome, BaseException):
-            raise outcome
-        if not isinstance(outcome, Lost):
-            self._give(task.ids, task.points, outcome)
-        elif len(task.ids) > 1:
-            rows = zip(task.ids, task.points, strict=True)
-            self._waiting.extend(Task([ticket], point[None]) for ticket, point in rows)
-        elif not (outcome.certain or task.alone):
-            self._suspects.append(Task(task.ids, task.points, task.failure, alone=True))
-        elif not self._objective.skip_errors:
-            self._objective.names.note_point(outcome.error, task.points)
-            raise outcome.error
-        elif task.failure is None and self._objective.constraints:
-            self._waiting.append(
-                Task(task.ids, task.points, self._objective.failed(outcome.error, task.points[0]))
-            )
-        else:
-            self._give(
-                task.ids,
-                task.points,
-                [task.failure or self._objective.failed(outcome.error, task.points[0])],
-            )
 
 
 @contextmanager

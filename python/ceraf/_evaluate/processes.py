@@ -20,8 +20,7 @@ from loky.process_executor import TerminatedWorkerError
 
 from ceraf._evaluate import worker_process
 from ceraf._evaluate.objective import Objective
-from ceraf._evaluate.parallel import Arrival, Lost, Task
-from ceraf._evaluate.pool_task import timed_out
+from ceraf._evaluate.tasks import Arrival, Lost, Task
 from ceraf._evaluate.transport import Raised, pickled
 
 _EXIT_SECONDS = 2.0  # for an idle worker to run its exit handlers
@@ -48,12 +47,12 @@ class _Worker:
         self.process.join()
         self.pipe.close()
 
-    def death(self) -> TerminatedWorkerError:
+    def death(self) -> Lost:
         self.process.join(_EXIT_SECONDS)
         code = self.process.exitcode or 0
         how = f"signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"exit status {code}"
         when = "during a call" if self.is_ready else "before its first call"
-        return TerminatedWorkerError(f"a worker process terminated {when}, with {how}")
+        return Lost(TerminatedWorkerError(f"a worker process terminated {when}, with {how}"))
 
 
 class ProcessPool:
@@ -96,7 +95,7 @@ class ProcessPool:
             if self._queue and worker.is_ready and worker.task is None:
                 worker.task = task = self._queue.popleft()
                 with suppress(OSError):  # its death shows when it is next looked at
-                    worker.pipe.send((task.points, task.failure))
+                    worker.pipe.send(task)
                 worker.deadline = time.monotonic() + self._timeout
         starting = sum(not worker.is_ready for worker in self._workers)
         if len(self._workers) < self._size and starting < len(self._queue):
@@ -107,7 +106,7 @@ class ProcessPool:
         task = worker.task
         if not readable:
             if time.monotonic() >= worker.deadline and not worker.pipe.poll():
-                return self._lose(worker, timed_out(self._timeout, "killed"))
+                return self._lose(worker, Lost.at_timeout(self._timeout, "killed"))
             # A child of the objective's may hold the pipe open.
             if worker.process.is_alive() or worker.pipe.poll():
                 return None
@@ -126,12 +125,12 @@ class ProcessPool:
             raise message.error
         return None
 
-    def _lose(self, worker: _Worker, error: Exception) -> Arrival | None:
+    def _lose(self, worker: _Worker, lost: Lost) -> Arrival | None:
         worker.kill()
         self._workers.remove(worker)
         if not worker.is_ready:
-            raise error
-        return None if worker.task is None else (worker.task, Lost(error, certain=True))
+            raise lost.error
+        return None if worker.task is None else (worker.task, lost)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
+from ceraf._evaluate.tasks import perform
 from ceraf._evaluate.transport import Raised
 
 # A worker sends this, gets the objective, sends None, and from then on answers each task.
@@ -28,7 +29,7 @@ def serve(pipe: Connection, parent: int) -> None:
         objective = _attempt(pickle.loads, pipe.recv_bytes())
         pipe.send(objective if isinstance(objective, Raised) else None)
         while True:
-            pipe.send(_attempt(objective, *pipe.recv()))
+            pipe.send(_attempt(perform, objective, pipe.recv()))
 
 
 def _attempt(function: Any, *arguments: object) -> Any:

@@ -10,7 +10,8 @@ from ceraf._evaluate.evaluators import (
     NativeEvaluator,
     SerialEvaluator,
 )
-from ceraf._evaluate.objective import Give, Objective
+from ceraf._evaluate.objective import Objective
+from ceraf._evaluate.tasks import Give
 from ceraf._evaluate.transport import warn_of_copied_generators
 from ceraf._problem.compiled import Pointer, as_native
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ceraf import _core
-from ceraf._checks import real_array, wrong_type
+from ceraf._checks import Floats, real_array, wrong_type
 from ceraf._problem.constraints import constraint_values
 from ceraf._public import public
 
@@ -31,30 +31,29 @@ class Outcome:
 
 
 class Ready(NamedTuple):
-    """A reply that ceraf's own wrapper around the user's function has made."""
+    """A fit's value, constraints, None and residuals."""
 
-    reply: _core._Reply
+    reply: tuple[float, Floats, None, Floats | None]
 
 
 class Refused(NamedTuple):
-    """Such a wrapper's complaint. It is returned, since `on_error` would skip it if raised."""
+    """The complaint of ceraf's own wrapper. It is returned: `on_error` would skip it if raised."""
 
     error: Exception
 
 
 def to_reply(returned: object, name: str = "fun") -> _core._Reply:
+    if isinstance(returned, _core.Reply):  # from ceraf's own wrapper around the user's function
+        return returned
     if isinstance(returned, Ready):
-        return returned.reply
+        value, constraints, _, residuals = returned.reply
+        return _core.Reply(value, constraints, residuals)
     if isinstance(returned, Refused):
         raise returned.error
     if isinstance(returned, Outcome):
-        constraints = constraint_values("Outcome.constraints", returned.constraints).flatten()
-        return (
-            _to_float("Outcome.value", "be one real number", returned.value),
-            constraints,
-            None,
-            None,
-        )
+        constraints = constraint_values("Outcome.constraints", returned.constraints).ravel()
+        value = _to_float("Outcome.value", "be one real number", returned.value)
+        return _core.Reply(value, constraints)
     return _to_float(name, f"{'return' if name == 'fun' else 'be'} one real number", returned)
 
 
@@ -63,7 +62,7 @@ def to_replies(name: str, rule: str, returned: object, count: int) -> list[_core
     if isinstance(returned, Outcome):
         return with_constraints(_to_floats(name, rule, returned.value, count), returned.constraints)
     items = returned if isinstance(returned, list | tuple) else ()
-    if any(isinstance(item, Outcome | Ready | Refused) for item in items):
+    if any(isinstance(item, Outcome | _core.Reply | Ready | Refused) for item in items):
         if len(items) != count:
             raise ValueError(f"{name} must {rule}; got {len(items)} for {count} points")
         return [to_reply(item, f"each of {name}") for item in items]
@@ -79,14 +78,17 @@ def with_constraints(values: list[float], constraints: ArrayLike) -> list[_core.
             f"constraints must have one row for each of the {len(values)} points; "
             f"got shape {rows.shape}"
         )
-    rows = rows.reshape(len(values), -1).copy()
-    return [(value, row, None, None) for value, row in zip(values, rows, strict=True)]
+    return list(map(_core.Reply, values, rows.reshape(len(values), -1)))
+
+
+def in_full(reply: _core._Reply) -> _core.Reply:
+    return reply if isinstance(reply, _core.Reply) else _core.Reply(reply)
 
 
 def constraint_counts(replies: list[_core._Reply]) -> set[int]:
     """A bare NaN may stand for a failure, and has no count."""
     sized = (reply for reply in replies if not (isinstance(reply, float) and math.isnan(reply)))
-    return {0 if isinstance(reply, float) else len(reply[1]) for reply in sized}
+    return {len(in_full(reply).constraints) for reply in sized}
 
 
 def _to_float(name: str, rule: str, value: object) -> float:

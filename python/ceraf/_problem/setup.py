@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -32,7 +32,7 @@ def make_setup(
     maximize: object,
     noisy: object,
 ) -> _core._Setup:
-    """Checks types and shapes. The core checks the values when it makes the run."""
+    """Checks types and shapes. `check_setup` checks the values."""
     variables, names = read_bounds(bounds, integrality, log_scale)
     return {
         "variables": variables,
@@ -48,11 +48,9 @@ def make_setup(
     }
 
 
-def new_run(
-    setup: _core._Setup, known: Sequence[tuple[list[float], _core._Reply]] = ()
-) -> _core.Run:
+def check_setup(setup: _core._Setup) -> None:
     try:
-        return _core.Run(setup, known)
+        _core.check_setup(setup)
     except ValueError as error:
         if not (names := Names.of(setup).names):
             raise

@@ -6,14 +6,14 @@ import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ceraf import _core
-from ceraf._checks import Floats
+from ceraf._checks import Floats, flag, refusal
 from ceraf._evaluate.evaluators import Evaluator
-from ceraf._evaluate.objective import Objective, Replies
+from ceraf._evaluate.objective import Objective
 from ceraf._evaluate.workers import Workers
 from ceraf._notes import add_note, caller_level
 from ceraf._problem.compiled import Pointer, swallowed_exceptions_raised
@@ -22,12 +22,10 @@ from ceraf._public import public
 from ceraf._result.fields import HasParams, Stop, names_of
 from ceraf._result.result import Result
 from ceraf._run.checkpoint import Autosave
+from ceraf._run.files import RunFiles
 from ceraf._run.limits import Limits
 from ceraf._run.progress import Progress
 from ceraf._run.summary import best_of, result_of
-
-if TYPE_CHECKING:
-    from ceraf._run.record import Recorder
 
 _TICK_SECONDS = 0.1  # between looks at the progress bar and the checkpoint
 _FAILURES_TO_WARN = 24  # so many at the start are more likely a mistake than bad luck
@@ -49,36 +47,40 @@ class State(HasParams):
 Callback = Callable[[State], object]
 
 
+class Observers(NamedTuple):
+    callback: Callback | None
+    progress: bool | None
+
+    @classmethod
+    def checked(cls, callback: Callback | None, progress: object) -> "Observers":
+        if callback is not None and not callable(callback):
+            raise TypeError(refusal("callback", "be callable", callback))
+        return cls(callback, None if progress is None else flag("progress", progress))
+
+
 def drive(
     run: _core.Run,
     objective: Objective,
     workers: Workers,
     limits: Limits,
-    callback: Callback | None,
-    progress: bool | None,
-    files: tuple[str | None, "Recorder | None"],
+    observers: Observers,
+    files: RunFiles,
     complete: Callable[[_core.Run, Result], Result],
 ) -> Result:
-    """`files` are the checkpoint and the record. `complete` adds what only the caller knows."""
-    checkpoint, recorder = files
-
-    def give(ids: list[int], points: Floats, replies: Replies) -> None:
-        run.give(ids, replies)  # type: ignore[arg-type]  # they are timed only for a record
-
+    """`complete` adds to the result what only the caller knows."""
+    callback, progress = observers
     deadline = time.monotonic() + (limits.max_time or math.inf)
     limits.impose(run)
     try:
         # Closed in reverse: the evaluator hands in its last values before the last save.
         with ExitStack() as stack:
             bar = stack.enter_context(Progress(progress, limits.calls(run.setup), limits.max_time))
-            saver = None if checkpoint is None else stack.enter_context(Autosave(checkpoint, run))
+            saver = None if files.saver is None else stack.enter_context(files.saver)
+            if objective.program is not None:
+                stack.callback(objective.program.close)
             if isinstance(objective.fun, Pointer):
                 stack.enter_context(swallowed_exceptions_raised())
-            if recorder and saver:
-                recorder.save = saver.save_now
-            evaluator = workers.evaluator(
-                run, objective, saver is not None, recorder.give if recorder else give
-            )
+            evaluator = workers.evaluator(run, objective, saver is not None, files.giver(run))
             stack.push(lambda kind, *_: evaluator.close(failed=kind is not None))
             stop = _loop(run, evaluator, objective.names, deadline, callback, bar, saver)
     except BaseException as error:

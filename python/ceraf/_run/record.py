@@ -9,35 +9,34 @@ from __future__ import annotations
 import csv
 import math
 import os
-from collections.abc import Callable
 from typing import BinaryIO
-
-import numpy as np
 
 from ceraf import _core
 from ceraf._checks import Floats
-from ceraf._evaluate.objective import Replies, Timed, untimed
-from ceraf._problem.external.errors import TIME_LIMIT
+from ceraf._evaluate.objective import Objective, Replies
 from ceraf._problem.names import Names
+from ceraf._problem.outcome import in_full
 from ceraf._run import checkpoint
 from ceraf._run.record_file import Layout, Row, encode, whole_rows
+from ceraf._run.replay import replay
 
 _DONE, _FAILED, _TIMEOUT = "done", "failed", "timeout"
 _LOST_REASON = "a failure whose text was lost when the run was killed"
 
 
 class Recorder:
-    def __init__(self, path: str, run: _core.Run, in_flight: int | None) -> None:
-        """Takes up the run's own record, or starts one. `in_flight` is set if asynchronous."""
+    def __init__(
+        self, path: str, run: _core.Run, objective: Objective, saver: checkpoint.Autosave | None
+    ) -> None:
+        """Takes up the run's own record, or starts one."""
         self._path, self._run, self._layout = path, run, Layout(Names.of(run.setup))
         self._width = self._header_end = 0
-        # Saves the checkpoint, if there is one, which knows the record by its first row.
-        self.save: Callable[[], None] = lambda: None
+        self._saver = saver
         if os.path.exists(path) and not os.path.isfile(path):
             raise ValueError(f"record must be the path of a regular file; got {path!r}")
         self._file = self._open()
         try:
-            self._resume(in_flight)
+            self._resume(objective)
         except BaseException:
             self.close()
             raise
@@ -46,21 +45,17 @@ class Recorder:
         self._file.close()
 
     def give(self, ids: list[int], points: Floats, replies: Replies) -> None:
-        for ticket, x, reply in zip(ids, points, replies, strict=True):
-            plain = untimed(reply)
-            value = self._run.value_of(plain)
+        for ticket, x, reply in zip(ids, points, map(in_full, replies), strict=True):
+            value = self._run.value_of(reply)
             if value is None:  # inadmissible, so there was no call
-                self._run.give([ticket], [plain])
+                self._run.give([ticket], [reply])
                 continue
-            _, constraints, failure, _ = (
-                (0, np.empty(0), None, 0) if isinstance(plain, float) else plain
-            )
-            seconds = reply.seconds if isinstance(reply, Timed) else math.nan
+            seconds = math.nan if reply.seconds is None else reply.seconds
             start = self._write(
-                Row(self._run.nfev + 1, x, value, constraints, _status(failure), seconds)
+                Row(self._run.nfev + 1, x, value, reply.constraints, _status(reply), seconds)
             )
             try:
-                self._run.give([ticket], [plain])
+                self._run.give([ticket], [reply])
             except ValueError:
                 self._file.truncate(start)
                 raise
@@ -77,9 +72,10 @@ class Recorder:
         if len(row.constraints) > self._width:
             self._widen(len(row.constraints))
         cells = self._layout.widened(self._layout.cells(row), self._width)
-        if self._file.seek(0, os.SEEK_END) == self._header_end:
+        if self._saver is not None and self._file.seek(0, os.SEEK_END) == self._header_end:
+            # The checkpoint knows the record by its first row.
             checkpoint.add_notes(self._run, record=self._layout.fingerprint(cells))
-            self.save()
+            self._saver.save_now()
         return self._append(encode([cells]))
 
     def _append(self, data: bytes) -> int:
@@ -101,7 +97,7 @@ class Recorder:
             self._append(self._layout.start(width))
         self._width, self._header_end = width, len(self._layout.start(width))
 
-    def _resume(self, in_flight: int | None) -> None:
+    def _resume(self, objective: Objective) -> None:
         try:
             end, ahead = self._read()
         except (ValueError, csv.Error):
@@ -111,8 +107,8 @@ class Recorder:
             ) from None
         # A fit needs the residuals, which the record lacks, so it makes those calls again.
         if ahead and self._run.setup["loss"] is None:
-            rows = [row for row, _ in ahead]
-            end = [end, *(end for _, end in ahead)][replay(self._run, rows, in_flight)]
+            replay(self._run, [(row.x, _reply(row)) for row, _ in ahead], objective)
+            end = ahead[-1][1]
         self._file.truncate(end)
         if end == 0:
             self._widen(0)
@@ -139,39 +135,12 @@ class Recorder:
         return counted_end, ahead
 
 
-def replay(run: _core.Run, rows: list[Row], in_flight: int | None) -> int:
-    """Gives the run the calls of these rows, in order, and says how many it took."""
-    run.set_limits(None, None, False)  # they are paid for, whatever the limits are now
-    out = {x.tobytes(): [ticket] for ticket, x in run.trials_out()}
-    for count, row in enumerate(rows):
-        if in_flight is not None:
-            while len(out) < in_flight and (trial := run.take(in_flight)):
-                out.setdefault(trial[1].tobytes(), []).append(trial[0])
-        elif row.x.tobytes() not in out:
-            out = {}
-            for ticket, x in zip(*run.ask(), strict=True):
-                out.setdefault(x.tobytes(), []).append(ticket)
-        if tickets := out.get(row.x.tobytes()):
-            run.give([tickets.pop(0)], [_reply(row)])
-            if not tickets:
-                del out[row.x.tobytes()]
-        elif "auto" in run.setup["method"]:
-            # It has taken another path, as an asynchronous run does, and can still use the call.
-            run.give([run.take_point(row.x.tolist())], [_reply(row)])
-            if in_flight is None:
-                run.end_stream()
-                out = {}
-        else:
-            return count
-    return len(rows)
+def _reply(row: Row) -> _core.Reply:
+    failure = None if row.status == _DONE else _LOST_REASON
+    return _core.Reply(row.value, row.constraints, failure=failure)
 
 
-def _reply(row: Row) -> _core._Reply:
-    return row.value, row.constraints, None if row.status == _DONE else _LOST_REASON, None
-
-
-def _status(failure: str | None) -> str:
-    if failure is None:
+def _status(reply: _core.Reply) -> str:
+    if reply.failure is None:
         return _DONE
-    is_late = failure.startswith("TimeoutError") or TIME_LIMIT in failure.partition("\n")[0]
-    return _TIMEOUT if is_late else _FAILED
+    return _TIMEOUT if reply.timed_out else _FAILED

@@ -3,6 +3,7 @@
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyTuple};
+use pyo3::{PyTraverseError, PyVisit};
 
 use crate::arguments::Arguments;
 use crate::constraint::Constraint;
@@ -59,7 +60,27 @@ impl Caller {
             Some(call_rows) => calls.evaluate_together(rows, call_rows),
             None => rows.try_for_each(|(point, reply)| calls.evaluate(point, reply)),
         })?;
-        replies.iter().map(|reply| reply.to_python(py)).collect()
+        (replies.into_iter().map(|reply| reply.into_python(py))).collect()
+    }
+
+    #[expect(clippy::needless_pass_by_value, reason = "PyO3 extracts owned values")]
+    fn screen(&self, py: Python, x: Vec<f64>) -> PyResult<Option<Reply>> {
+        let mut reply = Reply::default();
+        let is_admissible = guard(|| Calls::new(py, self, x.len())?.screen(&x, &mut reply))?;
+        Ok((!is_admissible).then_some(reply))
+    }
+
+    /// The user's objects may lead back here, through a traceback that they keep.
+    #[expect(clippy::needless_pass_by_value, reason = "PyO3 fixes the signature")]
+    fn __traverse__(&self, visit: PyVisit) -> Result<(), PyTraverseError> {
+        let own = [
+            &self.fun,
+            self.args.as_any(),
+            &self.to_reply,
+            &self.on_error,
+        ];
+        let of_constraints = self.constraints.iter().flat_map(Constraint::objects);
+        (own.into_iter().chain(of_constraints)).try_for_each(|object| visit.call(object))
     }
 }
 
@@ -147,8 +168,8 @@ impl<'a, 'py> Calls<'a, 'py> {
             call_rows.call1((PyArray1::from_vec(call_rows.py(), points).reshape(shape)?,))?;
         for ((point, reply), answer) in admitted.into_iter().zip(answers.try_iter()?) {
             let answer = Reply::from_python(&answer?)?;
-            (reply.value, reply.failure, reply.residuals) =
-                (answer.value, answer.failure, answer.residuals);
+            (reply.value, reply.residuals) = (answer.value, answer.residuals);
+            (reply.failure, reply.timed_out) = (answer.failure, answer.timed_out);
             self.add_soft_constraints(point, reply, &answer.constraints)?;
         }
         Ok(())
@@ -200,24 +221,29 @@ impl<'a, 'py> Calls<'a, 'py> {
     fn convert(&self, value: &Bound<'py, PyAny>, point: &[f64]) -> PyResult<Reply> {
         match self.caller.to_reply.bind(value.py()).call1((value,)) {
             Ok(reply) => Reply::from_python(&reply),
-            Err(error) => self.on_error(error, point, false).map(|_| Reply::default()),
+            Err(error) => self.on_error(error, point, false),
         }
     }
 
     #[cold]
     fn fail(&self, error: PyErr, point: &[f64], reply: &mut Reply) -> PyResult<()> {
-        let reason = self.on_error(error, point, true)?;
-        reply.value = Some(f64::NAN);
-        reply.failure.get_or_insert(reason);
+        let failed = self.on_error(error, point, true)?;
+        reply.value = failed.value;
+        if reply.failure.is_none() {
+            (reply.failure, reply.timed_out) = (failed.failure, failed.timed_out);
+        }
         Ok(())
     }
 
-    /// The reason for a failure that is skipped. Any other error goes on its way.
+    /// The reply for a failure that is skipped. Any other error goes on its way.
     #[cold]
-    fn on_error(&self, error: PyErr, point: &[f64], skippable: bool) -> PyResult<String> {
+    fn on_error(&self, error: PyErr, point: &[f64], skippable: bool) -> PyResult<Reply> {
         let py = self.fun.py();
         let arguments = (error.value(py), PyArray1::from_slice(py, point), skippable);
-        let reason: Option<String> = self.caller.on_error.call1(py, arguments)?.extract(py)?;
-        reason.ok_or(error)
+        let failed = self.caller.on_error.bind(py).call1(arguments)?;
+        if failed.is_none() {
+            return Err(error);
+        }
+        Reply::from_python(&failed)
     }
 }

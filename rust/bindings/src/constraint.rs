@@ -22,6 +22,10 @@ pub struct Constraint {
 }
 
 impl Constraint {
+    pub fn objects(&self) -> [&Py<PyAny>; 3] {
+        [&self.fun, self.args.as_any(), &self.to_values]
+    }
+
     pub fn is_hard(&self) -> bool {
         self.hard.contains(&true)
     }

@@ -27,7 +27,8 @@ mod _core {
             Rng, Zones, differential, local_mutation, mutation, simplified_differential, tournament,
         },
         native::Native,
-        run::{Run, check_method},
+        reply::Reply,
+        run::{Run, check_method, check_setup},
         swallowed::claim_swallowed,
     };
 

@@ -3,18 +3,75 @@
 use ceraf_core::{Evaluation, Residuals, Run, Status};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
-use pyo3::types::PyFloat;
+use pyo3::types::{PyFloat, PyTuple};
 
 use crate::convert::{flatten, value_error};
 
-#[derive(Default)]
+#[pyclass(module = "ceraf._core")]
+#[derive(Clone, Default)]
 pub struct Reply {
     /// None at an inadmissible point, where the objective is not called.
+    #[pyo3(get)]
     pub value: Option<f64>,
     pub constraints: Vec<f64>,
     pub residuals: Option<Residuals>,
     /// Why the call failed, if it did.
+    #[pyo3(get)]
     pub failure: Option<String>,
+    /// These two are for the record of calls. The run does not read them.
+    #[pyo3(get)]
+    pub timed_out: bool,
+    #[pyo3(get, set)]
+    pub seconds: Option<f64>,
+}
+
+#[pymethods]
+impl Reply {
+    #[new]
+    #[pyo3(signature = (
+        value, constraints=None, residuals=None, failure=None, timed_out=false, seconds=None
+    ))]
+    fn new(
+        value: Option<f64>,
+        constraints: Option<PyReadonlyArray1<f64>>,
+        residuals: Option<PyReadonlyArray1<f64>>,
+        failure: Option<String>,
+        timed_out: bool,
+        seconds: Option<f64>,
+    ) -> PyResult<Self> {
+        let floats = |array: Option<PyReadonlyArray1<f64>>| array.as_ref().map(flatten).transpose();
+        Ok(Self {
+            value,
+            constraints: floats(constraints)?.unwrap_or_default(),
+            residuals: floats(residuals)?.map(Residuals::new),
+            failure,
+            timed_out,
+            seconds,
+        })
+    }
+
+    #[getter]
+    fn constraints<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+        PyArray1::from_slice(py, &self.constraints)
+    }
+
+    fn __getnewargs__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
+        let array = |floats: &[f64]| (!floats.is_empty()).then(|| PyArray1::from_slice(py, floats));
+        let (constraints, residuals) = (
+            array(&self.constraints),
+            self.residuals.as_deref().and_then(array),
+        );
+        let (value, failure) = (self.value, &self.failure);
+        (
+            value,
+            constraints,
+            residuals,
+            failure,
+            self.timed_out,
+            self.seconds,
+        )
+            .into_pyobject(py)
+    }
 }
 
 impl Reply {
@@ -50,17 +107,12 @@ impl Reply {
         run.give(id, self.evaluation()).map_err(value_error)
     }
 
-    /// As `_Reply` in the stubs, which can go to another process.
-    pub fn to_python<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        if let Some(value) = self.value.filter(|_| self.is_plain()) {
-            return Ok(PyFloat::new(py, value).into_any());
-        }
-        let constraints = PyArray1::from_slice(py, &self.constraints);
-        let residuals =
-            (self.residuals.as_ref()).map(|residuals| PyArray1::from_slice(py, residuals));
-        Ok((self.value, constraints, &self.failure, residuals)
-            .into_pyobject(py)?
-            .into_any())
+    /// A plain value becomes a float, which is quicker to send to another process.
+    pub fn into_python(self, py: Python<'_>) -> PyResult<Bound<'_, PyAny>> {
+        Ok(match self.value.filter(|_| self.is_plain()) {
+            Some(value) => PyFloat::new(py, value).into_any(),
+            None => Bound::new(py, self)?.into_any(),
+        })
     }
 
     pub fn from_python(reply: &Bound<PyAny>) -> PyResult<Self> {
@@ -70,21 +122,6 @@ impl Reply {
                 ..Self::default()
             });
         }
-        let (value, constraints, failure, residuals): (
-            _,
-            PyReadonlyArray1<f64>,
-            _,
-            Option<PyReadonlyArray1<f64>>,
-        ) = reply.extract()?;
-        Ok(Self {
-            value,
-            constraints: flatten(&constraints)?,
-            failure,
-            residuals: residuals
-                .as_ref()
-                .map(flatten)
-                .transpose()?
-                .map(Residuals::new),
-        })
+        Ok(reply.cast::<Self>()?.try_borrow()?.clone())
     }
 }

@@ -1,6 +1,6 @@
 //! The core's run as a Python class.
 
-use ceraf_core::{Limits, Settings};
+use ceraf_core::{Limits, Settings, Setup};
 use numpy::{PyArray1, PyArray2, PyArrayMethods};
 use pyo3::prelude::*;
 use pythonize::{depythonize, pythonize};
@@ -123,8 +123,10 @@ impl Run {
     }
 
     #[expect(clippy::needless_pass_by_value, reason = "PyO3 extracts owned values")]
-    fn take_point(&mut self, x: Vec<f64>) -> PyResult<u64> {
-        guard(|| self.0.take_point(&x).map_err(value_error))
+    fn add_call(&mut self, x: Vec<f64>, reply: &Bound<PyAny>) -> PyResult<()> {
+        let reply = Reply::from_python(reply)?;
+        let (evaluation, failure) = (reply.evaluation(), reply.failure.clone());
+        guard(|| (self.0.add_call(&x, evaluation, failure)).map_err(value_error))
     }
 
     fn calls<'py>(&self, py: Python<'py>, most: usize) -> Bound<'py, PyArray1<f64>> {
@@ -191,6 +193,12 @@ impl Run {
     ) -> PyResult<()> {
         guard(|| py.detach(|| objective.drive(&mut self.0, Deadline::after(seconds), one_batch)))
     }
+}
+
+#[pyfunction]
+pub fn check_setup(setup: &Bound<PyAny>) -> PyResult<()> {
+    let setup: Setup = depythonize(setup)?;
+    guard(|| setup.check().map_err(value_error))
 }
 
 #[pyfunction]

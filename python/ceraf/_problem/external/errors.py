@@ -2,9 +2,11 @@
 
 from ceraf._public import public
 
-TIME_LIMIT = "was ended at its time limit"
-
 
 @public
 class CommandError(RuntimeError):
     """The program did not start, failed, ran out of time or printed no number."""
+
+
+class CommandTimeoutError(CommandError):
+    """It ran out of time. Users know it as a `CommandError`."""

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Any
 
-from ceraf._problem.external.errors import TIME_LIMIT, CommandError
+from ceraf._problem.external.errors import CommandError, CommandTimeoutError
 
 Process = subprocess.Popen[bytes]
 
@@ -38,7 +38,7 @@ def run(
             running.add(process)
             status = process.wait(timeout)
         except subprocess.TimeoutExpired:
-            raise CommandError(f"{TIME_LIMIT} of {timeout:g} s") from None
+            raise CommandTimeoutError(f"was ended at its time limit of {timeout:g} s") from None
         finally:
             running.discard(process)
             kill_tree(process)

@@ -58,7 +58,7 @@ class Program:
                     message += f"\nIts files are kept in {kept}"
                 if last_errors := tail(errors).strip().splitlines()[-_ERROR_LINES:]:
                     message += "\nIts standard error ended with:\n" + "\n".join(last_errors)
-                raise CommandError(message) from None
+                raise type(error)(message) from None
             finally:
                 if folder is not None:
                     shutil.rmtree(folder, ignore_errors=True)

@@ -1,5 +1,6 @@
 //! A run: hands out tickets, counts and ranks their evaluations, and decides when to stop.
 
+mod added;
 pub mod batch;
 mod context;
 pub mod method;

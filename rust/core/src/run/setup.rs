@@ -28,6 +28,10 @@ pub struct Setup {
 }
 
 impl Setup {
+    pub fn check(&self) -> Result<(), Error> {
+        self.resolve().map(drop)
+    }
+
     /// Checks everything, and gives the space.
     pub(crate) fn resolve(&self) -> Result<Space, Error> {
         let count = self.variables.len();

@@ -79,22 +79,6 @@ impl Run {
         }
     }
 
-    /// A ticket, out at once, for a point that the method did not ask for. The run becomes a stream.
-    pub fn take_point(&mut self, x: &[f64]) -> Result<u64, Error> {
-        let is_inside = x.len() == self.space.variable_count() && self.space.holds(x);
-        require(is_inside, "x", "lie within the bounds", x)?;
-        self.become_stream()?;
-        let (id, nfev) = (self.tickets.next, self.record.nfev);
-        self.tickets.issue(|points| {
-            points.clear();
-            points.push(x);
-            None
-        });
-        self.stream_mut().open.insert(id, 1);
-        self.stream_mut().out.insert(id, nfev);
-        Ok(id)
-    }
-
     fn become_stream(&mut self) -> Result<(), Error> {
         let rule = "be 'auto' to hand out points one by one, since the others move in generations";
         require(

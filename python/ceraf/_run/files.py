@@ -1,0 +1,63 @@
+"""The files that a run writes: its checkpoint and its record, either of which may be absent."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+from ceraf import _core
+from ceraf._checks import refusal
+from ceraf._evaluate.objective import Objective
+from ceraf._evaluate.tasks import Give
+from ceraf._run import checkpoint
+from ceraf._run.checkpoint import Autosave, Path
+
+if TYPE_CHECKING:
+    from ceraf._run.record import Recorder
+
+
+class RunFiles:
+    """They belong to the run for the length of a `with` block."""
+
+    def __init__(self, saved: Path | None, record: Path | None) -> None:
+        self._checkpoint = None if saved is None else checkpoint.resolve("checkpoint", saved)
+        self._record = None if record is None else checkpoint.resolve("record", record)
+        if self._record is not None and self._record == self._checkpoint:
+            raise ValueError(refusal("record", "be another file than the checkpoint", record))
+        self.saver: Autosave | None = None
+        self._recorder: Recorder | None = None
+        self._held = ExitStack()
+
+    def __enter__(self) -> RunFiles:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._held.close()
+
+    def resume_or_start(
+        self,
+        setup: _core._Setup,
+        start: Callable[[], _core.Run],
+        objective: Objective,
+        adopt: list[str],
+    ) -> _core.Run:
+        if self._checkpoint is None:
+            return start()
+        constraints = len(objective.constraints)
+        run = checkpoint.resume_or_start(self._checkpoint, setup, start, constraints, adopt)
+        self.saver = Autosave(self._checkpoint, run)
+        return run
+
+    def open_record(self, run: _core.Run, objective: Objective) -> None:
+        """The run gets the calls that the record holds and the checkpoint lacks."""
+        if self._record is not None:
+            from ceraf._run.record import Recorder  # slow to import
+
+            self._recorder = Recorder(self._record, run, objective, self.saver)
+            self._held.callback(self._recorder.close)
+
+    def giver(self, run: _core.Run) -> Give:
+        if self._recorder is not None:
+            return self._recorder.give
+        return lambda ids, points, replies: run.give(ids, replies)
