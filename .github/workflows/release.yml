@@ -39,13 +39,20 @@ jobs:
         with:
           args: --release --locked --out dist
           manylinux: "2014"
+      - if: runner.os == 'Linux'
+        run: sudo apt-get update -qq && sudo apt-get install -qqy --no-install-recommends ngspice
+      - if: runner.os == 'macOS'
+        run: brew install ngspice
       - name: Run the examples on the wheel
         shell: bash
         env:
           MPLBACKEND: Agg
         run: |
           python -m pip install dist/*.whl matplotlib scipy
-          for example in examples/*.py; do python "$example"; done
+          for example in examples/*.py; do
+            # That one needs sh and ngspice.
+            [ "$RUNNER_OS $example" = "Windows examples/circuit.py" ] || python "$example"
+          done
       - uses: actions/upload-artifact@v6
         with:
           name: wheel-${{ matrix.os }}

@@ -200,6 +200,9 @@ class Caller:
 def claim_swallowed(error: BaseException) -> bool:
     """Makes this the exception of the compiled call that this thread is in, if there is one."""
 
+def set_terminated(is_terminated: bool) -> None:
+    """While this is set, `drive` on this thread drops the value of its call and returns."""
+
 def drive(run: Run, caller: Caller, seconds: float, one_batch: bool, saving: bool) -> None:
     """Evaluates point by point until `stop`, `seconds`, a failure or the end of one batch.
 

@@ -216,3 +216,11 @@ def test_a_timeout_for_a_python_function_and_declared_noise(run, tmp_path):
     options += ["--x0", "wait=100", "--seed", "0"]
     result = json.loads(run("minimize", "slow.py:f", "--bounds", "wait=0,100", *options).stdout)
     assert result["params"] == {"wait": 0} and "TimeoutError" in result["first_failure"]
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_names_that_the_terminal_cannot_show_are_escaped(encoding, run, tmp_path, monkeypatch):
+    (tmp_path / "greek.py").write_text("def f(**named): return 0")
+    monkeypatch.setenv("PYTHONIOENCODING", encoding)
+    done = run("minimize", "greek.py:f", "--bounds", "λ=0:1", "kind=φ,ψ", "--x0", "λ=1", "kind=φ")
+    assert done.returncode == 0 and r"\u03bb" in done.stdout and r"\u03c6" in done.stdout

@@ -1,12 +1,14 @@
 """Calls that kill or hang their worker, and exceptions on their way back."""
 
 import ctypes
+import gc
 import os
 import signal
 import subprocess
 import sys
 import threading
 import time
+import weakref
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
 
 import loky
@@ -241,3 +243,39 @@ def test_a_program_that_prompts_at_the_terminal_fails_and_does_not_hang(start_sc
         print(os.waitpid(child, 0)[1])
     """)
     assert output_of(process) == "0\n"
+
+
+def test_a_generator_is_warned_of_only_if_it_is_drawn_from(recwarn):
+    from scipy.stats import norm
+
+    options = {"workers": 2, "batch_size": 1, "max_evals": 3}
+    ceraf.minimize(lambda x, law: law.pdf(x[0]), BOX, args=(norm(0, 1),), **options)
+    assert not recwarn
+    held = [np.random.RandomState(0)]
+    ceraf.minimize(lambda x: held[0].normal(), BOX, **options)
+    assert ["same draws" in str(warning.message) for warning in recwarn] == [True]
+
+
+@pytest.mark.parametrize("role", ["fun", "args", "constraint"])
+def test_an_object_that_keeps_its_runs_exception_is_collected(role):
+    class Study:
+        def cost(self, x):
+            raise ValueError("no mesh")
+
+        def run(self):
+            ways = {
+                "fun": {"fun": self.cost},
+                "args": {"fun": lambda x, study: study.cost(x), "args": (self,)},
+                "constraint": {"fun": sphere, "constraints": self.cost},
+            }
+            try:
+                ceraf.minimize(bounds=BOX, **ways[role])
+            except ValueError as error:
+                self.error = error
+
+    study = Study()
+    study.run()
+    alive = weakref.ref(study)
+    del study
+    gc.collect()
+    assert alive() is None

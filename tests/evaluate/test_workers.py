@@ -1,6 +1,6 @@
 """Processes, executors, maps and Dask."""
 
-import multiprocessing
+import multiprocessing.connection
 import os
 import signal
 import sys
@@ -309,3 +309,46 @@ def test_ctrl_c_leaves_no_program_of_a_command(workers, start_script, tmp_path):
     os.killpg(process.pid, signal.SIGINT)
     assert output_of(process) == "0\n"
     wait_until(lambda: not any(map(is_alive, busy_pids(tmp_path))))
+
+
+@pytest.mark.parametrize("style", ["executor", "map"])
+def test_dasks_executor_makes_every_repeat_of_a_point(style, client, tmp_path):
+    def fun(x):
+        with open(tmp_path / "calls", "a") as file:
+            file.write(".")
+        return sphere(x) + np.random.default_rng().normal()
+
+    workers = client.get_executor() if style == "executor" else client.get_executor().map
+    options = {"x0": [[0, 0]] * 4, "noisy": True, "batch_size": 8, "max_evals": 48}
+    assert ceraf.minimize(fun, BOX, workers=workers, **options).nfev == 48
+    assert len((tmp_path / "calls").read_text()) == 48
+
+
+@posix_only
+@pytest.mark.parametrize("kind", ["dask", "dask's executor", "dask elsewhere", "processes"])
+def test_ctrl_c_ends_a_program_on_a_pool_of_the_users(kind, client, tmp_path, monkeypatch):
+    def press():
+        wait_until(lambda: busy_pids(tmp_path))
+        os.kill(os.getpid(), signal.SIGINT)
+
+    if kind == "dask elsewhere":  # its workers cannot see our temporary folder
+        monkeypatch.setattr("ceraf._problem.external.calls.Calls.make_home", lambda self: None)
+    command = ceraf.Command(["sh", "-c", f"touch '{tmp_path}'/busy.$$; sleep 100", "{0}"])
+    threading.Thread(target=press, daemon=True).start()
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as processes:
+        workers = {"processes": processes, "dask's executor": client.get_executor()}
+        with pytest.raises(KeyboardInterrupt):
+            ceraf.minimize(command, BOX, workers=workers.get(kind, client), batch_size=4)
+        wait_until(lambda: not any(map(is_alive, busy_pids(tmp_path))))
+
+
+def test_more_workers_than_windows_can_wait_for_at_once(monkeypatch):
+    def wait(pipes, seconds, wait=multiprocessing.connection.wait):
+        assert len(pipes) == 1
+        return wait(pipes, seconds)
+
+    monkeypatch.setattr("ceraf._evaluate.processes._MOST_PIPES", 1)
+    monkeypatch.setattr("ceraf._evaluate.processes.wait", wait)
+    assert_same(
+        ceraf.minimize(fragile, BOX, workers=2, **HARD), ceraf.minimize(fragile, BOX, **HARD)
+    )

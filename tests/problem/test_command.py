@@ -146,6 +146,7 @@ def test_a_point_that_does_not_fit_is_refused():
     ("command", "complaint"),
     [
         (script("echo 1; echo mesh is torn >&2; exit 3"), "(?s)exit status 3.*with:\nmesh is torn"),
+        (script("echo '*ERROR reading'; exit 201"), r"status 201\nIts output.*\n\*ERROR reading$"),
         (script("kill -s KILL $$"), "signal 9"),
         (script("true"), "printed nothing"),
         (ceraf.Command("./no-such-solver {0}"), "no-such-solver 1 could not be started"),

@@ -111,3 +111,29 @@ def test_zones_end_constrained_episodes_early():
 def test_too_many_constraint_values_for_the_batch_are_refused():
     with pytest.raises(ValueError, match=r"constraints must give at most \d+ values.*got 100000"):
         ceraf.minimize(sphere, BOX, constraints=lambda x: np.zeros(100_000), batch_size=100_000)
+
+
+@pytest.mark.parametrize(
+    "constraint",
+    [
+        NonlinearConstraint(lambda a, b: a + b, 1, np.inf, keep_feasible=True),
+        NonlinearConstraint(lambda b, a=0: a + b, 1, np.inf, keep_feasible=True),
+        NonlinearConstraint(lambda a, **rest: a + rest["b"], 1, np.inf),
+        NonlinearConstraint(lambda **named: sum(named.values()), 1, np.inf),
+        NonlinearConstraint(lambda x, **options: x[0] + x[1], 1, np.inf),
+        NonlinearConstraint(lambda a: a[0] + a[1], 1, np.inf, keep_feasible=True),
+        NonlinearConstraint(np.sum, 1, np.inf),
+        {"type": "ineq", "fun": lambda least, a, b: a + b - least, "args": (1,)},
+        {"type": "ineq", "fun": lambda x, least: x[0] + x[1] - least, "args": (1,)},
+    ],
+)
+def test_scipys_forms_take_the_variables_by_name_or_as_an_array(constraint):
+    options = {"constraints": constraint, "max_evals": 300, "seed": 0}
+    result = ceraf.minimize(lambda a, b: a * a + b * b, {"a": (0, 2), "b": (0, 2)}, **options)
+    assert result.success and result.x == pytest.approx([0.5, 0.5], abs=0.01)
+
+
+def test_one_with_other_names_is_refused_before_any_call():
+    wrong = NonlinearConstraint(lambda a, c: a, 0, 1, keep_feasible=True)
+    with pytest.raises(TypeError, match=r"constraints\[0\] must take the variables"):
+        ceraf.minimize(lambda a, b: pytest.fail(), {"a": (0, 2), "b": (0, 2)}, constraints=wrong)

@@ -1,15 +1,21 @@
 """`record=`: a row for each call."""
 
 import shutil
+import subprocess
+import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import NonlinearConstraint
 
 import ceraf
-from support import BOX, Spy, assert_same, failing_on, posix_only, rugged, wait_until
+from support import BOX, Spy, assert_same, failing_on, output_of, posix_only, rugged, wait_until
 
 
 @pytest.fixture
@@ -166,3 +172,108 @@ def test_no_row_is_lost_or_doubled_after_kills(mode, path, start_script):
         and output == f"400 {float(table.value.min())!r}\n"
     )
     assert table.iloc[: len(before), :4].equals(before.iloc[:, :4])
+
+
+def kill_at(calls, path, saved, run):
+    """Leaves the files as a kill would: that many rows, and a checkpoint from before the first."""
+
+    def fun(x):
+        with lock:
+            if not stale and saved.exists():
+                stale.append(saved.read_bytes())
+        return rugged(x)
+
+    stale, lock = [], threading.Lock()
+    run(fun, max_evals=calls + 9)
+    saved.write_bytes(stale[0])
+    path.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[: calls + 1]))
+    assert ceraf.Optimizer.load(saved).result.nfev < calls / 2
+
+
+BALL = NonlinearConstraint(lambda x: x @ x, 0, 2, keep_feasible=True)
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ({"constraints": BALL}, {}),
+        ({"constraints": BALL, "method": "de"}, {}),
+        ({"constraints": BALL, "batch_size": 5, "integrality": [True, False, False]}, {}),
+        ({"asynchronous": True}, {}),
+        ({"asynchronous": True, "constraints": BALL}, {}),
+        ({"asynchronous": True}, {"asynchronous": False}),
+        ({}, {"asynchronous": True}),
+    ],
+)
+def test_no_recorded_call_is_paid_for_again(before, after, path, tmp_path):
+    options = {"bounds": [(-2, 2)] * 3, "seed": 1, "noisy": False, "batch_size": 1} | before
+    files, spy = {"checkpoint": tmp_path / "run", "record": path}, Spy(rugged)
+    with ThreadPoolExecutor(4) as pool:
+        pooled = {"workers": pool} if "asynchronous" in before | after else {}
+        run = partial(ceraf.minimize, **options, **files, **pooled)
+        kill_at(60, path, files["checkpoint"], run)
+        rows, paid = path.read_bytes(), read(path)[["x0", "x1", "x2"]].to_numpy()
+        result = run(lambda x: spy(x) and rugged(x), max_evals=100, **after)
+    table = read(path)
+    assert spy.calls == 40 and path.read_bytes().startswith(rows)
+    assert table.call.tolist() == list(range(1, 101))
+    if pooled:  # the search may come back to a corner by itself
+        inside = {tuple(x) for x in paid if np.abs(x).max() < 2}
+        assert len(inside & set(map(tuple, spy.points))) <= 1
+    else:
+        assert_same(result, ceraf.minimize(rugged, max_evals=100, **options))
+
+
+def test_recorded_calls_that_the_search_does_not_ask_for_count_too(method, path, tmp_path):
+    """As when another release, or another processor, takes another path."""
+    saved = tmp_path / "run"
+    run = partial(ceraf.maximize, bounds=BOX, method=method, checkpoint=saved, record=path)
+    run(rugged, max_evals=10)
+    with path.open("a", newline="") as file:
+        file.write("11,0.123,0.5,,timeout,\r\n12,0.25,-0.75,99.0,done,0.1\r\n")
+    result = run(pytest.fail, max_evals=12)
+    assert (result.nfev, result.nfail, result.fun, *result.x) == (12, 1, 99, 0.25, -0.75)
+    assert ceraf.Optimizer.load(saved).result.fun == 99
+    assert run(rugged, max_evals=300).fun == 99 and read(path).call.tolist() == list(range(1, 301))
+
+
+@pytest.mark.parametrize("workers", [1, map])
+@pytest.mark.parametrize(
+    "error", [TimeoutError("no licence"), ceraf.CommandError("was ended at its time limit")]
+)
+def test_an_error_that_only_reads_like_a_timeout_is_a_failure(error, workers, path):
+    def fun(x):
+        raise error
+
+    options = {"timeout": 60, "on_error": "skip", "max_evals": 1, "workers": workers}
+    ceraf.minimize(fun, BOX, record=path, **options)
+    assert read(path).status.tolist() == ["failed"]
+
+
+def test_a_program_that_is_ended_at_its_time_limit_is_a_timeout(path):
+    command = ceraf.Command([sys.executable, "-c", "import time; time.sleep(100)", "{0}"])
+    result = ceraf.minimize(command, BOX, record=path, timeout=0.1, on_error="skip", max_evals=1)
+    assert read(path).status.tolist() == ["timeout"]
+    assert result.first_failure.startswith("CommandError: ")
+
+
+@posix_only
+def test_a_full_disk_tears_no_row_and_loses_no_value(path, start_script):
+    script = """
+        import resource, ceraf
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
+        calls = []
+        try:
+            ceraf.minimize(lambda x: calls.append(x) or 0.5, [(0, 1)], record="calls.csv")
+        except OSError as error:
+            print(len(calls), error.ceraf_result.nfev)
+    """
+    calls, counted = map(int, output_of(start_script(script)).split())
+    assert calls == counted == len(read(path)) + 1 and path.read_bytes().endswith(b"\n")
+
+
+@posix_only
+def test_runs_that_are_stopped_at_random_moments_keep_every_promise():
+    script = Path(__file__).with_name("stopped_runs.py")
+    done = subprocess.run([sys.executable, script, "0", "12"], capture_output=True, text=True)
+    assert done.returncode == 0 and done.stdout.startswith("12 cases"), done.stderr

@@ -61,7 +61,7 @@ def minimize(
             `cfunc`, a ctypes function or a `scipy.LowLevelCallable`.
         bounds: A finite (lower, upper) pair for each variable, or scipy's `Bounds`. Equal bounds
             fix a variable. With a dict by name of pairs, `Real`, `Integer` and `Choice`, `fun` and
-            plain constraints get a keyword for each.
+            constraints get a keyword for each.
         args: Further arguments of `fun`.
         method: "auto", "ceraf", "sade", "de", "sbga", "ebga", or settings such as `SADE()`.
         x0: A point to try first, or several, one a row.
@@ -93,6 +93,7 @@ def minimize(
         record: A new CSV file that gets a row for each call. A resumed run appends to its own.
 
     Any exception that ends the run, Ctrl-C included, carries the result so far as `ceraf_result`.
+    SIGTERM and SIGHUP end it in the same way, with `SystemExit`.
     """
 
 

@@ -1,5 +1,6 @@
 """`Optimizer`: the search as ask and tell, for people who own the loop."""
 
+import os
 from dataclasses import dataclass, field
 from typing import Any, Self, SupportsFloat
 
@@ -17,9 +18,11 @@ from ceraf._result.fields import Stop
 from ceraf._result.result import Result
 from ceraf._run import checkpoint
 from ceraf._run.limits import Limits
+from ceraf._run.locks import WriteLock
 from ceraf._run.summary import result_of
 
 _IN_FLIGHT, _MAX_IN_FLIGHT = 16, 10_000
+_LOCK_SECONDS = 2.0  # enough for another process's save to end
 
 
 @public
@@ -83,6 +86,7 @@ class Optimizer:
         self._run = _core.Run(setup, list(zip(points.tolist(), replies, strict=True)))
         self._names = Names.of(setup)
         self._asked: list[int] | None = None  # the tickets that await values
+        self._seen: dict[str, bytes] = {}  # by path, a digest of what was last loaded or saved
 
     def ask(self) -> Floats:
         """The next points, one a row; the same again until they are told.
@@ -140,14 +144,28 @@ class Optimizer:
         return result_of(self._run, Stop(self._run.stop or Stop.RUNNING), Limits())
 
     def save(self, path: checkpoint.Path) -> None:
-        """Writes a checkpoint, atomically. Points that were asked can be told after `load`."""
-        checkpoint.write(checkpoint.resolve("path", path), self.__getstate__())
+        """Writes a checkpoint, atomically. Points that were asked can be told after `load`.
+
+        Raises `RuntimeError` if another has saved to the file since this one loaded or saved it.
+        """
+        path, data = checkpoint.resolve("path", path), self.__getstate__()
+        with WriteLock(path, "checkpoint", _LOCK_SECONDS):
+            seen = self._seen.get(os.path.normcase(path))
+            if seen and os.path.isfile(path) and _digest(checkpoint.read(path)) != seen:
+                raise RuntimeError(
+                    f"{path} has changed since this optimizer loaded or saved it, and saving would "
+                    "lose that. Load it again and repeat your step, or save to another path."
+                )
+            checkpoint.write(path, data)
+            self._seen[os.path.normcase(path)] = _digest(data)
 
     @classmethod
     def load(cls, path: checkpoint.Path) -> Self:
         """Opens a file from `save`, or from the `checkpoint` argument of `minimize`."""
-        optimizer = cls.__new__(cls)
-        optimizer._adopt(checkpoint.read(checkpoint.resolve("path", path)))
+        optimizer, path = cls.__new__(cls), checkpoint.resolve("path", path)
+        data = checkpoint.read(path)
+        optimizer._adopt(checkpoint.parse(path, data))
+        optimizer._seen[os.path.normcase(path)] = _digest(data)
         return optimizer
 
     def __getstate__(self) -> bytes:
@@ -160,8 +178,14 @@ class Optimizer:
 
     def _adopt(self, run: _core.Run) -> None:
         run.set_limits(None, None, False)
-        self._run, self._names = run, Names.of(run.setup)
+        self._run, self._names, self._seen = run, Names.of(run.setup), {}
         stored = checkpoint.get_note(run, "in_flight")
         is_sound = isinstance(stored, int) and 1 <= stored <= _MAX_IN_FLIGHT
         self._in_flight = stored if is_sound else _IN_FLIGHT  # type: ignore[assignment]
         self._asked = run.ask()[0] if checkpoint.get_note(run, "asked") else None
+
+
+def _digest(data: bytes) -> bytes:
+    import hashlib  # slow to import
+
+    return hashlib.sha256(data).digest()

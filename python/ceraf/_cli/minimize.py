@@ -4,11 +4,11 @@ import argparse
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
 from typing import Any
 
 import ceraf
-from ceraf import functions
+from ceraf import _interrupts, functions
 from ceraf._cli.bounds import Bounds, number, read_bounds, read_flags, read_point
 from ceraf._cli.loader import load
 from ceraf._cli.status import EXIT_FAILED
@@ -86,17 +86,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    result = None
-    try:
-        with _stdout_to_stderr() if options.json else nullcontext():
-            result = _search(options)
-    except BaseException as error:
-        so_far = getattr(error, "ceraf_result", None)
-        result = so_far if so_far and so_far.nfev else None
-        raise
-    finally:
-        if result is not None:
-            print(result.to_json() if options.json else result)
+    with _interrupts.Caught():  # so that a second signal cannot cut off the printing
+        try:
+            with _stdout_to_stderr() if options.json else nullcontext():
+                result = _search(options)
+        except BaseException as error:
+            so_far = getattr(error, "ceraf_result", None)
+            if so_far is not None and so_far.nfev:
+                with suppress(OSError):  # the terminal may be gone
+                    print(so_far.to_json() if options.json else so_far)
+            raise
+        _interrupts.hold()
+        print(result.to_json() if options.json else result)
     return 0 if result.success else EXIT_FAILED
 
 

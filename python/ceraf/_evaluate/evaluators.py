@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from ceraf import _core
+from ceraf import _core, _interrupts
 from ceraf._evaluate import pool_task
 from ceraf._evaluate.objective import Objective
 from ceraf._evaluate.tasks import Answer, Give, Lost, Task, settle
@@ -84,7 +84,9 @@ class MapEvaluator(Evaluator):
                 "a map-like workers(function, items) must give function(item) for each item, "
                 f"in order; got {'too few' if fate is None else repr(fate)}"
             )
-        self._again += settle(self._waiting.pop(), fate, self._objective, self._give)
+        _interrupts.check()  # a call that swallowed a signal did not give its true value
+        with _interrupts.Held():
+            self._again += settle(self._waiting.pop(), fate, self._objective, self._give)
 
     def _batch(self) -> list[Task]:
         return [Task(*share) for share in self._objective.shares(self._run, self._size)]

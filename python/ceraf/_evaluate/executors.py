@@ -37,9 +37,12 @@ class ExecutorPool:
                 futures.append(self._done.get_nowait())
         return self._arrivals(futures)
 
-    def close(self) -> None:
+    def cancel(self) -> None:
         for future in self._open:
             future.cancel()
+
+    def close(self) -> None:
+        pass
 
     def _watch(self, task: Task, future: Any) -> None:
         self._open[future] = task
@@ -77,8 +80,7 @@ class ThreadPool(ExecutorPool):
         super().__init__(objective, ThreadPoolExecutor(size))
 
     def close(self) -> None:
-        with self._executor:
-            super().close()
+        self._executor.shutdown()
 
 
 class DaskPool(ExecutorPool):
@@ -87,11 +89,14 @@ class DaskPool(ExecutorPool):
     def __init__(self, objective: Objective, client: Any) -> None:
         super().__init__(objective, client)
         self._unsent: list[Task] = []
-        data = pickled(objective, warn_of_generators=True)
+        data = pickled(objective, watch_generators=True)
         with warnings.catch_warnings():
             # Dask advises scatter, but scattered data dies with its worker; a task is done again.
             warnings.filterwarnings("ignore", "Sending large graph")
             self._shared = client.submit(pickle.loads, data, pure=False)
+
+    def cancel(self) -> None:
+        self._unsent.clear()
 
     def close(self) -> None:
         # Dask drops the tasks of futures that nobody holds.

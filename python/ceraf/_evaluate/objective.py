@@ -44,6 +44,7 @@ class Objective:
     timeout: float | None = None
     timed: bool = False
     program: Program | None = None  # `fun` itself, if it is a `Command`'s
+    generators: tuple[object, ...] = ()  # the random ones that the user's objects hold
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "caller"}

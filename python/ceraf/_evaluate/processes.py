@@ -12,6 +12,7 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import wait
+from typing import Any
 
 import psutil
 from loky.backend import get_context, resource_tracker
@@ -22,8 +23,11 @@ from ceraf._evaluate import worker_process
 from ceraf._evaluate.objective import Objective
 from ceraf._evaluate.tasks import Arrival, Lost, Task
 from ceraf._evaluate.transport import Raised, pickled
+from ceraf._interrupts import ENDING
 
 _EXIT_SECONDS = 2.0  # for an idle worker to run its exit handlers
+# Windows waits for at most 63 things at once, of which Python takes two.
+_MOST_PIPES = 61 if sys.platform == "win32" else sys.maxsize
 
 
 class _Worker:
@@ -32,7 +36,7 @@ class _Worker:
         context = get_context("loky")
         self.pipe, theirs = context.Pipe()
         self.process = context.Process(target=worker_process.serve, args=(theirs, os.getpid()))
-        with theirs, _ctrl_c_blocked():
+        with theirs, _signals_blocked():
             self.process.start()
         self.is_ready = False  # it has loaded the objective
         self.task: Task | None = None
@@ -61,7 +65,7 @@ class ProcessPool:
     groups_quick_calls = True
 
     def __init__(self, objective: Objective, size: int) -> None:
-        self._objective, self._size = pickled(objective, warn_of_generators=size > 1), size
+        self._objective, self._size = pickled(objective, watch_generators=size > 1), size
         self._timeout = objective.timeout or math.inf
         self._workers: list[_Worker] = []
         self._queue: deque[Task] = deque()
@@ -70,13 +74,15 @@ class ProcessPool:
         self._queue.append(task)
 
     def wait(self, seconds: float) -> list[Arrival]:
-        if seconds > 0:
-            self._hand_out()
+        self._hand_out()
         deadline = min((worker.deadline for worker in self._workers), default=math.inf)
         seconds = max(min(seconds, deadline - time.monotonic()), 0)
-        readable = wait([worker.pipe for worker in self._workers], seconds)
+        readable = _readable([worker.pipe for worker in self._workers], seconds)
         arrivals = (self._look_at(worker, worker.pipe in readable) for worker in self._workers[:])
         return [arrival for arrival in arrivals if arrival is not None]
+
+    def cancel(self) -> None:
+        self._queue.clear()
 
     def close(self) -> None:
         end = time.monotonic() + _EXIT_SECONDS
@@ -133,18 +139,26 @@ class ProcessPool:
         return None if worker.task is None else (worker.task, lost)
 
 
+def _readable(pipes: list[Any], seconds: float) -> list[Any]:
+    groups = [pipes[at : at + _MOST_PIPES] for at in range(0, len(pipes), _MOST_PIPES)]
+    readable: list[Any] = []
+    for group in groups:
+        readable += wait(group, 0 if readable else seconds / len(groups))
+    return readable
+
+
 @contextmanager
-def _ctrl_c_blocked() -> Iterator[None]:
-    """A process that starts in the block inherits that, until it has set a handler of its own."""
+def _signals_blocked() -> Iterator[None]:
+    """A process that starts in the block inherits that, until it has set handlers of its own."""
     if sys.platform == "win32":
         yield
         return
     from multiprocessing import resource_tracker as standard_tracker
 
-    # Their start would unblock the signal.
+    # Their start would unblock them.
     resource_tracker.ensure_running()
     standard_tracker.ensure_running()
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, ENDING)
     try:
         yield
     finally:

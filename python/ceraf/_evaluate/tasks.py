@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import pickle
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -29,6 +30,7 @@ class Answer:
     """A reply for each of a task's points."""
 
     replies: Replies
+    has_drawn: bool = False  # from one of the objective's `generators`
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,11 @@ Arrival = tuple[Task, Fate]
 
 
 def perform(objective: Objective, task: Task) -> Answer:
-    return Answer(objective(task.points, task.failure))
+    def states() -> bytes:
+        return pickle.dumps(objective.generators) if objective.generators else b""
+
+    before = states()
+    return Answer(objective(task.points, task.failure), has_drawn=states() != before)
 
 
 def settle(task: Task, fate: Fate, objective: Objective, give: Give) -> list[Task]:

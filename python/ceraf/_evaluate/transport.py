@@ -5,23 +5,25 @@ from __future__ import annotations
 import io
 import pickle
 import warnings
-from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ceraf._evaluate.objective import Objective
 from ceraf._notes import add_note, caller_level
 
 
-def pickled(objective: object, warn_of_generators: bool) -> bytes:
+def pickled(objective: Objective, watch_generators: bool) -> bytes:
+    """With `watch_generators`, the copy knows the random generators that it holds."""
     import cloudpickle
 
     generators = []
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, value: object) -> object:
-            if _is_generator(value):
+            if is_generator(value):
                 generators.append(value)
             return super().reducer_override(value)
 
@@ -34,24 +36,22 @@ def pickled(objective: object, warn_of_generators: bool) -> bytes:
             "Threads do not: workers=concurrent.futures.ThreadPoolExecutor(N).",
         )
         raise
-    if warn_of_generators:
-        warn_of_copied_generators(generators)
+    if watch_generators and generators:
+        return pickled(replace(objective, generators=tuple(generators)), watch_generators=False)
     return data.getvalue()
 
 
-def warn_of_copied_generators(values: Iterable[object]) -> None:
-    for value in filter(_is_generator, values):
-        warnings.warn(
-            f"The objective holds a random generator ({type(value).__name__}). Each worker process "
-            "gets a copy, so they all repeat the same draws. Make the generator inside the "
-            "objective instead, with numpy.random.default_rng().",
-            RuntimeWarning,
-            stacklevel=caller_level(),
-        )
-        return
+def warn_of_copied_generator() -> None:
+    warnings.warn(
+        "The objective holds a random generator. Each worker process gets a copy, so they all "
+        "repeat the same draws. Make the generator inside the objective instead, with "
+        "numpy.random.default_rng().",
+        RuntimeWarning,
+        stacklevel=caller_level(),
+    )
 
 
-def _is_generator(value: object) -> bool:
+def is_generator(value: object) -> bool:
     import random
 
     return isinstance(value, np.random.Generator | np.random.RandomState | random.Random)

@@ -12,6 +12,7 @@ from typing import Any
 
 from ceraf._evaluate.tasks import perform
 from ceraf._evaluate.transport import Raised
+from ceraf._interrupts import ENDING, GRACE_SECONDS, TERMINATING
 
 # A worker sends this, gets the objective, sends None, and from then on answers each task.
 STARTED = "started"
@@ -21,8 +22,11 @@ _PARENT_POLL_SECONDS = 0.2
 def serve(pipe: Connection, parent: int) -> None:
     # The parent answers Ctrl-C. Not SIG_IGN, which the objective's own programs would inherit.
     signal.signal(signal.SIGINT, lambda *_: None)
+    for number in TERMINATING:
+        if signal.getsignal(number) is signal.SIG_DFL:
+            signal.signal(number, _die_after_grace)
     if sys.platform != "win32":
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, ENDING)
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
     with suppress(EOFError, OSError):  # the run is over
         pipe.send(STARTED)
@@ -30,6 +34,13 @@ def serve(pipe: Connection, parent: int) -> None:
         pipe.send(objective if isinstance(objective, Raised) else None)
         while True:
             pipe.send(_attempt(perform, objective, pipe.recv()))
+
+
+def _die_after_grace(number: int, frame: object) -> None:
+    """If the run has the signal too, it ends this process meanwhile, with all of its children."""
+    time.sleep(GRACE_SECONDS)
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
 
 
 def _attempt(function: Any, *arguments: object) -> Any:

@@ -1,5 +1,8 @@
 """Reads the `workers` argument, and picks the evaluator for a run."""
 
+import threading
+from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from ceraf import _core
@@ -12,13 +15,14 @@ from ceraf._evaluate.evaluators import (
 )
 from ceraf._evaluate.objective import Objective
 from ceraf._evaluate.tasks import Give
-from ceraf._evaluate.transport import warn_of_copied_generators
+from ceraf._evaluate.transport import is_generator, warn_of_copied_generator
 from ceraf._problem.compiled import Pointer, as_native
 
 if TYPE_CHECKING:
     from ceraf._evaluate.parallel import Pool
 
 MAX_WORKERS = 4096
+_CLUSTER_SECONDS = 5.0  # a cluster that does not answer must not keep a run from ending
 
 
 class Workers:
@@ -54,8 +58,10 @@ class Workers:
                 return MapEvaluator(run, objective, map, 1, give)
             if self.size == 1:
                 return SerialEvaluator(run, objective, saving)
-        if self.pool is not None and not _is_dask(self.pool) and not _shares_memory(self.pool):
-            warn_of_copied_generators(objective.args)
+        # Such a pool pickles for itself, so only the arguments can be looked at.
+        copies = self.pool is not None and not (_is_dask(self.pool) or _shares_memory(self.pool))
+        if copies and any(map(is_generator, objective.args)):
+            warn_of_copied_generator()
         if self.pool is not None and not hasattr(self.pool, "submit"):
             return MapEvaluator(run, objective, self.pool, self.size, give)
 
@@ -64,6 +70,22 @@ class Workers:
         return ParallelEvaluator(
             run, objective, self.size, self._open_pool(objective), self.asynchronous, give
         )
+
+    def call_everywhere(self, function: Callable[[], None]) -> None:
+        """Here, and at once on each worker of a Dask cluster, however busy it is."""
+        function()
+        owner = getattr(self.pool, "__self__", self.pool)
+        client = getattr(owner, "_client", owner)  # of `Client.get_executor()`
+        if not _is_dask(client):
+            return
+
+        def call() -> None:
+            with suppress(Exception):  # the cluster may be gone
+                client.run(function, on_error="ignore")
+
+        thread = threading.Thread(target=call, daemon=True)
+        thread.start()
+        thread.join(_CLUSTER_SECONDS)
 
     def _open_pool(self, objective: Objective) -> "Pool":
         if self.pool is None and not isinstance(objective.fun, Pointer):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ceraf._checks import Floats, first_items, real_array, refusal, wrong_type
-from ceraf._problem.names import ByKeyword, Names, check_signature
+from ceraf._problem.names import ByKeyword, Names, check_signature, takes_keywords
 
 # The convention of the standard constrained test problems.
 EQUALITY_TOLERANCE = 1e-4
@@ -116,13 +116,13 @@ def _constraint(name: str, item: Any, variables: int, keywords: Names | None) ->
             raise ValueError(refusal(name, rule, item))
         # scipy's dicts mean fun(x) >= 0, the opposite of a plain callable.
         upper = 0.0 if kind == "eq" else np.inf
-        return Constraint(
-            name, item["fun"], tuple(item.get("args", ())), *_limits(name, 0.0, upper)
-        )
+        args = tuple(item.get("args", ()))
+        fun = _as_it_is_written(name, item["fun"], args, keywords)
+        return Constraint(name, fun, args, *_limits(name, 0.0, upper))
     if hasattr(item, "lb") and hasattr(item, "ub"):
         limits = _limits(name, item.lb, item.ub, getattr(item, "keep_feasible", False))
         if hasattr(item, "fun"):
-            return Constraint(name, item.fun, (), *limits)
+            return Constraint(name, _as_it_is_written(name, item.fun, (), keywords), (), *limits)
         if not hasattr(item, "A"):  # Bounds
             return Constraint(name, np.asarray, (), *limits)
         if item.A.shape[-1] != variables:
@@ -136,6 +136,16 @@ def _constraint(name: str, item: Any, variables: int, keywords: Names | None) ->
             item = ByKeyword(item, keywords)
         return Constraint(name, item, (), [-np.inf], [0.0], [False])
     raise TypeError(refusal(name, f"be {_KINDS}", item))
+
+
+def _as_it_is_written(
+    name: str, fun: Callable[..., object], args: tuple[object, ...], keywords: Names | None
+) -> Callable[..., object]:
+    """The function in one of scipy's forms gets `x`, unless it takes the variables by name."""
+    if keywords is None or not takes_keywords(fun, keywords.names, args):
+        return fun
+    check_signature(name, fun, *args, **dict.fromkeys(keywords.names))
+    return ByKeyword(fun, keywords)
 
 
 def _product(matrix: Any, x: Floats) -> Floats:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -146,6 +147,25 @@ def check_signature(argument: str, fun: Any, /, *positional: object, **keywords:
             f"{argument} must take the variables that bounds has; it is {argument}{signature}, and "
             f"would be called with {given}: {error}"
         ) from None
+
+
+def takes_keywords(fun: Any, names: Sequence[str], args: Sequence[object]) -> bool:
+    """Whether a function that scipy would call as `fun(x, *args)` wants variables by name."""
+    try:
+        signature = inspect.signature(fun, follow_wrapped=False)
+    except (TypeError, ValueError):
+        return False
+
+    def takes(*positional: object, **keywords: object) -> bool:
+        with suppress(TypeError):
+            return signature.bind(*positional, **keywords) is not None
+        return False
+
+    if not takes(None, *args):
+        return True
+    # It could take either, as `g(width, **others)` does. A lone parameter stays an array.
+    has_names = len(names) > 1 and any(name in signature.parameters for name in set(names) - {"x"})
+    return has_names and takes(*args, **dict.fromkeys(names))
 
 
 @dataclass(frozen=True)

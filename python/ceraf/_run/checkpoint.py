@@ -34,9 +34,12 @@ def resolve(name: str, path: Path) -> str:
     return os.path.realpath(path)
 
 
-def read(path: str) -> _core.Run:
+def read(path: str) -> bytes:
     with open(path, "rb") as file:
-        data = file.read()
+        return file.read()
+
+
+def parse(path: str, data: bytes) -> _core.Run:
     try:
         return _core.Run.from_bytes(data)
     except ValueError as error:
@@ -102,7 +105,7 @@ def resume_or_start(
     if not os.path.exists(path):
         run = start()
     else:
-        run = read(path)
+        run = parse(path, read(path))
         stored, given = as_arguments(run.setup), as_arguments(setup)
         if (count := get_note(run, "constraints")) is not None:
             stored["the number of constraints"] = count
@@ -126,6 +129,7 @@ class Autosave:
 
     def __init__(self, path: str, run: _core.Run) -> None:
         self._path, self._run = path, run
+        self.before_save: Callable[[], None] = lambda: None
         self._saved_nfev, self._due_at = run.nfev, -math.inf
         self._writing = threading.Lock()
         self._finished = threading.Event()
@@ -163,7 +167,9 @@ class Autosave:
     def _save(self) -> None:
         nfev, began = self._run.nfev, time.monotonic()
         if nfev != self._saved_nfev:
-            write(self._path, self._run.to_bytes())
+            data = self._run.to_bytes()
+            self.before_save()
+            write(self._path, data)
             now = time.monotonic()
             self._saved_nfev = nfev
             self._due_at = now + max(SAVE_SECONDS, _PAUSE_IN_SAVES * (now - began))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ceraf import _core
+from ceraf import _core, _interrupts
 from ceraf._checks import Floats, flag, refusal
 from ceraf._evaluate.evaluators import Evaluator
 from ceraf._evaluate.objective import Objective
@@ -73,18 +73,21 @@ def drive(
     limits.impose(run)
     try:
         # Closed in reverse: the evaluator hands in its last values before the last save.
-        with ExitStack() as stack:
+        with _interrupts.Caught(), ExitStack() as stack:
             bar = stack.enter_context(Progress(progress, limits.calls(run.setup), limits.max_time))
+            if (program := objective.program) is not None:
+                stack.callback(workers.call_everywhere, program.calls.end)
+                program.begin(on_other_pool=workers.pool is not None)
             saver = None if files.saver is None else stack.enter_context(files.saver)
-            if objective.program is not None:
-                stack.callback(objective.program.close)
             if isinstance(objective.fun, Pointer):
                 stack.enter_context(swallowed_exceptions_raised())
             evaluator = workers.evaluator(run, objective, saver is not None, files.giver(run))
             stack.push(lambda kind, *_: evaluator.close(failed=kind is not None))
+            stack.callback(_interrupts.hold)
             stop = _loop(run, evaluator, objective.names, deadline, callback, bar, saver)
     except BaseException as error:
-        stop = Stop.INTERRUPTED if isinstance(error, KeyboardInterrupt) else Stop.ERROR
+        is_signal = isinstance(error, KeyboardInterrupt | _interrupts.Terminated)
+        stop = Stop.INTERRUPTED if is_signal else Stop.ERROR
         _attach(error, complete(run, result_of(run, stop, limits)))
         raise
     return complete(run, result_of(run, stop, limits))
@@ -110,6 +113,7 @@ def _loop(
             best, drawn_at = run.best(), now
             bar.update(run.nfev, best["fun"] if best else None, run.optima_count if best else 0)
         evaluator.advance(min(tick, deadline - now), one_batch=callback is not None)
+        _interrupts.check()
         if saver:
             saver.save_if_due()
         if not warned and run.nfail == run.nfev >= _FAILURES_TO_WARN:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
@@ -10,11 +11,15 @@ from ceraf import _core
 from ceraf._checks import refusal
 from ceraf._evaluate.objective import Objective
 from ceraf._evaluate.tasks import Give
+from ceraf._notes import caller_level
 from ceraf._run import checkpoint
 from ceraf._run.checkpoint import Autosave, Path
+from ceraf._run.locks import WriteLock, lock_path
 
 if TYPE_CHECKING:
     from ceraf._run.record import Recorder
+
+_MOST_NAMES = 10
 
 
 class RunFiles:
@@ -30,6 +35,11 @@ class RunFiles:
         self._held = ExitStack()
 
     def __enter__(self) -> RunFiles:
+        with ExitStack() as locks:
+            for path, kind in ((self._checkpoint, "checkpoint"), (self._record, "record")):
+                if path is not None:
+                    locks.enter_context(WriteLock(path, kind))
+            self._held = locks.pop_all()
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -46,6 +56,10 @@ class RunFiles:
             return start()
         constraints = len(objective.constraints)
         run = checkpoint.resume_or_start(self._checkpoint, setup, start, constraints, adopt)
+        if objective.program is not None:
+            own = {*filter(None, (self._checkpoint, self._record))}
+            own |= set(map(lock_path, own))
+            _compare_inputs(run, objective.program.digests(except_for=own), self._checkpoint)
         self.saver = Autosave(self._checkpoint, run)
         return run
 
@@ -56,8 +70,25 @@ class RunFiles:
 
             self._recorder = Recorder(self._record, run, objective, self.saver)
             self._held.callback(self._recorder.close)
+            if self.saver is not None:
+                self.saver.before_save = self._recorder.sync
 
     def giver(self, run: _core.Run) -> Give:
         if self._recorder is not None:
             return self._recorder.give
         return lambda ids, points, replies: run.give(ids, replies)
+
+
+def _compare_inputs(run: _core.Run, digests: dict[str, str], path: str) -> None:
+    """A warning and no refusal, since the edit may be what mends a crash."""
+    stored = checkpoint.get_note(run, "files")
+    if isinstance(stored, dict) and stored != digests:
+        changed = [name for name in stored | digests if stored.get(name) != digests.get(name)]
+        warnings.warn(
+            f"{', '.join(changed[:_MOST_NAMES])} changed since the checkpoint {path} was saved. "
+            "The run goes on from the values of the old files; if those no longer hold, start a "
+            "new one.",
+            RuntimeWarning,
+            caller_level(),
+        )
+    checkpoint.add_notes(run, files=digests)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import csv
 import math
 import os
+from contextlib import suppress
 from typing import BinaryIO
 
 from ceraf import _core
@@ -17,6 +18,7 @@ from ceraf._evaluate.objective import Objective, Replies
 from ceraf._problem.names import Names
 from ceraf._problem.outcome import in_full
 from ceraf._run import checkpoint
+from ceraf._run.locks import lock_open_file
 from ceraf._run.record_file import Layout, Row, encode, whole_rows
 from ceraf._run.replay import replay
 
@@ -44,6 +46,11 @@ class Recorder:
     def close(self) -> None:
         self._file.close()
 
+    def sync(self) -> None:
+        """Before each save, so that a power cut leaves no checkpoint ahead of its record."""
+        with suppress(OSError, ValueError):  # the file may be closed while it is widened
+            os.fsync(self._file.fileno())
+
     def give(self, ids: list[int], points: Floats, replies: Replies) -> None:
         for ticket, x, reply in zip(ids, points, map(in_full, replies), strict=True):
             value = self._run.value_of(reply)
@@ -51,9 +58,12 @@ class Recorder:
                 self._run.give([ticket], [reply])
                 continue
             seconds = math.nan if reply.seconds is None else reply.seconds
-            start = self._write(
-                Row(self._run.nfev + 1, x, value, reply.constraints, _status(reply), seconds)
-            )
+            row = Row(self._run.nfev + 1, x, value, reply.constraints, _status(reply), seconds)
+            try:
+                start = self._write(row)
+            except OSError:
+                self._run.give([ticket], [reply])  # the result and the checkpoint still get it
+                raise
             try:
                 self._run.give([ticket], [reply])
             except ValueError:
@@ -62,10 +72,16 @@ class Recorder:
 
     def _open(self) -> BinaryIO:
         try:
-            return open(self._path, "a+b", buffering=0)
+            file = open(self._path, "a+b", buffering=0)  # noqa: SIM115
         except OSError as error:
             message = f"the record cannot be written ({error.strerror})"
             raise OSError(error.errno, message, self._path) from None
+        try:
+            lock_open_file(file, self._path, "record")
+        except BaseException:
+            file.close()
+            raise
+        return file
 
     def _write(self, row: Row) -> int:
         """Gives the offset at which the row starts."""
@@ -80,8 +96,12 @@ class Recorder:
 
     def _append(self, data: bytes) -> int:
         start = self._file.seek(0, os.SEEK_END)
-        while data:  # a full disk takes a part first, and raises at the rest
-            data = data[self._file.write(data) :]
+        try:
+            while data:  # a full disk takes a part first, and raises at the rest
+                data = data[self._file.write(data) :]
+        except OSError:
+            self._file.truncate(start)
+            raise
         return start
 
     def _widen(self, width: int) -> None:
@@ -90,8 +110,10 @@ class Recorder:
             rows = [self._layout.widened(cells, width) for cells, _ in whole_rows(file)][1:]
         if rows:
             self._file.close()
-            checkpoint.write(self._path, self._layout.start(width) + encode(rows), "record")
-            self._file = self._open()
+            try:
+                checkpoint.write(self._path, self._layout.start(width) + encode(rows), "record")
+            finally:
+                self._file = self._open()
         else:
             self._file.truncate(0)
             self._append(self._layout.start(width))

@@ -8,6 +8,7 @@ use crate::convert::{guard, value_error};
 use crate::deadline::Deadline;
 use crate::reply::Reply;
 use crate::run::Run;
+use crate::swallowed::is_terminated;
 
 /// Points are copied out of the run this many coordinates at a time, which fit in the cache.
 const COORDINATES_AT_ONCE: usize = 2048;
@@ -44,7 +45,7 @@ pub fn drive(
             for point in points.chunks_exact(dim) {
                 outcome = calls.evaluate(point, &mut reply);
                 late = deadline.has_passed();
-                if outcome.is_err() || !reply.is_plain() {
+                if outcome.is_err() || is_terminated() || !reply.is_plain() {
                     break;
                 }
                 values.extend(reply.value);
@@ -57,6 +58,9 @@ pub fn drive(
                 held.0.give_span(&values).map_err(value_error)?;
             }
             outcome?;
+            if is_terminated() {
+                break;
+            }
             // Python looks at each failure, in case there is nothing else.
             late |= reply.failure.is_some();
             if !reply.is_plain() {

@@ -29,7 +29,7 @@ mod _core {
         native::Native,
         reply::Reply,
         run::{Run, check_method, check_setup},
-        swallowed::claim_swallowed,
+        swallowed::{claim_swallowed, set_terminated},
     };
 
     #[pyo3::pyfunction]

@@ -1,7 +1,8 @@
-//! Exceptions that ctypes swallows when compiled code calls back into Python.
+//! Exceptions that were swallowed during a call, whose value is then garbage.
 //!
-//! The value of such a call is garbage. Python's hook for unraisable exceptions, which runs on the
-//! thread of the call, hands the exception in here.
+//! ctypes swallows those of a callback into Python. The hook for unraisable exceptions, which runs
+//! on the thread of the call, hands them in here. And an objective's bare `except` swallows the one
+//! for SIGTERM, whose handler says so here.
 
 use std::cell::{Cell, RefCell};
 
@@ -10,6 +11,17 @@ use pyo3::prelude::*;
 thread_local! {
     static IS_CALLING: Cell<bool> = const { Cell::new(false) };
     static SWALLOWED: RefCell<Option<PyErr>> = const { RefCell::new(None) };
+    static IS_TERMINATED: Cell<bool> = const { Cell::new(false) };
+}
+
+#[inline]
+pub fn is_terminated() -> bool {
+    IS_TERMINATED.get()
+}
+
+#[pyfunction]
+pub fn set_terminated(is_terminated: bool) {
+    IS_TERMINATED.set(is_terminated);
 }
 
 #[inline]

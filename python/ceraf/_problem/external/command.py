@@ -17,7 +17,9 @@ from numpy.typing import ArrayLike
 from ceraf import _core
 from ceraf._checks import seconds, whole
 from ceraf._problem.bounds import read_bounds
-from ceraf._problem.external import files as input_files
+from ceraf._problem.external.arguments import for_fresh_folder
+from ceraf._problem.external.files import read_all
+from ceraf._problem.external.listing import Listed, Tree, locate
 from ceraf._problem.external.program import Program, as_arguments
 from ceraf._problem.external.review import check_formats, review
 from ceraf._problem.external.template import BRACES, Template
@@ -26,24 +28,6 @@ from ceraf._problem.outcome import Outcome
 from ceraf._public import public
 
 _ALL_VARIABLES = "{x}"
-# An argument with such an ending is code for an interpreter, and no output that a call would write.
-_SCRIPTS = {
-    ".awk",
-    ".bat",
-    ".exe",
-    ".jar",
-    ".jl",
-    ".js",
-    ".lua",
-    ".m",
-    ".pl",
-    ".ps1",
-    ".py",
-    ".r",
-    ".rb",
-    ".sh",
-    ".tcl",
-}
 
 PathLike = str | os.PathLike[str]
 
@@ -62,7 +46,7 @@ class Command:
         timeout: Seconds a call may take before the program and its children are ended.
         constraints: How many constraint values follow the value on the last line.
 
-    A call that fails raises `CommandError` with the end of the program's standard error.
+    A call that fails raises `CommandError` with the end of the program's output and errors.
     """
 
     def __init__(
@@ -75,7 +59,7 @@ class Command:
     ) -> None:
         self._constraints = whole("constraints", constraints, least=0)
         self._timeout = None if timeout is None else seconds("timeout", timeout)
-        self._words, self._files = _split(command), input_files.locate(files)
+        self._words, self._files = _split(command), locate(files)
         keys = [m["key"] for word in self._words for m in BRACES.finditer(word) if m["key"]]
         if not (self._words and (self._files or any(map(_may_name_a_variable, keys)))):
             raise ValueError(
@@ -85,7 +69,7 @@ class Command:
         for word in self._words:
             check_formats(Template.parse(word, (), None))
         if self._files:
-            self._words = [self._from_folder(word, i == 0) for i, word in enumerate(self._words)]
+            self._words, self._files = for_fresh_folder(self._words, self._files)
 
     def __repr__(self) -> str:
         files = f", files={[str(file.source) for file in self._files]!r}" if self._files else ""
@@ -95,12 +79,12 @@ class Command:
     def __reduce__(self) -> tuple[object, ...]:
         # The words pass as they are, since the files may not be where this is unpickled.
         make = partial(Command, timeout=self._timeout, constraints=self._constraints)
-        places = [(str(file.source), str(file.place)) for file in self._files]
+        places = [(str(source), str(place), *rest) for source, place, *rest in self._files]
         return make, ([*self._words, _ALL_VARIABLES],), (self._words, places)
 
-    def __setstate__(self, state: tuple[list[str], list[tuple[str, str]]]) -> None:
+    def __setstate__(self, state: tuple[list[str], list[tuple[Any, ...]]]) -> None:
         self._words = state[0]
-        self._files = [input_files.InputFile(Path(source), Path(to)) for source, to in state[1]]
+        self._files = [Listed(Path(source), Path(to), *rest) for source, to, *rest in state[1]]
 
     def __call__(self, x: ArrayLike | None = None, **params: Any) -> float | Outcome:
         """Runs the program once, at a point or with a keyword for each variable."""
@@ -132,7 +116,7 @@ class Command:
             return None  # that mistake has a message of its own
         lowest = names.values(np.array([variable["lower"] for variable in variables]))
         program = first.fill(as_arguments(lowest, names))
-        is_copied = any(file.place == Path(program) for file in self._files)
+        is_copied = any(Path(program).is_relative_to(item.place) for item in self._files)
         return None if is_copied or shutil.which(program) else program
 
     def _program(
@@ -142,22 +126,13 @@ class Command:
         stands_for_all = _ALL_VARIABLES if "x" not in names.names else None
         words = [w for word in self._words for w in (every if word == stands_for_all else [word])]
         arguments = [Template.parse(word, names.names, None) for word in words]
-        files = [input_files.read(file, names.names, len(extremes)) for file in self._files]
-        program = Program(arguments, [f for f, _ in files], names, timeout, self._constraints)
+        tree = Tree.of(self._files)
+        files = read_all(tree.files.values(), names)
+        inputs = [file for file, _ in files]
+        program = Program(arguments, inputs, tree, names, timeout, self._constraints)
         texts = {str(file.source): text for file, text in files}
         review(program, extremes, {"command": " ".join(words)} | texts)
         return program
-
-    def _from_folder(self, word: str, is_program: bool) -> str:
-        """The word as it must be in the folder of a call, to mean the file that it means here."""
-        path = Path(os.path.abspath(word))
-        if is_program and not os.path.dirname(word):
-            return word  # it is looked for on the PATH
-        for file in self._files:
-            if file.source == path:
-                return os.path.join(os.curdir if os.path.dirname(word) else "", file.place)
-        is_code = path.suffix.lower() in _SCRIPTS or os.access(path, os.X_OK)
-        return str(path) if os.path.isfile(path) and is_code else word
 
 
 def _may_name_a_variable(key: str) -> bool:

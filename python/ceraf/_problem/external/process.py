@@ -5,13 +5,28 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import IO, Any
+from subprocess import DEVNULL
+from typing import IO, Any, Protocol
 
+from ceraf._interrupts import ENDING, GRACE_SECONDS, SIGNAL_STATUS
+from ceraf._problem.external import windows
 from ceraf._problem.external.errors import CommandError, CommandTimeoutError
 
 Process = subprocess.Popen[bytes]
+
+_CTRL_C_ON_WINDOWS = 0xC000013A
+# The statuses of a program, or of a shell around it, that a signal to the whole job may have ended.
+_SIGNALLED = {_CTRL_C_ON_WINDOWS, *(-s for s in ENDING), *(SIGNAL_STATUS + s for s in ENDING)}
+_starting = threading.Lock()
+
+
+class Running(Protocol):
+    def add(self, program: Process) -> None: ...
+    def discard(self, program: Process) -> None: ...
 
 
 def run(
@@ -19,19 +34,13 @@ def run(
     folder: str | None,
     streams: tuple[IO[bytes], IO[bytes]],
     timeout: float | None,
-    running: set[Process],
+    running: Running,
 ) -> None:
     """The program is in `running` while it runs. It writes its output and errors to `streams`."""
     with _mortal_process_group() as group:
+        options = {"stdout": streams[0], "stderr": streams[1], "process_group": group}
         try:
-            process = subprocess.Popen(
-                words,
-                stdin=subprocess.DEVNULL,
-                cwd=folder,
-                stdout=streams[0],
-                stderr=streams[1],
-                process_group=group,
-            )
+            process = _start(_command(words, folder), stdin=DEVNULL, cwd=folder, **options)
         except OSError as error:
             raise CommandError(f"could not be started: {error.strerror}") from None
         try:
@@ -42,10 +51,39 @@ def run(
         finally:
             running.discard(process)
             kill_tree(process)
+    if status in _SIGNALLED:
+        time.sleep(GRACE_SECONDS)
     if status < 0:
         raise CommandError(f"was ended by signal {-status} ({signal.strsignal(-status)})")
     if status > 0:
         raise CommandError(f"failed with exit status {status}")
+
+
+def _command(words: list[str], folder: str | None) -> list[str] | str:
+    if sys.platform == "win32":
+        # Windows looks for the program from our own folder, and not from the call's.
+        own = [os.path.join(folder, words[0] + ending) for ending in ("", ".exe") if folder]
+        words = [next(filter(os.path.isfile, own), words[0]), *words[1:]]
+        if windows.is_batch_file(words[0]):
+            return windows.batch_command_line(words)
+    return words
+
+
+def _start(command: list[str] | str, **options: Any) -> Process:
+    """One at a time. Until its program is loaded, a child holds every file that another thread has
+    open, and a file that is open for writing cannot be run: "Text file busy".
+    """
+    with _starting:
+        return subprocess.Popen(command, **options)
+
+
+def _renew_lock() -> None:
+    global _starting
+    _starting = threading.Lock()
+
+
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=_renew_lock)
 
 
 @contextmanager
@@ -76,7 +114,7 @@ def _mortal_process_group() -> Iterator[int | None]:
         "echo ready; read line; kill -s KILL 0"
     )
     pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen(["/bin/sh", "-c", script], process_group=0, **pipes) as watcher:
+    with _start(["/bin/sh", "-c", script], process_group=0, **pipes) as watcher:
         assert watcher.stdout is not None
         try:
             watcher.stdout.readline()

@@ -74,7 +74,7 @@ def _check_values(
             )
         for value in extremes[place.index]:
             try:
-                template.spell(place, value).encode(encoding, "surrogatepass")
+                template.check(place, value).encode(encoding, "surrogatepass")
             except UnicodeEncodeError:
                 raise ValueError(
                     f"{source} is in {encoding}, which cannot hold {value!r}"

@@ -5,16 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ceraf._problem.external.numbers import FIELD, in_columns, in_free_format
+
 # Braces that hold no variable are left alone, so that JSON and a solver's own need no escaping.
 BRACES = re.compile(
     r"\{(?P<literal>\{(?P<escaped>[^{}:\n]+)(?::[^{}\n]*)?\})\}"
     r"|\{(?P<key>[^{}:\n]+)(?::(?P<format>[^{}\n]*))?\}"
 )
-_FIELD = re.compile(
-    r"(?P<flags>(?:.?[<>=^])?[-+ ]?z?)(?P<alternate>#?)(?P<zero>0?)(?P<width>[1-9]\d*)"
-    r"(?:\.(?P<precision>\d+))?(?P<type>[a-zA-Z%]?)"
-)
-_MOST_DIGITS = 17
 _MOST_INDEX_DIGITS = 9
 
 
@@ -28,10 +25,11 @@ class Placeholder:
 
 @dataclass(frozen=True)
 class Template:
-    """With `keeps_columns`, no value is longer than the width in its format."""
+    """In a file, no value is longer than the width in its format, and a real has its point."""
 
     pieces: tuple[str | Placeholder, ...]
-    keeps_columns: bool
+    is_file: bool
+    reals: frozenset[int] = frozenset()  # choices such as [1, 1.5, 2], whose ints stand for reals
 
     @classmethod
     def parse(cls, text: str, names: Sequence[str], count: int | None) -> "Template":
@@ -52,7 +50,7 @@ class Template:
                 place = Placeholder(match[0], index, match["format"] or "", is_numbered)
                 pieces += [text[end : match.start()], match["literal"] or place]
                 end = match.end()
-        return cls((*pieces, text[end:]), keeps_columns=count is not None)
+        return cls((*pieces, text[end:]), is_file=count is not None)
 
     @property
     def placeholders(self) -> list[Placeholder]:
@@ -69,12 +67,28 @@ class Template:
         except ValueError:
             kind = "number format" if isinstance(value, int | float) else "format for text"
             raise ValueError(f"has {place.text}, which is no {kind}") from None
-        field = _FIELD.fullmatch(place.format) if self.keeps_columns else None
-        if field is None or len(text) <= int(field["width"]):
+        if not self.is_file:
             return text
-        if isinstance(value, float) and (shorter := _shortened(value, field)):
-            return shorter
-        raise ValueError(f"has {place.text}, whose columns cannot hold {value!r}")
+        field = FIELD.fullmatch(place.format)
+        if field is None:
+            is_plain = isinstance(value, float) and not place.format
+            return in_free_format(float(value)) if is_plain else text
+        if type(value) is int and (place.index in self.reals or "." in place.format):
+            value = float(value)
+        is_real = isinstance(value, float) and field["type"] != "d"
+        fitted = in_columns(float(value), field) if is_real else text
+        if fitted is None or len(fitted) > int(field["width"]):
+            raise ValueError(f"has {place.text}, whose columns cannot hold {value!r}")
+        return fitted
+
+    def check(self, place: Placeholder, bound: Any) -> str:
+        """As `spell`. A value near zero may become 0 for lack of columns, but a bound may not."""
+        text = self.spell(place, bound)
+        field = FIELD.fullmatch(place.format) if self.is_file else None
+        keeps_size = field is not None and field["type"] in ("", "e", "E", "g", "G")
+        if keeps_size and isinstance(bound, float) and bound and not re.search("[1-9]", text):
+            raise ValueError(f"has {place.text}, whose columns cannot hold {bound!r}")
+        return text
 
 
 def _formatted(value: Any, spec: str) -> str:
@@ -85,14 +99,3 @@ def _formatted(value: Any, spec: str) -> str:
     elif isinstance(value, int) and "." in spec:
         value = float(value)
     return format(value, spec)
-
-
-def _shortened(value: float, field: re.Match[str]) -> str | None:
-    """With the most digits that fit, and a decimal point, without which Fortran would put one."""
-    if field["type"] == "d":
-        return None
-    for digits in range(int(field["precision"] or _MOST_DIGITS), -1, -1):
-        spec = f"{field['flags']}#{field['zero']}{field['width']}.{digits}{field['type'] or 'g'}"
-        if len(text := format(value, spec)) <= int(field["width"]):
-            return text
-    return None
