@@ -1,6 +1,7 @@
 import signal
 import subprocess
 import sys
+import tempfile
 import textwrap
 
 import pytest
@@ -18,6 +19,16 @@ def method(request):
 def ctrl_c_works():
     """A shell starts background jobs with SIGINT ignored, and their children inherit that."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture
+def folders(tmp_path, monkeypatch):
+    """The test works in its own folder, and a program's calls get theirs in the one returned."""
+    (tmp_path / "calls").mkdir()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "calls"))
+    monkeypatch.setattr(tempfile, "tempdir", None)
+    return tmp_path / "calls"
 
 
 @pytest.fixture

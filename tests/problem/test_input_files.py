@@ -12,22 +12,12 @@ import pytest
 import ceraf
 from support import posix_only
 
-pytestmark = posix_only
+pytestmark = [posix_only, pytest.mark.usefixtures("folders")]
 
 BOUNDS = {"width": (1, 5), "layers": ceraf.Integer(1, 8), "steel": ceraf.Choice(["S235", "Stähl"])}
 POINT = {"width": 2.5, "layers": 3, "steel": "Stähl"}
 DECK = "* für {width} mm\r\nN={layers:03d} {steel}\r\n{R1*2} {own} {{width}} {{a}} {12} {}\r\n"
 FILLED = "* für 2.5 mm\r\nN=003 Stähl\r\n{R1*2} {own} {width} {{a}} {12} {}\r\n"
-
-
-@pytest.fixture(autouse=True)
-def folders(tmp_path, monkeypatch):
-    """The test works in its own folder, and calls get theirs in the one returned."""
-    (tmp_path / "calls").mkdir()
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("TMPDIR", str(tmp_path / "calls"))
-    monkeypatch.setattr(tempfile, "tempdir", None)
-    return tmp_path / "calls"
 
 
 def seen_by_the_program(files, bounds=BOUNDS, point=POINT):

@@ -7,7 +7,6 @@ import shutil
 import stat
 import subprocess
 import sys
-import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -24,14 +23,8 @@ BOUNDS = {"w": (1, 5)}
 
 
 @pytest.fixture(autouse=True)
-def folders(tmp_path, monkeypatch):
-    """The test works in its own folder, and calls get theirs in the one returned."""
-    (tmp_path / "calls").mkdir()
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("TMPDIR", str(tmp_path / "calls"))
-    monkeypatch.setattr(tempfile, "tempdir", None)
+def job(folders):
     write("job.inp", "{w}\n")
-    return tmp_path / "calls"
 
 
 def write(name, text, mode=0o644):
@@ -50,10 +43,11 @@ def check_that_each_value_is_its_own(command, threads=4, **options):
 
 @posix_only
 @pytest.mark.parametrize("output", ["out.txt", "./out.txt", "out", "./out", "out.m", "-o out.py"])
-def test_an_old_output_is_never_shared_whatever_its_mode(output):
+@pytest.mark.parametrize("listed", [["job.inp"], ["job.inp", "solve.sh"]])
+def test_an_old_output_is_never_shared_whatever_its_mode(output, listed):
     write("solve.sh", 'for out; do :; done; cp "$1" "$out"; sleep 0.02; cat "$out"', 0o755)
     write(old := output.split()[-1], "99\n", 0o755)
-    command = ceraf.Command(f"sh solve.sh job.inp {output}", files=["job.inp"])
+    command = ceraf.Command(f"sh solve.sh job.inp {output}", files=listed)
     check_that_each_value_is_its_own(pickle.loads(pickle.dumps(command)))
     assert Path(old).read_text() == "99\n"
 
@@ -66,6 +60,7 @@ def test_an_old_output_is_never_shared_whatever_its_mode(output):
         "env ./solver.x job.inp",
         "env ./cat job.inp",
         "env ./bare job.inp",
+        "env ./bare.x job.inp",
         "sh bare job.inp",
         "sh launch.sh ./solver job.inp",
         "sh launch.sh sh beside.sh job.inp",
@@ -78,7 +73,8 @@ def test_a_program_after_a_launcher_is_found(words):
         write(name, '#!/bin/sh\n. "$(dirname "$0")/library"', 0o755)
     write("beside.sh", '. "$(dirname "$0")/library"')
     write("last.sh", "w=job.inp; cat ${w}")
-    write("bare", 'cat "$1"', 0o755)
+    for name in ("bare", "bare.x"):
+        write(name, 'cat "$1"', 0o755)
     write("launch.sh", '"$@"')
     os.symlink(shutil.which("cat"), "cat")
     assert ceraf.Command(words, files=["job.inp"])(w=1.5) == 1.5

@@ -26,10 +26,7 @@ WAITING = """
 """
 FILES = {"checkpoint": "run", "record": "calls.csv"}
 
-
-@pytest.fixture(autouse=True)
-def in_own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("folders")
 
 
 def start_waiting(start_script, *argv):
@@ -98,7 +95,7 @@ def test_a_file_system_without_locks_does_not_stop_the_run(code, monkeypatch):
     ceraf.minimize(rugged, BOX, max_evals=20, **FILES)
     ceraf.Optimizer.load("run").save("run")
     check_that_it_resumes()
-    assert sorted(os.listdir()) == ["calls.csv", "run"]
+    assert sorted(os.listdir()) == ["calls", "calls.csv", "run"]
 
 
 def test_an_optimizer_does_not_save_over_a_run_that_is_going(monkeypatch):

@@ -21,11 +21,8 @@ pytestmark = posix_only
 
 
 @pytest.fixture(autouse=True)
-def usual_handlers(tmp_path, monkeypatch):
-    """Even under nohup. The test works in its own folder, and calls get theirs in `calls`."""
-    monkeypatch.chdir(tmp_path)
-    os.mkdir("calls")
-    monkeypatch.setenv("TMPDIR", str(tmp_path / "calls"))
+def usual_handlers(folders):
+    """Even under nohup."""
     before = {n: signal.signal(n, signal.SIG_DFL) for n in (signal.SIGTERM, signal.SIGHUP)}
     yield
     for number, handler in before.items():

@@ -30,25 +30,24 @@ _OUTPUT_FLAG = re.compile(r"-o|--?out(put)?([-_]?file)?")
 def for_fresh_folder(words: list[str], listed: list[Listed]) -> tuple[list[str], list[Listed]]:
     """The words as they must be there, and all that the folder needs."""
     inputs = [_as_input(word, listed) for word in words]
-    program, has_code = words[0], False
-    if os.path.dirname(program):  # otherwise it is looked for on the PATH
-        has_code = _is_file(program)
-        program = inputs[0] or (os.path.abspath(program) if has_code else program)
+    program, is_first = words[0], True  # no earlier word is a file of the user's
+    if os.path.dirname(program) and _is_file(program):  # a bare one is looked for on the PATH
+        program, is_first = inputs[0] or os.path.abspath(program), False
     placed, needed = [program], {item.place: item for item in listed}
     for index, word in enumerate(words[1:], start=1):
         source, place = Path(os.path.abspath(word)), Path(os.path.normpath(word))
-        is_output = _OUTPUT_FLAG.fullmatch(words[index - 1])
-        if inputs[index] or is_output or not _may_be_code(word, has_code):
-            placed.append(inputs[index] or word)
-            continue
-        # A script that follows another and all input files may well be an output, such as out.m.
-        is_script = source.suffix and (not has_code or any(inputs[index:]))
-        if is_script or _starts_as_program(source) or place.anchor or os.pardir in place.parts:
-            placed.append(str(source))
-        else:  # a copy serves a call that runs it as well as one that writes it
-            needed.setdefault(place, Listed(source, place, is_verbatim=True))
-            placed.append(word)
-        has_code = True
+        if (own := inputs[index]) is not None:
+            word, is_first = own, False
+        elif _may_be_code(word, is_first) and not _OUTPUT_FLAG.fullmatch(words[index - 1]):
+            # Any other script may well be an output, such as out.m.
+            is_script = _has_code_ending(word) and (is_first or any(inputs[index:]))
+            is_outside = place.anchor or os.pardir in place.parts
+            if is_script or is_outside or _starts_as_program(word):
+                word = str(source)
+            else:  # a copy serves a call that runs it as well as one that writes it
+                needed.setdefault(place, Listed(source, place, is_verbatim=True))
+            is_first = False
+        placed.append(word)
     return placed, [*listed, *(item for item in needed.values() if item.is_verbatim)]
 
 
@@ -66,18 +65,20 @@ def _is_file(program: str) -> bool:
     return os.path.isfile(program) or (sys.platform == "win32" and os.path.isfile(f"{program}.exe"))
 
 
-def _starts_as_program(path: Path) -> bool:
-    with suppress(OSError), path.open("rb") as file:
+def _has_code_ending(word: str) -> bool:
+    return Path(word).suffix.lower() in _CODE_ENDINGS
+
+
+def _starts_as_program(word: str) -> bool:
+    with suppress(OSError), open(word, "rb") as file:
         return file.read(4).startswith(_PROGRAM_STARTS)
-    return os.access(path, os.X_OK)  # a licensed program may be run but not read
+    return os.access(word, os.X_OK)  # a licensed program may be run but not read
 
 
-def _may_be_code(word: str, has_code: bool) -> bool:
-    """`has_code` says that an earlier word is a program or a script of the user's."""
+def _may_be_code(word: str, is_first: bool) -> bool:
     if not os.path.isfile(word):
         return False
-    ending, may_run = Path(word).suffix.lower(), os.access(word, os.X_OK)
-    if ending in _CODE_ENDINGS or (may_run and _starts_as_program(Path(word))):
-        return True
-    # Shells also run a script that has no interpreter line.
-    return may_run and not ending and (not has_code or bool(os.path.dirname(word)))
+    # Shells also run a script that has no interpreter line. Two of these signs suggest one.
+    signs = is_first + bool(os.path.dirname(word)) + (not Path(word).suffix)
+    may_run = os.access(word, os.X_OK)
+    return _has_code_ending(word) or (may_run and (signs >= 2 or _starts_as_program(word)))
