@@ -37,6 +37,7 @@ class _Setup(TypedDict):
     x0: list[float] | None  # one point or several, row after row
     seed: int
     batch_size: int
+    exact_batches: bool  # the user gave that size
     maximize: bool
     noisy: bool | None
     loss: _Loss | None  # set in a least-squares run

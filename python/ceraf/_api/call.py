@@ -71,7 +71,8 @@ def _setup(
         seed=keywords.seed,
         integrality=keywords.integrality,
         log_scale=keywords.log_scale,
-        batch_size=workers.size if keywords.batch_size is None else keywords.batch_size,
+        batch_size=keywords.batch_size,
+        workers=workers.size,
         maximize=maximize,
         noisy=keywords.noisy,
     )

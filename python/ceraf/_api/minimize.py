@@ -78,8 +78,8 @@ def minimize(
             `differential_evolution` passes the transpose.
         workers: A number of processes (threads for compiled code), -1 for all cores, an
             `Executor`, a Dask client, or a map-like callable.
-        batch_size: The fewest points in a batch; by default it follows `workers`. The same seed
-            and batch size give the same result on any workers.
+        batch_size: The points in each batch of `auto`; by default, multiples of `workers`. The same
+            seed and batch size give the same result on any workers.
         callback: Gets a `State` after each batch; a true answer or `StopIteration` ends the run.
         progress: Show a progress bar. None shows one for long runs on a terminal or in a notebook.
         checkpoint: A file that keeps the run. The same call again resumes it.

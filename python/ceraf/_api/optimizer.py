@@ -74,7 +74,7 @@ class Optimizer:
             seed=seed,
             integrality=integrality,
             log_scale=log_scale,
-            batch_size=1 if batch_size is None else batch_size,
+            batch_size=batch_size,
             maximize=maximize,
             noisy=noisy,
         )

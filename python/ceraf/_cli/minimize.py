@@ -74,7 +74,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, metavar="N", help="fixes the run")
     add("--workers", type=int, default=1, metavar="N", help="calls at once; -1 for all cores")
     add("--asynchronous", action="store_true", help="no worker waits for another; not repeatable")
-    add("--batch-size", type=int, metavar="N", help="the fewest points in a batch")
+    add("--batch-size", type=int, metavar="N", help="the points in each batch")
     add("--checkpoint", metavar="FILE", help="keep the run here; the same command resumes it")
     add("--timeout", type=float, metavar="SECONDS", help="the longest that one call may take")
     add("--on-error", choices=["raise", "skip"], default="raise", help="when a call fails")

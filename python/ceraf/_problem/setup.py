@@ -29,6 +29,7 @@ def make_setup(
     integrality: Any,
     log_scale: Any,
     batch_size: object,
+    workers: int = 1,
     maximize: object,
     noisy: object,
 ) -> _core._Setup:
@@ -40,7 +41,8 @@ def make_setup(
         "x0": None if x0 is None else _start(x0, names),
         # Short enough to retype, and to survive any JSON reader.
         "seed": int.from_bytes(os.urandom(4)) if seed is None else whole("seed", seed, least=0),
-        "batch_size": whole("batch_size", batch_size, least=1),
+        "batch_size": workers if batch_size is None else whole("batch_size", batch_size, least=1),
+        "exact_batches": batch_size is not None,
         "maximize": flag("maximize", maximize),
         "noisy": None if noisy is None else flag("noisy", noisy),
         "loss": None,

@@ -24,6 +24,7 @@ from ceraf._result.result import Result
 from ceraf._run.checkpoint import Autosave
 from ceraf._run.files import RunFiles
 from ceraf._run.limits import Limits
+from ceraf._run.luck import warn_of_luck
 from ceraf._run.progress import Progress
 from ceraf._run.summary import best_of, result_of
 
@@ -90,6 +91,7 @@ def drive(
         stop = Stop.INTERRUPTED if is_signal else Stop.ERROR
         _attach(error, complete(run, result_of(run, stop, limits)))
         raise
+    warn_of_luck(run)
     return complete(run, result_of(run, stop, limits))
 
 

@@ -13,6 +13,8 @@ pub struct Context<'a> {
     /// The user's guesses, row after row in the user's units. Every method asks for them first.
     pub x0: Option<&'a [f64]>,
     pub batch_size: usize,
+    /// Points are evaluated side by side.
+    pub is_parallel: bool,
     /// How many more points than it needs a searcher may ask for, to save a round of waiting.
     pub spare_workers: usize,
     /// The number of constraint values at a point, as far as it has shown.
@@ -22,6 +24,8 @@ pub struct Context<'a> {
     /// Set in a least-squares run.
     pub loss: Option<Loss>,
     pub accuracy: Accuracy,
+    /// Inexact values are good to about single precision, so slopes can still be taken.
+    pub errors_are_fine: bool,
     /// Whether the run can afford the arithmetic of a model just now.
     pub may_model: bool,
 }

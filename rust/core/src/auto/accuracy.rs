@@ -7,7 +7,7 @@ use crate::context::{Accuracy, Context};
 
 /// Models may take the first number of calls for each variable, plus the second times the root of
 /// the run's. So their share of the time falls as a run grows, with no look at a clock.
-const MODEL_CALLS: (f64, f64) = (150.0, 1.0);
+const MODEL_CALLS: (f64, f64) = (50.0, 0.5);
 /// Rounding may show only near an optimum, and a plateau may pass for it. So the test of
 /// roughness is made again after this many calls for each variable, and at each multiple by this.
 const FIRST_RETEST: f64 = 60.0;
@@ -19,6 +19,7 @@ pub struct AccuracyMonitor {
     /// Once values have proved noisy.
     pub race: Option<Race>,
     pub accuracy: Accuracy,
+    pub errors_are_fine: bool,
     retest_at: f64,
     pub model_calls_per_variable: f64,
 }
@@ -29,6 +30,7 @@ impl AccuracyMonitor {
             check: NoiseCheck::new(noisy),
             race: None,
             accuracy: Accuracy::Untested,
+            errors_are_fine: false,
             retest_at: FIRST_RETEST,
             model_calls_per_variable: 0.0,
         }
@@ -45,6 +47,7 @@ impl AccuracyMonitor {
         }
         Context {
             accuracy: self.accuracy,
+            errors_are_fine: self.errors_are_fine,
             may_model,
             ..context
         }

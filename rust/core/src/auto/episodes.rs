@@ -16,8 +16,6 @@ pub struct Episodes {
     /// For each part, the numbers and slots of the episodes that wait for a turn.
     idle: [BinaryHeap<Reverse<(u64, usize)>>; Part::COUNT],
     counts: [usize; Part::COUNT],
-    /// The slot that the latest scan was given.
-    latest_scan: usize,
     pub begun: u64,
 }
 
@@ -28,9 +26,6 @@ impl Episodes {
             self.slots.len() - 1
         });
         self.counts[episode.part.0] += 1;
-        if episode.is_scanning() {
-            self.latest_scan = slot;
-        }
         episode.number = self.begun;
         self.slots[slot] = Some(episode);
         self.begun += 1;
@@ -74,12 +69,6 @@ impl Episodes {
             .iter()
             .flatten()
             .any(|episode| episode.number == number)
-    }
-
-    /// Whether a scan is under way that has not yet gone on to its local search.
-    pub fn is_scanning(&self) -> bool {
-        let latest = self.slots.get(self.latest_scan).and_then(Option::as_ref);
-        latest.is_some_and(Episode::is_scanning)
     }
 
     pub fn is_idle(&self, slot: usize) -> bool {

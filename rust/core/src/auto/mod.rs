@@ -6,6 +6,7 @@ mod elite;
 mod episode;
 mod episodes;
 mod incumbent;
+mod modelling;
 mod noise;
 mod optima;
 mod parts;
@@ -32,8 +33,8 @@ use elite::Elite;
 use episode::{Best, Environment};
 use episodes::Episodes;
 use incumbent::{Incumbent, State};
+use modelling::Modelling;
 pub use noise::Answer;
-use noise::Race;
 use optima::Optima;
 pub use optima::Optimum;
 use parts::Part;
@@ -42,7 +43,7 @@ use rules::{RULE_NAMES, Rule, Rules};
 use schedule::Schedule;
 pub use stopping::Hits;
 use stopping::StoppingRule;
-use strategy::Role;
+use strategy::{Regime, Role};
 
 /// Raise it with any change to the fields of [`Working`], or to what they mean. That includes the
 /// searchers.
@@ -50,6 +51,8 @@ pub const REVISION: u32 = 6;
 
 /// The owner of the requests that repeat a point on purpose.
 pub const REPEATS: usize = u32::MAX as usize;
+/// The owner of the surrogate's requests. Lower numbers are the slots of episodes.
+const SUGGESTIONS: usize = REPEATS - 1;
 /// A fit's uncertainties are measured again when a parameter has moved by this share.
 const REMEASURED_MOVE: f64 = 1e-6;
 
@@ -68,6 +71,7 @@ pub struct Working {
     stopping: StoppingRule,
     monitor: AccuracyMonitor,
     episodes: Episodes,
+    modelling: Modelling,
     elite: Elite,
     incumbent: Incumbent,
 }
@@ -99,16 +103,27 @@ pub fn check_switches(without: &[String]) -> Result<(), Error> {
 
 impl Auto {
     pub fn new(without: &[String], space: &Space, noisy: Option<bool>, is_fit: bool) -> Self {
+        let rules = Rules::without(without);
+        let regime = match (is_fit, space.choice_axes().is_empty()) {
+            (true, _) => Regime::Fit,
+            (false, true) => Regime::Plain,
+            (false, false) => Regime::Choices,
+        };
         Self {
-            optima: Optima::new(space, Rules::without(without).has(Rule::Zones)),
+            optima: Optima::new(space, rules.has(Rule::Zones)),
             hits: Hits::default(),
             curvature: None,
             working: Working {
-                schedule: Schedule::new(without, space, is_fit),
+                schedule: Schedule::new(without, space.dim(), regime),
                 stopping: StoppingRule::default(),
                 // Among integers alone no point is tried twice, unless the user asks for it.
                 monitor: AccuracyMonitor::new(noisy.or(space.is_discrete().then_some(false))),
                 episodes: Episodes::default(),
+                modelling: if rules.has(Rule::Surrogate) {
+                    Modelling::default()
+                } else {
+                    Modelling::retired()
+                },
                 elite: Elite::default(),
                 incumbent: Incumbent::default(),
             },
@@ -125,6 +140,9 @@ impl Auto {
     ) {
         self.working.schedule.calls = calls as f64;
         self.working.stopping.converged = converged;
+        if converged {
+            self.working.modelling = Modelling::retired();
+        }
         self.working.incumbent = Incumbent {
             is_given: best.is_some(),
             best,
@@ -145,6 +163,9 @@ impl Auto {
             incumbent,
             ..
         } = &self.working;
+        if self.working.modelling.is_serving() {
+            return false;
+        }
         if let Some(race) = &monitor.race {
             return stopping::has_stood(
                 schedule.per_variable(race.improved_at),
@@ -171,22 +192,66 @@ impl Auto {
     pub fn idle_leader(&self) -> Option<usize> {
         let episodes = &self.working.episodes;
         (self.working.incumbent.finder())
+            .filter(|_| !self.working.modelling.is_serving())
             .filter(|&slot| episodes[slot].is_leading() && episodes.is_idle(slot))
     }
 
     /// Whether a request can be answered before all its values are in.
     pub fn can_do_without_some(&self, owner: usize) -> bool {
-        owner != REPEATS && self.working.episodes[owner].search().can_do_without_some()
+        owner < SUGGESTIONS && self.working.episodes[owner].search().can_do_without_some()
     }
 
     pub fn reads_residuals(&self, owner: usize) -> bool {
-        owner != REPEATS && self.working.episodes[owner].search().reads_residuals()
+        owner < SUGGESTIONS && self.working.episodes[owner].search().reads_residuals()
     }
 
-    /// Under noise, the point believed best.
+    /// Sees each evaluation as it is counted, whoever asked for it.
     #[inline]
-    pub fn answer(&self) -> Option<Answer> {
-        self.working.monitor.race.as_ref().map(Race::answer)
+    pub fn observe(&mut self, space: &Space, table: &Table, rows: std::ops::Range<usize>) {
+        if !self.working.modelling.is_retired() {
+            rows.for_each(|row| self.working.modelling.observe(space, table, row));
+        }
+    }
+
+    /// Follows the answers to a batch. Under noise it gives the point believed best, if that is known.
+    #[inline]
+    pub fn settle(&mut self, context: Context) -> Option<Answer> {
+        if !self.working.modelling.is_retired()
+            && let Some(answer) = self.review_surrogate(context)
+        {
+            return Some(answer);
+        }
+        self.working.monitor.race.as_ref()?.answer()
+    }
+
+    fn review_surrogate(&mut self, context: Context) -> Option<Answer> {
+        let Working {
+            schedule,
+            monitor,
+            modelling,
+            incumbent,
+            ..
+        } = &mut self.working;
+        let context = Context {
+            accuracy: monitor.accuracy,
+            ..context
+        };
+        modelling.start_if_needed(context, schedule.calls);
+        let review = modelling.review(
+            context,
+            schedule.calls,
+            monitor.race.as_ref().map(|race| &race.noise),
+        )?;
+        let Some(((answer, noise), race)) = review.answer.zip(monitor.race.as_mut()) else {
+            // An episode is to refine its best point, and so to list it.
+            incumbent.is_given |= review.hands_over;
+            return None;
+        };
+        if review.hands_over {
+            race.appoint(answer.best.point.clone(), noise, schedule.calls);
+            incumbent.best = Some(answer.best.clone());
+        }
+        Some(answer)
     }
 
     /// Replaces `points` with the next request, and returns its owner: the slot of the episode whose
@@ -203,23 +268,55 @@ impl Auto {
         }
         let context =
             (self.working.monitor).inform(context, self.working.schedule.calls_per_variable());
+        if leader.is_none()
+            && !self.working.modelling.is_retired()
+            && self.ask_surrogate(context, rng, points)
+        {
+            return SUGGESTIONS;
+        }
         let slot = match leader {
             Some(slot) => self.working.episodes.claim(slot),
             None => self.next_turn(context, rng),
         };
         let Working {
             schedule,
+            stopping,
             monitor,
             episodes,
             ..
         } = &mut self.working;
         let episode = &mut episodes[slot];
         episode.ask(context, rng, points);
-        schedule.charge(episode.part, points.len(), episode.is_leading());
+        // Once the rule for stopping is met, only polish keeps the run going.
+        if episode.keeps_the_turn() || (stopping.converged && episode.part.role() == Role::Polish) {
+            schedule.give_next_turn(episode.part, points.len());
+        } else {
+            schedule.charge(episode.part, points.len(), episode.is_leading());
+        }
         if episode.search().is_costly() {
             monitor.model_calls_per_variable += schedule.per_variable(points.len() as f64);
         }
         slot
+    }
+
+    fn ask_surrogate(&mut self, context: Context, rng: &mut Rng, points: &mut Points) -> bool {
+        let Working {
+            schedule,
+            modelling,
+            ..
+        } = &mut self.working;
+        // The user's guesses come first.
+        if context.x0.is_some() && schedule.calls == 0.0 {
+            return false;
+        }
+        modelling.start_if_needed(context, schedule.calls);
+        let Some(x) = modelling.suggest(context, rng) else {
+            return false;
+        };
+        schedule.calls += 1.0;
+        points.clear();
+        points.push(&x);
+        true
     }
 
     #[inline]
@@ -227,10 +324,11 @@ impl Auto {
         let Working {
             schedule,
             monitor: AccuracyMonitor { check, race, .. },
+            modelling,
             ..
         } = &mut self.working;
         if let Some(race) = race {
-            let asked = race.ask(schedule.calls, points);
+            let asked = !modelling.is_serving() && race.ask(schedule.calls, points);
             schedule.calls += if asked { points.len() as f64 } else { 0.0 };
             return asked;
         }
@@ -265,15 +363,20 @@ impl Auto {
         } = &mut self.working;
         let context = monitor.inform(context, schedule.calls_per_variable());
         if owner == REPEATS {
-            self.tell_repeats(context.space, table);
-        } else if monitor.race.is_some() {
-            self.tell_noisy(context, rng, owner, table);
+            return self.tell_repeats(context.space, table);
+        }
+        if monitor.race.is_some() {
+            if owner != SUGGESTIONS {
+                self.tell_noisy(context, rng, owner, table);
+            }
+            return;
+        }
+        monitor
+            .check
+            .consider(table, schedule.calls_per_variable(), context);
+        if owner == SUGGESTIONS {
+            self.notice(context.space, table);
         } else {
-            monitor.check.consider(
-                table,
-                schedule.calls_per_variable(),
-                context.accuracy == Accuracy::Inexact,
-            );
             self.tell_episode(context, rng, owner, table);
         }
     }
@@ -314,7 +417,9 @@ impl Auto {
         };
         let outcome = self.working.episodes[slot].tell(table, &mut run);
         context.accuracy = run.context.accuracy;
-        self.working.monitor.accuracy = context.accuracy;
+        let monitor = &mut self.working.monitor;
+        (monitor.accuracy, monitor.errors_are_fine) =
+            (context.accuracy, run.context.errors_are_fine);
         match outcome {
             Some(outcome) => self.conclude(slot, outcome, best, context),
             None => self.working.episodes.set_idle(slot),
@@ -353,12 +458,7 @@ impl Auto {
         }
         self.hits.note(&report);
         stopping.note(&report, schedule.calls_per_variable(), self.optima.len());
-        // With a single optimum nothing speaks for the populations, whose arithmetic costs more. So
-        // descents go on there, once they no longer delay the polish.
-        let are_descents_done =
-            stopping.converged && (self.optima.len() > 1 || self.awaits_polish());
-        let verdicts = (self.hits.confirm_the_best(), are_descents_done);
-        self.working.schedule.review(&report, verdicts, context);
+        schedule.review(&report, self.hits.confirm_the_best());
     }
 }
 

@@ -16,6 +16,8 @@ macro_rules! rules {
 rules! {
     /// Zones steer starts and end episodes.
     Zones = "zones",
+    /// Gaussian processes choose the first points, where the cheap searchers are weak.
+    Surrogate = "surrogate",
     /// Every other round of CMA-ES opens by following the trend.
     Trend = "trend",
     /// An episode that is improving the incumbent gets more turns.
@@ -24,24 +26,12 @@ rules! {
     Credit = "credit",
     /// Descents get more turns where they return to known optima.
     Returns = "returns",
-    /// But not once they have found all of several.
-    DescentsDone = "descents done",
     /// Among kinks, the populations join earlier.
     EarlyJoining = "early joining",
-    /// They run their first rounds nearly alone.
-    Opening = "opening",
-    /// They have a larger share after that.
-    RoughBoost = "rough boost",
-    /// Of CMA-ES and its rivals, the side that trails has a smaller share.
-    Trailing = "trailing",
-    /// So have the parts that build on the best results, once the best value is confirmed.
+    /// The parts that build on the best results get fewer, once the best value is confirmed.
     Confirmed = "confirmed",
-    /// CMA-ES goes back to a small population when it finds the best value again.
-    SmallAgain = "small again",
-    /// A scan leads only by long moves.
-    Creep = "creep",
-    /// A scan need not wait for the last one's local search.
-    Overlap = "overlap",
+    /// A population that finds the best value again may go back to a small size.
+    Repeat = "repeat",
     /// Fits, choices and noise have terms of their own.
     OwnTerms = "own terms",
     /// Late in a run, a local search is finished if it may end among the best few.

@@ -19,6 +19,8 @@ pub struct Strategy {
     /// Of the local search that refines its result.
     pub refinement: Mode,
     pub terms: fn(Regime) -> Terms,
+    /// What follows a round, given whether that found the best value again.
+    pub next_round: fn(u64, bool) -> u64,
     pub start: fn(Start, &mut Rng) -> Opening,
 }
 

@@ -6,7 +6,7 @@ use super::noise::Race;
 use super::optima::Optima;
 use super::parts::Part;
 use super::stopping::Hits;
-use super::strategy::Role;
+use super::strategy::{Regime, Role};
 use super::{Auto, Working};
 use crate::context::{Accuracy, Context};
 use crate::eval::Table;
@@ -30,7 +30,7 @@ impl Auto {
             }
             // What looked like optima may have been luck.
             (self.optima, self.hits) = (Optima::new(space, false), Hits::default());
-            schedule.adapt_to_noise();
+            schedule.adopt(Regime::Noisy);
         }
         self.follow_race(space);
     }
@@ -87,7 +87,7 @@ impl Auto {
             curvature: &mut self.curvature,
         };
         if episodes[slot].tell_noisy(table, &mut run, race).is_some() {
-            schedule.end(episodes.remove(slot).part);
+            schedule.end(episodes.remove(slot).part, false);
             return self.follow_race(context.space);
         }
         if episodes[slot].should_polish(race) {

@@ -1,9 +1,13 @@
-//! Quadratic models of the objective, fitted to scattered points whose values may be inexact.
+//! Models of the objective, fitted to scattered points whose values may be inexact.
 
 mod ball;
+mod kernel;
 mod least_squares;
+mod process;
 mod regression;
 
 pub use ball::Spectrum;
+pub use kernel::{Inputs, Row};
 pub use least_squares::Quadratic;
+pub use process::{Data, Hyperparameters, Process};
 pub use regression::{KnownError, Regression, Sizes, Surface};

@@ -5,8 +5,10 @@
 //! the model passes through exact values and averages spoilt ones, with no switch between the two.
 //! Equation numbers are those of Rasmussen and Williams, *Gaussian Processes for Machine Learning*.
 
-use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
+use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
+
+use crate::numerics::cholesky::Cholesky;
 
 /// The prior variance of the constant term, over that of a slope. It is all but free.
 const CONSTANT: f64 = 100.0;
@@ -59,7 +61,7 @@ pub struct Regression<'a> {
     /// A column each, in a frame whose unit ball is the region of interest.
     points: &'a DMatrix<f64>,
     variances: [f64; 3],
-    factor: Cholesky<f64, Dyn>,
+    factor: Cholesky,
 }
 
 /// A fitted quadratic.
@@ -133,14 +135,14 @@ impl<'a> Regression<'a> {
         Some(Self {
             points,
             variances,
-            factor: kernel.cholesky()?,
+            factor: Cholesky::new(kernel.data.into(), products.nrows())?,
         })
     }
 
     /// The negative log of the marginal likelihood (2.30), at the best of the amplitudes that make
     /// the error no less than the `noise`.
     fn misfit(&self, values: &DVector<f64>, noise: f64) -> f64 {
-        let (fit, count) = (values.dot(&self.factor.solve(values)), values.len() as f64);
+        let (fit, count) = (values.dot(&self.solve(values)), values.len() as f64);
         let variance = (fit / count)
             .max(noise * noise / self.variances[2])
             .max(f64::MIN_POSITIVE);
@@ -148,10 +150,7 @@ impl<'a> Regression<'a> {
     }
 
     pub fn fit(&self, values: &DVector<f64>) -> Surface {
-        let (weights, size) = (
-            self.factor.solve(values),
-            values.amax().max(f64::MIN_POSITIVE),
-        );
+        let (weights, size) = (self.solve(values), values.amax().max(f64::MIN_POSITIVE));
         let amplitude = size
             * ((values / size).dot(&(&weights / size)) / values.len() as f64)
                 .max(0.0)
@@ -186,7 +185,20 @@ impl<'a> Regression<'a> {
     /// The posterior covariance of the gradient (2.24), over the square of the amplitude.
     pub fn gradient_covariance(&self) -> DMatrix<f64> {
         let dim = self.points.nrows();
-        DMatrix::identity(dim, dim) - self.points * self.factor.solve(&self.points.transpose())
+        let mut whitened = self.points.transpose();
+        for column in whitened
+            .as_mut_slice()
+            .chunks_exact_mut(self.points.ncols())
+        {
+            self.factor.whiten(column);
+        }
+        DMatrix::identity(dim, dim) - whitened.transpose() * whitened
+    }
+
+    fn solve(&self, values: &DVector<f64>) -> DVector<f64> {
+        let mut solved = values.clone();
+        self.factor.solve(solved.as_mut_slice());
+        solved
     }
 }
 

@@ -1,9 +1,11 @@
 //! Numerical building blocks that know nothing of runs.
 
+pub mod cholesky;
 pub mod floats;
 pub mod fold;
 pub mod lbfgs;
 pub mod line_search;
+pub mod normal;
 mod points;
 pub mod qp;
 mod rng;

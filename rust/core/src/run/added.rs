@@ -2,6 +2,7 @@
 
 use super::Run;
 use super::context::context;
+use super::method::Method;
 use crate::error::{Error, require};
 use crate::eval::{Evaluation, Table};
 
@@ -26,7 +27,8 @@ impl Run {
         self.record.absorb_rows(&table, 0..1);
         self.record.first_failure = self.record.first_failure.take().or(failure);
         (self.archive.known).remember(&self.space, x, table.scores[0]);
-        if self.method.auto().is_some() {
+        if let Method::Auto(auto) = &mut self.method {
+            auto.observe(&self.space, &table, 0..1);
             self.archive.calls.extend(&table, 0..1);
         }
         (self.method).tell(context!(self), &mut self.rng, None, &table);

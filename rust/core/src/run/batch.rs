@@ -2,16 +2,24 @@
 //!
 //! A batch is a range of tickets. The run offers no others, and nothing learns of their
 //! evaluations until all are in. They then count in the order of the tickets.
+//!
+//! A user who needs an exact size gets a batch in rounds of that size. The points are the same.
 
 use std::ops::Range;
 
 use super::Run;
 use super::context::context;
 use crate::auto::Auto;
+use crate::eval::{Score, Status};
 
 #[derive(Default)]
 pub struct Batch {
     pub ids: Range<u64>,
+    /// The end of the round that is on offer, and the number of rounds before it.
+    pub round_end: u64,
+    pub rounds: u64,
+    /// The best score of those.
+    pub best: Option<Score>,
     /// No ticket before this one is pending.
     pub first_pending: u64,
     /// The calls that have come back.
@@ -25,6 +33,7 @@ impl Batch {
     pub fn empty(at: u64) -> Self {
         Self {
             ids: at..at,
+            round_end: at,
             first_pending: at,
             ..Self::default()
         }
@@ -45,9 +54,50 @@ impl Run {
             while !batch.is_complete() && !self.tickets.is_pending(batch.first_pending) {
                 batch.first_pending += 1;
             }
-            if !batch.is_complete() || !self.next_batch() {
+            if !batch.is_complete() {
+                while self.batch.round_end <= self.batch.first_pending {
+                    self.next_round();
+                }
                 return;
             }
+            if !self.next_batch() {
+                return;
+            }
+        }
+    }
+
+    fn next_round(&mut self) {
+        let batch = &mut self.batch;
+        if !self.setup.exact_batches || self.method.auto().is_none() {
+            batch.round_end = batch.ids.end;
+            return;
+        }
+        batch.round_end = batch.round_end.max(batch.ids.start);
+        batch.rounds += u64::from(batch.round_end > batch.ids.start);
+        let row = |id: u64| {
+            self.tickets
+                .locate(id)
+                .map(|(place, row)| (&self.tickets.requests[place].table, row))
+        };
+        let (mut room, mut known_best) = (self.batch_size, batch.best);
+        let done = batch
+            .round_end
+            .saturating_sub(self.batch_size as u64)
+            .max(batch.ids.start)..batch.round_end;
+        for (table, row) in done
+            .filter_map(row)
+            .filter(|(table, row)| table.statuses[*row].is_a_call())
+        {
+            known_best = known_best
+                .filter(|best| best.beats(table.scores[row]))
+                .or(Some(table.scores[row]));
+        }
+        batch.best = known_best;
+        while batch.round_end < batch.ids.end && room > 0 {
+            room -= usize::from(row(batch.round_end).is_some_and(|(table, row)| {
+                !matches!(table.statuses[row], Status::Known | Status::Counted)
+            }));
+            batch.round_end += 1;
         }
     }
 
@@ -59,8 +109,7 @@ impl Run {
         let end = if exhausted { start } else { self.fill(start) };
         self.batch = Batch {
             ids: start..end,
-            first_pending: start,
-            ..Batch::default()
+            ..Batch::empty(start)
         };
         if self.archive.known.is_in_use() {
             self.skip_known_points();
@@ -107,12 +156,26 @@ impl Run {
         self.tickets.next - (self.tickets.next - start) % size
     }
 
+    /// With `auto`, further tickets take their places, so that no worker idles.
     fn skip_known_points(&mut self) {
         self.archive.known.make_room();
-        for place in 0..self.tickets.requests.len() {
-            for row in self.tickets.requests[place].rows(&self.batch.ids) {
-                self.skip_if_known(place, row);
+        let size = if self.method.auto().is_some() {
+            self.batch_size
+        } else {
+            1
+        };
+        let (mut id, mut pending) = (self.batch.ids.start, 0usize);
+        while id < self.batch.ids.end
+            || !(pending.is_multiple_of(size) || self.archive.known.is_exhausted())
+        {
+            if id == self.tickets.next {
+                self.issue_more();
             }
+            let (place, row) = self.tickets.locate(id).expect("it has been issued");
+            self.skip_if_known(place, row);
+            pending += usize::from(self.tickets.is_pending(id));
+            id += 1;
         }
+        self.batch.ids.end = id;
     }
 }

@@ -8,11 +8,13 @@ macro_rules! context {
             archive: &$run.archive,
             x0: $run.setup.x0.as_deref(),
             batch_size: $run.batch_size,
+            is_parallel: ($run.stream.as_ref()).map_or($run.batch_size > 1, |s| !s.out.is_empty()),
             spare_workers: 0,
             constraints: $run.tickets.width,
             linear: &$run.linear,
             loss: $run.setup.loss,
             accuracy: $crate::context::Accuracy::Untested,
+            errors_are_fine: false,
             may_model: false,
         }
     };

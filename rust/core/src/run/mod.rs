@@ -144,7 +144,7 @@ impl Run {
     /// Finished batches.
     #[inline]
     pub fn nit(&self) -> u64 {
-        self.record.nit
+        self.record.nit + self.batch.rounds
     }
 
     /// Why no more points are offered.
@@ -156,7 +156,15 @@ impl Run {
         let best = if out_of_budget {
             self.best_so_far().map(|best| best.score)
         } else {
-            self.record.best.as_ref().map(|best| best.score)
+            let (settled, latest) = (
+                self.record.best.as_ref().map(|best| best.score),
+                self.batch.best,
+            );
+            latest
+                .filter(|latest| {
+                    self.record.noise.is_none() && settled.is_none_or(|best| latest.beats(best))
+                })
+                .or(settled)
         };
         let reached = |goal: f64| best.is_some_and(|best| best.is_feasible() && best.value <= goal);
         if reached(f64::NEG_INFINITY) {
@@ -210,7 +218,10 @@ impl Run {
     pub fn offer(&self) -> impl Iterator<Item = (u64, &[f64])> {
         let room = self.stop().map_or(self.budget_left(), |_| 0);
         let pending = self.tickets.requests.iter().flat_map(|request| {
-            let (table, rows) = (&request.table, request.rows(&self.batch.ids));
+            let (table, rows) = (
+                &request.table,
+                request.rows(&(self.batch.ids.start..self.batch.round_end)),
+            );
             let rows = rows.filter(|&row| table.statuses[row] == Status::Pending);
             rows.map(|row| (request.first + row as u64, &table.points[row]))
         });
@@ -227,7 +238,7 @@ impl Run {
         let (place, row) = self.tickets.locate(first)?;
         let most = self
             .budget_left()
-            .min((self.batch.ids.end - first) as usize);
+            .min((self.batch.round_end - first) as usize);
         let statuses = self.tickets.requests[place].table.statuses[row..]
             .iter()
             .take(most);

@@ -41,7 +41,7 @@ impl Record {
         if let Some((_, reason)) = &batch.failure {
             self.first_failure.get_or_insert_with(|| reason.clone());
         }
-        self.nit += u64::from(batch.is_complete() && batch.calls > 0);
+        self.nit += batch.rounds + u64::from(batch.is_complete() && batch.calls > 0);
     }
 
     #[inline]

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use super::Run;
 use super::context::context;
-use crate::auto::{Auto, REPEATS};
+use super::method::Method;
+use crate::auto::REPEATS;
 use crate::eval::Status;
 
 impl Run {
@@ -25,6 +26,14 @@ impl Run {
             }
             Some(owner)
         });
+    }
+
+    pub(super) fn issue_more(&mut self) {
+        if self.sweep.is_due(&self.archive.known) {
+            self.issue_sweep();
+        } else {
+            self.issue(None);
+        }
     }
 
     /// Gives tickets to unseen points of a discrete space.
@@ -52,8 +61,11 @@ impl Run {
     pub(super) fn archive_rows(&mut self, place: usize, rows: Range<usize>) {
         let (request, known) = (&mut self.tickets.requests[place], &mut self.archive.known);
         let table = &mut request.table;
-        if self.method.auto().is_some() && request.owner != Some(REPEATS) {
-            self.archive.calls.extend(table, rows.clone());
+        if let Method::Auto(auto) = &mut self.method {
+            auto.observe(&self.space, table, rows.clone());
+            if request.owner != Some(REPEATS) {
+                self.archive.calls.extend(table, rows.clone());
+            }
         }
         let remembers = known.cells.is_some() || (request.owner.is_none() && self.stream.is_none());
         if !remembers && !known.is_in_use() {
@@ -73,7 +85,9 @@ impl Run {
 
     #[inline]
     pub(super) fn adopt_answer(&mut self) {
-        if let Some(answer) = self.method.auto().and_then(Auto::answer) {
+        if let Method::Auto(auto) = &mut self.method
+            && let Some(answer) = auto.settle(context!(self))
+        {
             self.record.adopt(answer);
         }
     }

@@ -16,6 +16,9 @@ pub struct Setup {
     pub x0: Option<Vec<f64>>,
     pub seed: u64,
     pub batch_size: usize,
+    /// `auto` hands out its batches in rounds of exactly that size.
+    #[serde(default)]
+    pub exact_batches: bool,
     pub maximize: bool,
     #[serde(default)]
     pub noisy: Option<bool>,

@@ -70,11 +70,7 @@ impl Run {
             if self.archive.known.is_exhausted() {
                 return Ok(None);
             }
-            if self.sweep.is_due(&self.archive.known) {
-                self.issue_sweep();
-            } else {
-                self.issue(None);
-            }
+            self.issue_more();
             self.enqueue_last(false);
         }
     }

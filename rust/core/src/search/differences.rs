@@ -48,10 +48,14 @@ impl Default for Differences {
 }
 
 impl Differences {
-    /// As wide as can be, if values are known to be inexact.
+    /// Just wide enough for fine errors, and as wide as can be for coarser ones.
     pub fn new(context: Context) -> Self {
         let mut differences = Self::default();
-        while context.accuracy == Accuracy::Inexact && differences.widen() {}
+        match context.accuracy {
+            Accuracy::Inexact if context.errors_are_fine => differences.step *= WIDENING,
+            Accuracy::Inexact => while differences.widen() {},
+            _ => {}
+        }
         differences
     }
 

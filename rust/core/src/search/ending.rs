@@ -22,7 +22,11 @@ pub enum Finding {
     SuspectValues,
     /// Some parameters can change together without any effect.
     Degenerate,
-    Accuracy(Accuracy),
+    /// As the context has them.
+    Accuracy {
+        accuracy: Accuracy,
+        errors_are_fine: bool,
+    },
     /// Whether an optimum is another than a known one.
     Distinct(bool),
     Curvature(Box<Curvature>),

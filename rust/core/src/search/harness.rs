@@ -58,11 +58,13 @@ impl Harness {
             archive: &self.archive,
             x0: None,
             batch_size: 1,
+            is_parallel: false,
             spare_workers: self.spare_workers,
             constraints: self.constraints,
             linear: &[],
             loss: self.loss,
             accuracy: Accuracy::Exact,
+            errors_are_fine: false,
             may_model: true,
         }
     }

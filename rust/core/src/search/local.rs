@@ -59,7 +59,14 @@ pub fn local_search(
         {
             LevenbergMarquardt::new(context, start, residuals).into()
         }
-        Accuracy::Noisy(_) | Accuracy::Inexact if can_model => model().into(),
+        Accuracy::Noisy(_) if can_model => model().into(),
+        // In many variables, slopes get further if the errors allow them.
+        Accuracy::Inexact
+            if can_model
+                && (model_is_cheap || !context.errors_are_fine || stage == Stage::Stalled) =>
+        {
+            model().into()
+        }
         Accuracy::Noisy(_) if axes == 0 || start.score.value.is_finite() => {
             Cma::local(&start.point, mode.initial_step(), context, rng).into()
         }

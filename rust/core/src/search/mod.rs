@@ -20,6 +20,7 @@ mod sample;
 mod scan;
 mod shade;
 mod sqp;
+mod surrogate;
 mod trend;
 mod trust_region;
 mod valley;
@@ -40,6 +41,7 @@ pub use {
     sample::Sample,
     scan::Scan,
     shade::Shade,
+    surrogate::Surrogate,
     trend::Trend,
     valley::Valley,
 };

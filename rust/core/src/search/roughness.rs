@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::{Ending, Finding, Progress, Search};
 use crate::context::{Accuracy, Context};
 use crate::eval::Feedback;
-use crate::numerics::vector::max_abs;
+use crate::numerics::vector::{lerp, max_abs};
 use crate::numerics::{Points, Rng};
 
 /// The spacing of the points: some ten probes for a slope, or this many of the shortest steps that
@@ -18,6 +18,8 @@ const SPACING_IN_FLOATS: f64 = 1e3;
 const DETOUR: f64 = 0.01;
 /// In smooth values, a higher difference is below this share of the lower ones.
 const SMOOTH: f64 = 2e-4;
+/// Errors up to this share of a value are those of single precision.
+const FINE: f64 = 1e-6;
 /// The places on the line, in spacings. Their gaps are incommensurate, or the differences of rounded
 /// values would often be equal.
 const PLACES: [f64; POINTS] = [0.0, 0.618, 1.492, 2.563];
@@ -51,6 +53,19 @@ impl Roughness {
             stride,
             rows: row.into_iter().collect(),
         }
+    }
+
+    /// Whether the value and each constraint stray little from a straight line, for their size.
+    fn errors_are_fine(&self) -> bool {
+        let [first, between @ .., last] = &self.rows[..] else {
+            return false;
+        };
+        let is_fine = |(row, place): (&Vec<f64>, &f64)| {
+            let share = place / PLACES[self.rows.len() - 1];
+            let mut each = row.iter().zip(first.iter().zip(last));
+            each.all(|(y, (&a, &b))| (y - lerp(a, b, share)).abs() <= FINE * y.abs())
+        };
+        first[0] != last[0] && !between.is_empty() && between.iter().zip(&PLACES[1..]).all(is_fine)
     }
 
     fn is_rough_in(&self, context: Context, column: usize) -> bool {
@@ -121,7 +136,10 @@ impl Search for Roughness {
         } else {
             Accuracy::Exact
         };
-        Progress::Ended(Ending::found(Finding::Accuracy(accuracy)))
+        Progress::Ended(Ending::found(Finding::Accuracy {
+            accuracy,
+            errors_are_fine: self.errors_are_fine(),
+        }))
     }
 }
 
@@ -136,7 +154,10 @@ mod tests {
         let mut test = Roughness::new(harness.context(), &start[1].point, false);
         matches!(
             harness.finish(&mut test).finding,
-            Finding::Accuracy(Accuracy::Inexact)
+            Finding::Accuracy {
+                accuracy: Accuracy::Inexact,
+                ..
+            }
         )
     }
 

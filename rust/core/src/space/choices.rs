@@ -40,7 +40,7 @@ impl Space {
     pub fn center_options(&self, points: &mut Points) {
         for axis in self.choice_axes() {
             for point in points.rows_mut() {
-                point[axis] = self.place_of(axis, self.option_at(axis, point[axis]));
+                point[axis] = self.cell_center(axis, point[axis]);
             }
         }
     }

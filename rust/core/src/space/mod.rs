@@ -92,6 +92,12 @@ impl Space {
         levels.map_or(0.0, |count| 1.0 / count as f64)
     }
 
+    /// The middle of the cell that holds a coordinate of an integer axis.
+    pub fn cell_center(&self, axis: usize, unit: f64) -> f64 {
+        let variable = self.variables[self.axes[axis]];
+        variable.encode(variable.decode(unit))
+    }
+
     /// A uniform point of the unit cube that keeps `margin` from the bounds of continuous axes.
     pub fn draw(&self, margin: f64, rng: &mut Rng) -> Vec<f64> {
         let mut point = vec![0.0; self.axes.len()];

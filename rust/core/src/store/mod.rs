@@ -103,6 +103,7 @@ mod tests {
             x0: Some(vec![1.5, 2.0]),
             seed: 3,
             batch_size,
+            exact_batches: false,
             maximize: false,
             noisy: Some(false),
             loss: None,

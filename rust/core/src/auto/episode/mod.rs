@@ -28,8 +28,6 @@ const BEST_FEW: usize = 10;
 const LEADING_ITERATIONS: usize = 10;
 /// Polish leads only by gains of this share of the value, since it always gains something.
 const LEADING_POLISH: f64 = 1e-3;
-/// A scan leads only by moves of this share of the box. Shorter ones creep along a valley.
-const LEADING_JUMP: f64 = 0.02;
 /// The share of the workers that an episode may fill with extra points if it does not lead.
 const FOLLOWER_SHARE: f64 = 0.25;
 /// A value that many operations made may be off by this many times the rounding of a few.
@@ -156,6 +154,11 @@ impl Episode {
                 && self.calls_since_lead < LEADING_ITERATIONS * iteration())
     }
 
+    /// A fit's uncertainties take several requests, and a budget should not end between them.
+    pub fn keeps_the_turn(&self) -> bool {
+        matches!(self.phase, Phase::Measure)
+    }
+
     /// The workers that its search may fill with extra points.
     fn spare_workers(&self, batch_size: usize) -> usize {
         if self.is_leading() {
@@ -170,10 +173,6 @@ impl Episode {
         self.first_mean
             .as_ref()
             .unwrap_or(&self.refinement.start.point)
-    }
-
-    pub fn is_scanning(&self) -> bool {
-        self.part.0 == 1 && matches!(self.phase, Phase::Explore { .. })
     }
 
     /// Replaces `points` with its next ones, in the user's units.
@@ -239,10 +238,6 @@ impl Episode {
     fn note_best(&mut self, table: &Table, run: &Environment) {
         let row = best_index(&table.scores);
         let (score, incumbent) = (table.scores[row], run.best.before);
-        let creeps = self.is_scanning()
-            && run.rules.has(Rule::Creep)
-            && (self.best_in_window.iter().zip(&self.request[row]))
-                .all(|(old, new)| (old - new).abs() < LEADING_JUMP);
         if self.best.improve(&table.points[row], score) {
             self.best_in_window.copy_from_slice(&self.request[row]);
             self.residuals = table.residuals.get(&row).cloned();
@@ -262,7 +257,7 @@ impl Episode {
             let overtaken = *self.overtaken.get_or_insert(incumbent);
             let leads = match self.part.role() {
                 Role::Polish => incumbent.gap_to(score) > LEADING_POLISH * score.level().abs(),
-                _ => overtaken.gap_to(score) > run.best.precision && !creeps,
+                _ => overtaken.gap_to(score) > run.best.precision,
             };
             if leads {
                 self.calls_since_lead = 0;

@@ -26,7 +26,7 @@ impl Episode {
             (Explore { .. }, _) if self.is_at_its_start() => self.verify(false, run),
             (Explore { stage, .. }, _) => self.refine_anew(stage, run),
 
-            (Refine, Finding::Accuracy(_)) => self.refine(Stage::Refined, run),
+            (Refine, Finding::Accuracy { .. }) => self.refine(Stage::Refined, run),
             // What a model took for the error of exact values may have been ripples.
             (Refine, Finding::Region(_)) if !is_inexact && may_fall_back => {
                 self.refinement.precision = None;
@@ -65,7 +65,7 @@ impl Episode {
             }
             (Polish(zoom) | PolishKink(zoom), _) => self.zoom(zoom, run),
 
-            (Measure, Finding::Accuracy(_)) => self.measure(run),
+            (Measure, Finding::Accuracy { .. }) => self.measure(run),
             (Measure | Average, _) => Some(Outcome::Nothing),
         }
     }
@@ -74,7 +74,10 @@ impl Episode {
     fn note_ending(&mut self, ending: &Ending, run: &mut Environment) {
         match &ending.finding {
             _ if run.context.accuracy.noise().is_some() => {}
-            Finding::Accuracy(accuracy) => run.context.accuracy = *accuracy,
+            &Finding::Accuracy {
+                accuracy,
+                errors_are_fine,
+            } => (run.context.accuracy, run.context.errors_are_fine) = (accuracy, errors_are_fine),
             Finding::Curvature(curvature) => *run.curvature = Some((**curvature).clone()),
             _ => {}
         }

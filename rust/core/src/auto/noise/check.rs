@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::context::{Accuracy, Context};
 use crate::eval::{Member, Status, Table};
 
 /// The calls for each variable after which a point is repeated. Noise may be absent where a run
@@ -15,6 +16,10 @@ const TIMES: [(f64, bool); 6] = [
     (150.0, true),
     (1000.0, false),
 ];
+/// A value that a share of the latest calls have, as a win or a count does, may well come again by
+/// chance. Then this many more points are repeated.
+const COMMON: (f64, usize) = (0.25, 24);
+const COMMON_REPEATS: usize = 5;
 /// Sums in another order differ by up to this many roundings of their terms.
 const ROUNDINGS: f64 = 1000.0;
 /// The same in single precision, where as many would be a large error.
@@ -25,6 +30,8 @@ pub struct NoiseCheck {
     /// The user has said that values are noisy, or that they are not.
     declared: Option<bool>,
     times_passed: usize,
+    /// Further points to repeat, since the last may have agreed by chance.
+    doubts: usize,
     /// The point to repeat, and whether its ticket is out.
     pub point: Option<Member>,
     pub is_out: bool,
@@ -47,15 +54,16 @@ impl NoiseCheck {
 
     /// Chooses the best fresh point of a request, if a repeat is due.
     #[inline]
-    pub fn consider(&mut self, table: &Table, calls_per_variable: f64, is_inexact: bool) {
+    pub fn consider(&mut self, table: &Table, calls_per_variable: f64, context: Context) {
         let mut is_due = self.scale.is_none();
         while let Some(&(_, needs_doubt)) = TIMES
             .get(self.times_passed)
             .filter(|(time, _)| calls_per_variable >= *time)
         {
-            is_due |= is_inexact || !needs_doubt;
+            is_due |= context.accuracy == Accuracy::Inexact || !needs_doubt;
             self.times_passed += 1;
         }
+        is_due |= self.doubts > 0;
         if !is_due || self.point.is_some() || self.declared == Some(false) {
             return;
         }
@@ -65,6 +73,14 @@ impl NoiseCheck {
         });
         if let Some(row) = fresh.min_by(|&a, &b| table.scores[a].rank(table.scores[b])) {
             self.point = Some(Member::new(&table.points[row], table.scores[row]));
+            self.doubts = match self.doubts {
+                0 if calls_per_variable > TIMES[1].0
+                    && is_common(table.scores[row].value, context) =>
+                {
+                    COMMON_REPEATS
+                }
+                left => left.saturating_sub(1),
+            };
         }
     }
 
@@ -81,4 +97,11 @@ impl NoiseCheck {
         }
         (self.declared == Some(true) || (again - value).abs() > rounding).then_some(first)
     }
+}
+
+fn is_common(value: f64, context: Context) -> bool {
+    let latest = context.archive.calls.iter().rev().take(COMMON.1);
+    let equal = latest.filter(|(table, row)| table.scores[*row].value == value);
+    // Rounding makes equal values too, but seldom whole ones.
+    value.fract() == 0.0 && equal.count() as f64 >= COMMON.0 * COMMON.1 as f64
 }

@@ -6,3 +6,4 @@ mod replicates;
 
 pub use check::NoiseCheck;
 pub use race::{Answer, Race};
+pub use replicates::Noise;

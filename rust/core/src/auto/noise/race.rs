@@ -18,6 +18,8 @@ const WINNING: f64 = 0.7;
 /// limits.
 const RACE: (f64, usize, usize) = (0.02, 4, 2000);
 const MEASUREMENT: (f64, usize, usize) = (0.005, 2, 1000);
+/// Early on it takes more, so that the error is soon well below that of one call.
+const LEAST_MEASUREMENT: (f64, usize, usize) = (0.05, 2, 16);
 /// A champion that stands gets this share of the calls since, which narrows its error.
 const UPKEEP: f64 = 0.03;
 /// With d degrees of freedom the standard error is widened by 1 + `FEW_VALUES` / d², so that three
@@ -82,13 +84,16 @@ pub struct Race {
     crowned_at: f64,
     challenger: Option<(Entrant, Contest)>,
     waiting: VecDeque<Entrant>,
-    noise: Noise,
+    pub noise: Noise,
+    /// Its champion is only a stand-in, until a better point has been measured.
+    is_provisional: bool,
     /// How many of the points that are out are the challenger's; the rest are the champion's.
     out: Option<usize>,
     /// The run's calls when a champion last won by a decisive lead.
     pub improved_at: f64,
 }
 
+#[derive(Clone)]
 pub struct Answer {
     pub best: Member,
     /// Of one of the calls there.
@@ -121,6 +126,7 @@ impl Race {
             challenger: None,
             waiting: VecDeque::new(),
             noise,
+            is_provisional: false,
             out: None,
             improved_at: calls,
         }
@@ -143,16 +149,23 @@ impl Race {
         self.champion.trials.score()
     }
 
-    pub fn answer(&self) -> Answer {
+    pub fn answer(&self) -> Option<Answer> {
         let replicates = &self.champion.measurements;
         let (noise, freedom) = replicates.deviation(&self.noise);
         let widening = 1.0 + FEW_VALUES / (freedom as f64).powi(2);
-        Answer {
+        (!self.is_provisional).then(|| Answer {
             residuals: self.champion.residuals.clone(),
             best: Member::new(&self.champion.x, replicates.score()),
             noise,
             error: widening * noise / (replicates.count as f64).sqrt(),
-        }
+        })
+    }
+
+    /// Makes `x` the champion without a race, as soon as it has been measured.
+    pub fn appoint(&mut self, x: Vec<f64>, noise: Noise, calls: f64) {
+        self.waiting.clear();
+        self.challenger = Some((Entrant::new(x, None), Contest::Measuring));
+        (self.noise, self.is_provisional, self.improved_at) = (noise, true, calls);
     }
 
     pub fn is_entered(&self, episode: u64) -> bool {
@@ -199,7 +212,10 @@ impl Race {
                     (2 * made).saturating_sub(self.champion.trials.calls),
                 )
             }
-            Some(_) => (share(MEASUREMENT, calls), 0),
+            Some(_) => (
+                share(MEASUREMENT, calls).max(share(LEAST_MEASUREMENT, calls)),
+                0,
+            ),
             None if UPKEEP * (calls - self.crowned_at) > held as f64 => {
                 (0, held.div_ceil(2).min(MEASUREMENT.2))
             }
@@ -219,6 +235,7 @@ impl Race {
 
     pub fn tell(&mut self, table: &Table, calls: f64) {
         let fresh = self.out.take().unwrap_or(0);
+        self.is_provisional = false;
         let is_racing = matches!(self.challenger, Some((_, Contest::Racing)));
         for row in 0..table.len() {
             match &mut self.challenger {

@@ -18,6 +18,7 @@ pub const STRATEGY: Strategy = Strategy {
         Regime::Choices => Terms::new(300.0, 0.3, 0.3),
         Regime::Noisy => Terms::new(f64::INFINITY, 0.1, 0.1),
     },
+    next_round: |round, _| round + 1,
     start,
 };
 

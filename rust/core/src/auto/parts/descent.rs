@@ -20,6 +20,7 @@ pub const STRATEGY: Strategy = Strategy {
         Regime::Choices => Terms::new(0.0, 0.3, 0.1),
         Regime::Noisy => Terms::new(0.0, 2.0, 0.05),
     },
+    next_round: |round, _| round + 1,
     start,
 };
 
@@ -61,10 +62,29 @@ pub fn from_known(best: &Member, context: Context, rng: &mut Rng) -> Opening {
     let window = context.space.focus(&best.point);
     let context = within(window.as_ref(), context);
     let start = (&best.encoded(context.space), None);
+    let stage = if have_spread(context) {
+        Stage::Given
+    } else {
+        Stage::Unrefined
+    };
     Opening {
         phase: Phase::Refine,
-        search: local_search(context, start, (Mode::Wide, Stage::Given), rng),
+        search: local_search(context, start, (Mode::Wide, stage), rng),
         window,
         origin: Origin::At(best.clone(), None),
     }
+}
+
+/// Whether the calls so far vary along every axis. If not, as after a variable has been added, they
+/// would mislead a model.
+fn have_spread(context: Context) -> bool {
+    let calls = || {
+        context
+            .archive
+            .calls
+            .iter()
+            .map(|(table, row)| &table.points[row])
+    };
+    let varies = |i: usize| calls().zip(calls().skip(1)).any(|(a, b)| a[i] != b[i]);
+    (0..context.space.dim()).all(|axis| varies(context.space.variable_of(axis)))
 }

@@ -21,6 +21,7 @@ pub const STRATEGY: Strategy = Strategy {
         Regime::Choices => Terms::new(0.0, 2.5, 2.0),
         Regime::Noisy => Terms::new(60.0, 0.2, 0.08),
     },
+    next_round: |round, _| round + 1,
     start,
 };
 

@@ -19,6 +19,7 @@ pub const STRATEGY: Strategy = Strategy {
         Regime::Choices => Terms::new(40.0, 0.1, 0.1),
         Regime::Noisy => Terms::new(0.0, 0.1, 0.35),
     },
+    next_round: |round, _| round + 1,
     start,
 };
 

@@ -15,6 +15,7 @@ pub const STRATEGY: Strategy = Strategy {
         Regime::Choices => Terms::new(30.0, 0.2, 0.03),
         Regime::Noisy => Terms::new(15.0, 0.4, 0.02),
     },
+    next_round: |round, _| round + 1,
     start,
 };
 

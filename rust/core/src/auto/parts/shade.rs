@@ -15,6 +15,7 @@ pub const STRATEGY: Strategy = Strategy {
         Regime::Choices => Terms::new(800.0, 0.2, 0.2),
         Regime::Noisy => Terms::new(400.0, 0.1, 0.1),
     },
+    next_round: |round, _| round + 1,
     start,
 };
 

@@ -279,7 +279,7 @@ impl Descent {
         if self.is_stationary() {
             return self.finish();
         }
-        if self.iterations < EARLY_ITERATIONS && self.widen() {
+        if (self.iterations < EARLY_ITERATIONS || self.widened) && self.widen() {
             return Progress::Working;
         }
         self.finish()

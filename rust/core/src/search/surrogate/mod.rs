@@ -1,0 +1,434 @@
+//! Bayesian optimisation: a Gaussian process for the value and for each constraint, and a learnt edge
+//! of failure, suggest one point at a time.
+//!
+//! Unlike the other searchers it learns from any call, and can be asked while its points are out.
+
+mod acquisition;
+mod climb;
+mod edge;
+mod observations;
+mod response;
+
+use serde::{Deserialize, Serialize};
+
+use crate::context::Context;
+use crate::eval::{Member, Score, Table};
+use crate::numerics::Rng;
+use crate::numerics::vector::{lerp, upper_median};
+use crate::space::Space;
+use acquisition::{Acquisition, Limit};
+use climb::{climb, snap};
+use edge::Edge;
+use observations::{Observation, merge_nearest};
+use response::{Column, Learnt, Response};
+
+/// The first points are a Latin hypercube of this size, this far from the bounds. Draws go on until
+/// this many have a value.
+const DESIGN: usize = 8;
+const DESIGN_MARGIN: f64 = 0.1;
+const LEAST_VALUES: usize = 4;
+/// Those draws go this share of the way from a call that has a value.
+const DRAW_REACH: f64 = 0.3;
+/// It keeps the first number of calls, plus the second for each variable. Its cost is cubic in them.
+const KEPT: (usize, usize) = (80, 5);
+/// This share of them are the latest, or the same far point would be suggested again and again.
+const KEPT_LATEST: f64 = 0.3;
+/// Hyperparameters are learnt again when this share of the calls kept is new.
+const RELEARNING: f64 = 0.1;
+/// Beside one for each variable, this many constraints are modelled: those nearest to their limits at
+/// the best call or at one of the latest few.
+const SPARE_CONSTRAINTS: usize = 5;
+const LATEST: usize = 8;
+/// Until a call is feasible, a standard deviation of violation costs this many of the value, and no
+/// level above this one is worth improving on.
+const PENALTY: f64 = 100.0;
+const WORST_LEVEL: f64 = 3.0;
+/// The log of the odds that failures follow an edge, and not chance, stays within this.
+const MAX_EDGE_EVIDENCE: f64 = 3.0;
+/// No more than this share of the calls is taken to fail by chance.
+const MOST_BY_CHANCE: f64 = 0.3;
+/// Below this the edge is not heeded.
+const LEAST_EDGE_EVIDENCE: f64 = -2.0;
+/// No call is taken to be surer than this to succeed or to fail.
+const SURPRISE: f64 = 0.05;
+/// Steps along an axis are at most this many times as long, or as short, as along a typical one.
+const MAX_STRETCH: f64 = 3.0;
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Pending {
+    x: Vec<f64>,
+    point: Vec<f64>,
+    /// Of success, by the edge, if there was one.
+    chance: Option<f64>,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Surrogate {
+    rows: Vec<Observation>,
+    pending: Vec<Pending>,
+    design: Vec<Vec<f64>>,
+    /// The calls so far, those since dropped included.
+    seen: usize,
+    /// For the value, then for each constraint.
+    learnt: Vec<Learnt>,
+    edge_evidence: f64,
+}
+
+/// The call that the process believes best.
+pub struct Belief {
+    /// In the user's units.
+    pub best: Member,
+    /// The mean of the calls there.
+    pub observed: f64,
+    /// Standard deviations: of its value, of one call there, and of one call about the process's mean.
+    pub error: f64,
+    pub noise: f64,
+    pub scatter: f64,
+}
+
+fn room(space: &Space) -> usize {
+    KEPT.0 + KEPT.1 * space.dim()
+}
+
+impl Surrogate {
+    pub fn seen(&self) -> usize {
+        self.seen
+    }
+
+    pub fn observe(&mut self, space: &Space, table: &Table, row: usize) {
+        let place = self
+            .pending
+            .iter()
+            .position(|pending| pending.x == table.points[row]);
+        let chance = place.and_then(|place| self.pending.remove(place).chance);
+        let Some(observation) = Observation::new(space, table, row) else {
+            return;
+        };
+        if let Some(chance) = chance {
+            // The edge is judged by its forecasts, against failures that strike anywhere alike.
+            let successes = self.rows.iter().filter(|row| !row.has_failed).count();
+            let [edge, anywhere] = [
+                chance,
+                (successes as f64 / self.rows.len() as f64).max(1.0 - MOST_BY_CHANCE),
+            ]
+            .map(|chance| {
+                let chance = chance.clamp(SURPRISE, 1.0 - SURPRISE);
+                if observation.has_failed {
+                    1.0 - chance
+                } else {
+                    chance
+                }
+            });
+            self.edge_evidence = (self.edge_evidence + (edge / anywhere).ln())
+                .clamp(-MAX_EDGE_EVIDENCE, MAX_EDGE_EVIDENCE);
+        }
+        self.rows.push(observation);
+        self.seen += 1;
+    }
+
+    fn best(&self) -> Option<&Observation> {
+        self.rows
+            .iter()
+            .min_by(|a, b| a.score().rank(b.score()))
+            .filter(|row| row.output(0).is_some())
+    }
+
+    /// The best score, and how far a typical call is above it.
+    pub fn standing(&self) -> (Score, f64) {
+        let best = self.best().map_or(Score::UNKNOWN, Observation::score);
+        let gaps = self.rows.iter().map(|row| row.score().gap_to(best));
+        let mut gaps: Vec<f64> = gaps.filter(|gap| gap.is_finite()).collect();
+        (
+            best,
+            if gaps.is_empty() {
+                0.0
+            } else {
+                upper_median(&mut gaps)
+            },
+        )
+    }
+
+    /// The model of an output, after learning if that is due.
+    fn response(&mut self, context: Context, index: usize, pending: &[&[f64]]) -> Option<Response> {
+        let is_noisy = context.accuracy.noise().is_some();
+        let column = Column::new(
+            &self.rows,
+            index,
+            context.space.choice_axes().start,
+            is_noisy,
+        )?;
+        if self.learnt.len() <= index {
+            self.learnt
+                .resize(index + 1, Learnt::new(context.space.dim()));
+        }
+        let learnt = &mut self.learnt[index];
+        if (self.seen - learnt.at) as f64 >= RELEARNING * self.rows.len() as f64 {
+            learnt.learn(&column, self.seen);
+        }
+        Response::new(&column, learnt, pending)
+    }
+
+    /// Under noise. What the process takes for error beyond `max_noise` belongs to the function.
+    pub fn belief(&mut self, context: Context, max_noise: f64) -> Option<Belief> {
+        let mut value = self.response(context, 0, &[])?;
+        let scatter = value.warp.rate(self.best()?.fitted) * value.process.error();
+        let noise = scatter.min(max_noise);
+        let share = (noise / scatter).powi(2).min(1.0);
+        for (index, row) in self
+            .rows
+            .iter_mut()
+            .filter(|row| row.output(0).is_some())
+            .enumerate()
+        {
+            let residual = share * value.process.residual(index, row.count);
+            row.fitted = value
+                .warp
+                .invert(value.warp.apply(row.outputs[0]) - residual);
+        }
+        let best = self.best()?;
+        let doubt = value.warp.rate(best.fitted) * value.predict(&best.point).1;
+        let belief = Belief {
+            best: Member::new(&best.x, best.score()),
+            observed: best.outputs[0],
+            error: (share * doubt).hypot(noise * ((1.0 - share) / best.count).sqrt()),
+            noise,
+            scatter,
+        };
+        let room = room(context.space);
+        let (lengths, ordered) = (
+            self.lengths(context.space),
+            context.space.choice_axes().start,
+        );
+        let distance = |a: &[f64], b: &[f64]| {
+            let apart = |axis: usize| (a[axis] - b[axis]) / lengths[axis];
+            (0..ordered).map(|axis| apart(axis).powi(2)).sum::<f64>()
+                + context.space.differing_options(a, b) as f64
+        };
+        while self
+            .rows
+            .iter()
+            .filter(|row| row.output(0).is_some())
+            .count()
+            > room
+            && merge_nearest(&mut self.rows, distance).is_some()
+        {}
+        Some(belief)
+    }
+
+    /// Drops those farthest from the best call, so the models become local as calls accumulate.
+    /// Under noise it leaves room to merge them instead.
+    pub fn trim(&mut self, context: Context) {
+        let space = context.space;
+        let room = room(space)
+            * if context.accuracy.noise().is_some() {
+                2
+            } else {
+                1
+            };
+        if self.rows.len() <= room {
+            return;
+        }
+        let center = self
+            .best()
+            .or(self.rows.last())
+            .map(|row| row.point.clone())
+            .unwrap_or_default();
+
+        let old = self.rows.len() - (KEPT_LATEST * room as f64) as usize;
+        let mut order: Vec<(f64, usize)> = self.rows[..old]
+            .iter()
+            .map(|row| space.squared_distance(&row.point, &center))
+            .zip(0..)
+            .collect();
+        order.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let mut is_kept = vec![true; self.rows.len()];
+        order[..self.rows.len() - room]
+            .iter()
+            .for_each(|&(_, index)| is_kept[index] = false);
+        let mut is_kept = is_kept.into_iter();
+        self.rows.retain(|_| is_kept.next() == Some(true));
+    }
+
+    /// The value's, over their geometric mean.
+    fn lengths(&self, space: &Space) -> Vec<f64> {
+        let lengths = (0..space.dim()).map(|axis| self.learnt[0].hyperparameters().length(axis));
+        let typical = (lengths.clone().map(f64::ln).sum::<f64>() / space.dim() as f64).exp();
+        lengths
+            .map(|length| (length / typical).clamp(1.0 / MAX_STRETCH, MAX_STRETCH))
+            .collect()
+    }
+
+    /// The next point, in the user's units.
+    pub fn suggest(&mut self, context: Context, rng: &mut Rng) -> Vec<f64> {
+        let values = self
+            .rows
+            .iter()
+            .filter(|row| row.output(0).is_some())
+            .count();
+        let is_early = self.seen + self.pending.len() < DESIGN || values < LEAST_VALUES;
+        let modelled = if is_early {
+            None
+        } else {
+            self.optimise(context, rng)
+        };
+        let (point, chance) = modelled.unwrap_or_else(|| (self.draw(context, rng), None));
+        let x = context.space.decode(&point);
+        self.pending.push(Pending {
+            x: x.clone(),
+            point,
+            chance,
+        });
+        x
+    }
+
+    fn draw(&mut self, context: Context, rng: &mut Rng) -> Vec<f64> {
+        let space = context.space;
+        if self.design.is_empty() {
+            let size = DESIGN.max(context.batch_size);
+            let margin = if self.seen < DESIGN {
+                DESIGN_MARGIN
+            } else {
+                0.0
+            };
+            self.design = vec![vec![0.0; space.dim()]; size];
+            for axis in 0..space.dim() {
+                let margin = if space.choice_axes().contains(&axis) {
+                    0.0
+                } else {
+                    margin
+                };
+                for row in 0..size {
+                    let other = rng.below(row + 1);
+                    self.design[row][axis] = self.design[other][axis];
+                    self.design[other][axis] = lerp(
+                        margin,
+                        1.0 - margin,
+                        (row as f64 + rng.uniform()) / size as f64,
+                    );
+                }
+            }
+        }
+        let mut point = self.design.pop().unwrap_or_default();
+        if let Some(best) = self.best().filter(|_| self.seen >= DESIGN) {
+            for (x, &near) in point[..space.choice_axes().start]
+                .iter_mut()
+                .zip(&best.point)
+            {
+                *x = lerp(near, *x, DRAW_REACH);
+            }
+        }
+        snap(space, &mut point);
+        point
+    }
+
+    /// The best candidate, and its chance by the edge. `None` if the arithmetic gives out.
+    fn optimise(&mut self, context: Context, rng: &mut Rng) -> Option<(Vec<f64>, Option<f64>)> {
+        let points: Vec<Vec<f64>> = self
+            .pending
+            .iter()
+            .map(|pending| pending.point.clone())
+            .collect();
+        let pending: Vec<&[f64]> = points.iter().map(Vec::as_slice).collect();
+        let value = self.response(context, 0, &pending)?;
+        let best = self.best()?.clone();
+        let (mut limits, mut level) = (Vec::new(), value.warp.apply(best.fitted));
+        for (index, low) in self.foremost_constraints(context, &best) {
+            let Some(response) = self.response(context, index, &pending) else {
+                continue;
+            };
+            let [low, high] = [low, 0.0].map(|g| {
+                if g.is_finite() {
+                    response.warp.apply(g)
+                } else {
+                    g
+                }
+            });
+            let at_best = best.output(index).map_or(high, |g| response.warp.apply(g));
+            level += PENALTY * (at_best - high).max(low - at_best).max(0.0);
+            limits.push(Limit::Constraint(Box::new(response), (low, high)));
+        }
+        let mut edge = Edge::new(&self.rows, &best.point).map(Limit::Edge);
+        let heeds_edge = edge.is_some() && self.edge_evidence > LEAST_EDGE_EVIDENCE;
+        limits.extend(edge.take_if(|_| heeds_edge));
+        let mut acquisition = Acquisition {
+            space: context.space,
+            value,
+            limits,
+            best: if best.violation > 0.0 {
+                level.min(WORST_LEVEL)
+            } else {
+                level
+            },
+            rows: &self.rows,
+            pending: &pending,
+            may_repeat: context.accuracy.noise().is_some(),
+        };
+        acquisition.believe_pending();
+        let found = climb(
+            &mut acquisition,
+            &best.point,
+            &self.lengths(context.space),
+            rng,
+        )?;
+        let edge = if heeds_edge {
+            acquisition.limits.last_mut()
+        } else {
+            edge.as_mut()
+        };
+        let chance = edge.map(|edge| edge.chance(&found.point).0.exp());
+        Some((found.point, chance))
+    }
+
+    /// Their columns, each with its lower limit: an equality comes as two opposite constraints, of
+    /// which one stands for both.
+    fn foremost_constraints(&self, context: Context, best: &Observation) -> Vec<(usize, f64)> {
+        let latest = &self.rows[self.rows.len().saturating_sub(LATEST)..];
+        let nearness = |index: usize| {
+            let mut sizes: Vec<f64> = self
+                .rows
+                .iter()
+                .filter_map(|row| row.output(index))
+                .map(f64::abs)
+                .collect();
+            let highest = latest
+                .iter()
+                .chain([best])
+                .filter_map(|row| row.output(index))
+                .reduce(f64::max)?;
+            Some((
+                highest / upper_median(&mut sizes).max(f64::MIN_POSITIVE),
+                index,
+            ))
+        };
+        let mut ranked: Vec<(f64, usize)> =
+            (1..=context.constraints).filter_map(nearness).collect();
+        ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let mut chosen: Vec<(usize, f64)> = Vec::new();
+        for (_, index) in ranked {
+            let has_room = chosen.len() < context.space.dim() + SPARE_CONSTRAINTS;
+            let opposite = chosen
+                .iter_mut()
+                .find_map(|(other, low)| Some((low, self.constant_sum(index, *other)?)));
+            match opposite {
+                Some((low, sum)) => *low = sum,
+                None if has_room => chosen.push((index, f64::NEG_INFINITY)),
+                None => {}
+            }
+        }
+        chosen
+    }
+
+    /// The sum of two constraints, if that is negative and the same at every call.
+    fn constant_sum(&self, a: usize, b: usize) -> Option<f64> {
+        const ROUNDING: f64 = 1e-12;
+        let mut pairs = self
+            .rows
+            .iter()
+            .filter_map(|row| row.output(a).zip(row.output(b)));
+        let (g, h) = pairs.next()?;
+        let is_constant = pairs.all(|(other, opposite)| {
+            (other + opposite - g - h).abs() <= ROUNDING * (other.abs() + g.abs())
+        });
+        (is_constant && g + h < 0.0).then_some(g + h)
+    }
+}

@@ -1,0 +1,97 @@
+//! The calls that the surrogate is fitted to. Their number is bounded, and so is its cost.
+
+use serde::{Deserialize, Serialize};
+
+use crate::eval::{Score, Status, Table};
+use crate::space::Space;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Observation {
+    /// In the user's units, and in the unit cube.
+    pub x: Vec<f64>,
+    pub point: Vec<f64>,
+    /// The value, then each constraint. What is missing is not finite.
+    pub outputs: Vec<f64>,
+    pub violation: f64,
+    /// The number of calls that the value is the mean of.
+    pub count: f64,
+    /// The value as the process has it.
+    pub fitted: f64,
+    /// It had no value, and no broken constraint explains that.
+    pub has_failed: bool,
+}
+
+impl Observation {
+    /// `None` for a row that holds nothing new.
+    pub fn new(space: &Space, table: &Table, row: usize) -> Option<Self> {
+        if table.statuses[row] == Status::Known {
+            return None;
+        }
+        let (Score { value, violation }, constraints) =
+            (table.scores[row], table.constraints_of(row));
+        let outputs = [&[value], constraints].concat();
+        let is_explained = constraints.iter().any(|&g| g > 0.0 && g.is_finite());
+        Some(Self {
+            x: table.points[row].to_vec(),
+            point: space.encode(&table.points[row]),
+            has_failed: !is_explained && outputs.iter().any(|y| !y.is_finite()),
+            outputs,
+            violation,
+            count: 1.0,
+            fitted: value,
+        })
+    }
+
+    pub fn output(&self, column: usize) -> Option<f64> {
+        self.outputs.get(column).copied().filter(|y| y.is_finite())
+    }
+
+    pub fn score(&self) -> Score {
+        match self.output(0) {
+            Some(_) => Score {
+                value: self.fitted,
+                violation: self.violation,
+            },
+            None => Score::UNKNOWN,
+        }
+    }
+}
+
+/// Under noise, the two calls that are nearest for their counts become one, so that what they say
+/// of the level is kept. It stays at the better point, which was called.
+pub fn merge_nearest(
+    rows: &mut Vec<Observation>,
+    distance: impl Fn(&[f64], &[f64]) -> f64,
+) -> Option<()> {
+    let mut nearest = (f64::INFINITY, None);
+    for (i, a) in rows
+        .iter()
+        .enumerate()
+        .filter(|(_, a)| a.output(0).is_some())
+    {
+        for (j, b) in rows[..i]
+            .iter()
+            .enumerate()
+            .filter(|(_, b)| b.output(0).is_some())
+        {
+            let cost = a.count.min(b.count) * distance(&a.point, &b.point);
+            if cost < nearest.0 {
+                nearest = (
+                    cost,
+                    Some(if a.score().beats(b.score()) {
+                        (i, j)
+                    } else {
+                        (j, i)
+                    }),
+                );
+            }
+        }
+    }
+    let (kept, gone) = nearest.1?;
+    let (residual, count) = (rows[gone].outputs[0] - rows[gone].fitted, rows[gone].count);
+    let kept = &mut rows[kept];
+    kept.count += count;
+    kept.outputs[0] += count / kept.count * (kept.fitted + residual - kept.outputs[0]);
+    rows.remove(gone);
+    Some(())
+}

@@ -1,0 +1,229 @@
+"""About a hundred calls, where batches, noise, integers, constraints and failures meet."""
+
+import pickle
+import warnings
+
+import numpy as np
+import pytest
+from scipy.optimize import NonlinearConstraint
+
+import ceraf
+from support import Spy, assert_same
+
+CENTER = np.array([3.0, 7.0, 4.3, 6.1, 2.6, 5.2])
+BOX = [(0, 10)] * 6
+WHOLE = [True] * 2 + [False] * 4
+
+
+def bowl(x):
+    return float(np.sum((x - CENTER[: len(x)]) ** 2))
+
+
+def limits(x):
+    """Both hold the optimum back, at a value of 1 + 1/2."""
+    return [CENTER[2] + 1 - x[2], 1 - (x[3] - CENTER[3]) - (x[4] - CENTER[4])]
+
+
+def walled(x):
+    """It has values only within a ball, on whose surface the optimum of 1 lies."""
+    return bowl(x) if np.linalg.norm(x - CENTER - [0, 0, 0, 0, 6, 0]) <= 5 else np.nan
+
+
+def noisy(fun, size, seed):
+    rng = np.random.default_rng(seed)
+    return lambda x: fun(x) + size * rng.normal()
+
+
+def median(run, seeds=3):
+    return np.median([run(seed) for seed in range(seeds)])
+
+
+def test_six_plates_of_eight_are_well_ahead_of_random_points():
+    def excess(seed):
+        lab, spy = ceraf.Optimizer(BOX[:4], batch_size=8, seed=seed), Spy(noisy(bowl, 2, seed))
+        for _ in range(6):
+            plate = lab.ask()
+            assert len(plate) == 8
+            lab.tell([spy(x) for x in plate])
+        assert len(set(map(tuple, spy.points))) >= 44  # few wells go to repeats
+        assert tuple(lab.result.x) in set(map(tuple, spy.points))
+        return bowl(lab.result.x)
+
+    drawn = median(lambda s: min(map(bowl, np.random.default_rng(s).uniform(0, 10, (48, 4)))), 21)
+    assert median(excess, 7) < drawn / 3
+
+
+@pytest.mark.parametrize("integrality", [None, WHOLE])
+@pytest.mark.parametrize("batch_size", [1, 2])
+def test_active_constraints_with_and_without_integers(integrality, batch_size):
+    options = {"integrality": integrality, "batch_size": batch_size, "max_evals": 100 * batch_size}
+    result = ceraf.minimize(bowl, BOX, constraints=limits, seed=1, **options)
+    assert result.success and result.fun < 1.5 + 2e-3
+
+
+def test_it_follows_the_edge_of_failure():
+    assert median(lambda seed: ceraf.minimize(walled, BOX, max_evals=150, seed=seed).fun) < 1.1
+
+
+def test_failures_that_strike_anywhere_fence_nothing_off():
+    def best(seed):
+        rng = np.random.default_rng(seed)
+        flaky = lambda x: np.nan if rng.random() < 0.15 else bowl(x)  # noqa: E731
+        return ceraf.minimize(flaky, BOX, max_evals=100, seed=seed).fun
+
+    assert median(best, 5) < 0.01
+
+
+def test_an_equality_beside_integers():
+    sphere = NonlinearConstraint(lambda x: np.sum((x[2:] - CENTER[2:] - 1) ** 2), 9, 9)
+    result = ceraf.minimize(bowl, BOX, integrality=WHOLE, constraints=sphere, max_evals=120, seed=1)
+    assert result.success and result.fun < 1.02
+
+
+def test_a_hard_constraint_in_batches():
+    spy, hard = Spy(bowl), NonlinearConstraint(limits, -np.inf, 0, keep_feasible=True)
+    result = ceraf.minimize(spy, BOX, constraints=hard, batch_size=4, max_evals=80, seed=1)
+    assert result.fun < 1.52 and max(max(limits(x)) for x in spy.points) <= 0
+
+
+def test_choices_log_scales_and_values_of_many_magnitudes():
+    def cost(rate, width, alloy):
+        shift = {"a": 0.0, "b": 0.7, "c": -0.5}[alloy]
+        return 10 ** (2 * (np.log10(rate) + 3 - shift) ** 2 + (width - 2) ** 2 + (alloy != "b"))
+
+    bounds = {
+        "rate": ceraf.Real(1e-6, 1, log=True),
+        "width": (0, 5),
+        "alloy": ceraf.Choice(["a", "b", "c"]),
+    }
+    assert median(lambda seed: ceraf.minimize(cost, bounds, max_evals=100, seed=seed).fun) < 1.1
+
+
+def test_twenty_variables_and_fifty_constraints():
+    rng = np.random.default_rng(0)
+    center, normals = rng.uniform(3, 7, 20), np.linalg.qr(rng.normal(size=(50, 50)))[0][:, :20]
+    normals[:2] = np.eye(20)[2:4]
+    room = np.r_[-1, -1, np.full(48, 1.5)]  # two are active, at a value of 2
+    options = {"integrality": np.arange(20) < 2, "batch_size": 4, "max_evals": 120, "seed": 1}
+    center[:2] = 4
+    result = ceraf.minimize(
+        lambda x: ceraf.Outcome(np.sum((x - center) ** 2), normals @ (x - center) - room),
+        [(0, 10)] * 20,
+        **options,
+    )
+    assert result.success and result.fun < 10  # a typical point has 200
+
+
+def test_pending_trials_keep_the_next_ones_away():
+    lab = ceraf.Optimizer(BOX, seed=0, in_flight=4)
+    out = []
+    for _ in range(80):
+        out += [lab.take() for _ in range(4 - len(out))]
+        assert len({tuple(trial.x) for trial in out}) == 4
+        trial = out.pop(0)
+        lab.give(trial, ceraf.Outcome(bowl(trial.x), limits(trial.x)))
+    assert lab.result.violation == 0 and lab.result.fun < 1.52
+
+
+@pytest.mark.parametrize("batch_size", [1, 3, 8])
+@pytest.mark.parametrize("integrality", [False, True])
+def test_each_batch_has_exactly_the_size_given(batch_size, integrality):
+    options = {"integrality": integrality, "batch_size": batch_size, "seed": 0}
+    lab = ceraf.Optimizer([(0, 30)] * 3, **options)
+    for plate in range(1500 // batch_size):
+        lab = pickle.loads(pickle.dumps(lab)) if plate % 97 == 0 else lab
+        points = lab.ask()
+        assert len(points) == batch_size
+        lab.tell([bowl(x) + 9 * np.cos(3 * x).sum() for x in points])
+    assert lab.result.nit == 1500 // batch_size
+
+
+def test_a_given_batch_size_tries_the_points_of_as_many_workers():
+    exact, default = Spy(bowl), Spy(bowl)
+    ceraf.minimize(exact, BOX[:3], batch_size=1, max_evals=900, seed=0)
+    ceraf.minimize(default, BOX[:3], max_evals=900, seed=0)
+    np.testing.assert_array_equal(exact.points, default.points)
+
+
+def test_a_run_with_everything_resumes_bit_for_bit(tmp_path):
+    def solver(seed):
+        value = noisy(walled, 0.1, seed)
+        return lambda x: ceraf.Outcome(value(x), limits(x))
+
+    fun, options = solver(0), {"integrality": WHOLE, "batch_size": 4, "seed": 0}
+    for calls in (5, 18, 41, 60):
+        resumed = ceraf.minimize(fun, BOX, max_evals=calls, checkpoint=tmp_path / "run", **options)
+    assert_same(resumed, ceraf.minimize(solver(0), BOX, max_evals=60, **options))
+
+
+def test_a_rough_function_is_not_called_noisy():
+    def rough(x):
+        return bowl(x) + np.sin(1e4 * x).sum()
+
+    result = ceraf.minimize(rough, BOX[:3], batch_size=8, max_evals=96, seed=0)
+    assert (result.noise, result.fun_error, result.fun) == (0, 0, rough(result.x))
+    faint = ceraf.minimize(noisy(rough, 1e-3, 0), BOX[:3], batch_size=8, max_evals=96, seed=0)
+    assert 1e-4 < faint.noise < 1e-2 and faint.fun == pytest.approx(rough(faint.x), abs=5e-3)
+
+
+def test_the_error_is_under_half_the_noise_from_a_few_hundred_calls_on():
+    for seed in range(3):
+        lab, fun = ceraf.Optimizer(BOX[:3], seed=seed), noisy(bowl, 1, seed)
+        for cut in (290, 320, 500, 900, 3000):
+            while lab._run.nfev < cut:
+                lab.tell([fun(x) for x in lab.ask()])
+            assert lab.result.fun_error < 0.5 * lab.result.noise
+
+
+def test_wins_and_losses_are_seen_to_be_noise():
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        chance = lambda x: 0.9 - 0.6 * np.exp(-x @ x)  # noqa: E731
+        game = lambda x, rng=rng: float(rng.random() < chance(x))  # noqa: E731
+        lab = ceraf.Optimizer([(-2, 2)] * 2, seed=seed)
+        while lab._run.nfev < (2000 if seed < 3 else 400) and (seed < 3 or not lab.result.noise):
+            lab.tell([game(x) for x in lab.ask()])
+        assert lab.result.noise > 0
+        assert seed >= 3 or abs(lab.result.fun - chance(lab.result.x)) < 4 * lab.result.fun_error
+
+
+def test_noise_on_integers_is_pointed_out_and_no_point_is_repeated():
+    options = {"bounds": [(0, 20)] * 3, "integrality": True, "max_evals": 1000, "seed": 1}
+    spy = Spy(noisy(lambda x: np.sum((x - 7) ** 2) / 10, 1, 0))
+    with pytest.warns(RuntimeWarning, match="noisy=True"):
+        ceraf.minimize(spy, **options)
+    assert len(set(map(tuple, spy.points))) == 1000
+    exact = [
+        lambda x: np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (x[:-1] - 3) ** 2),
+        lambda x: np.sum(np.abs(x % 7 - 3) + 0.01 * x),
+        lambda x: np.abs(x - 7.3).max(),
+    ]
+    with warnings.catch_warnings(action="error"):
+        for fun in exact:
+            ceraf.minimize(fun, **options)
+        ceraf.minimize(spy, noisy=False, **options)
+
+
+def test_calls_from_before_a_variable_was_added_do_no_harm():
+    def valley(x):
+        return bowl(x) + 3 * (x[0] - CENTER[0] + x[3] - CENTER[3]) ** 2
+
+    def level(seed, is_warm):
+        old = Spy(lambda x: valley(np.r_[x, 1]))
+        ceraf.minimize(old, BOX[:3], max_evals=40, seed=seed)
+        known = ([[*x, 1] for x in old.points], old.values) if is_warm else None
+        return np.log10(
+            ceraf.minimize(valley, BOX[:4], known=known, max_evals=25, seed=seed).fun + 1e-4
+        )
+
+    assert median(lambda s: level(s, True), 7) <= median(lambda s: level(s, False), 7)
+
+
+@pytest.mark.parametrize(("n", "calls"), [(20, 10_000), (40, 14_000)])
+def test_single_precision_in_many_variables_ends_as_exact_values_do(n, calls):
+    def rosenbrock(x):
+        x = x.astype(np.float32)
+        return np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2)
+
+    run = lambda seed: ceraf.minimize(rosenbrock, [(-5, 5)] * n, max_evals=calls, seed=seed).fun  # noqa: E731
+    assert median(run) < 1e-2
