@@ -352,3 +352,17 @@ def test_more_workers_than_windows_can_wait_for_at_once(monkeypatch):
     assert_same(
         ceraf.minimize(fragile, BOX, workers=2, **HARD), ceraf.minimize(fragile, BOX, **HARD)
     )
+
+
+def test_a_signal_keeps_the_values_that_came_back_beside_a_failure():
+    class Pressing(ThreadPoolExecutor):
+        def submit(self, *task):
+            (future := super().submit(*task)).exception()
+            signal.raise_signal(signal.SIGINT)
+            return future
+
+    options = {"x0": [[0, -1], [0.5, 0]], "batch_size": 2, "max_evals": 2, "on_error": "skip"}
+    with Pressing(1) as pool, pytest.raises(KeyboardInterrupt) as caught:
+        ceraf.minimize(fragile, BOX, method="de", vectorized=True, workers=pool, **options)
+    result = caught.value.ceraf_result
+    assert (result.nfev, result.nfail, result.x.tolist()) == (1, 0, [0.5, 0])

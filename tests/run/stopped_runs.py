@@ -241,6 +241,7 @@ def stop_leg(case, leg, kept):
 
     try:
         if leg.stop is not None:
+            wait_until(lambda: os.getsid(pid) == pid, "the fork is over")
             calls = max(leg.cut - kept, 0)
             wait_until(
                 lambda: Path("log").read_text().count("began") >= calls or has_exited(), "cut"
@@ -313,8 +314,9 @@ def check_case(case, tally):
         elif leg.workers == "threads" and not (is_killed or case.fails):
             assert lost <= THREADS, f"{lost} calls were lost"
 
-        # The search itself repeats points to measure noise, and where steps end on a bound.
-        if case.method == "auto" and case.noisy is False and not is_fit:
+        # The search repeats points by itself under noise, among integers and on a bound.
+        is_continuous = set(case.kinds) <= {"real", "log"}
+        if case.method == "auto" and case.noisy is False and is_continuous and not is_fit:
             again = {p for p, _ in ahead if not {"-2.0", "2.0", "0.01"} & set(p)} & set(began)
             tally["recorded points met again"] += len(again)
             assert len(again) <= 2, f"{len(again)} recorded points were paid for again"

@@ -84,9 +84,10 @@ class ParallelEvaluator(Evaluator):
                 if time.monotonic() >= end:
                     break
             for task, fate in self._arrived:
-                # A failure may be the doing of a signal, so it is left for a resumed run.
-                if isinstance(fate, Answer) and not any(in_full(r).failure for r in fate.replies):
-                    self._give(task.ids, task.points, fate.replies)
+                for row, reply in enumerate(fate.replies if isinstance(fate, Answer) else ()):
+                    # A failure may be the doing of a signal, so it is left for a resumed run.
+                    if not (failed and in_full(reply).failure):
+                        self._give([task.ids[row]], task.points[row : row + 1], [reply])
         finally:
             self._pool.close()
 

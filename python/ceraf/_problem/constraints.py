@@ -100,7 +100,7 @@ def constraint_values(name: str, value: object) -> Floats:
     rule = "give real numbers, to be kept <= 0"
     values = real_array(name, rule, value)
     # True would count as 1, which is a violation: the opposite of what was meant.
-    if np.asarray(value).dtype == np.bool_:
+    if np.asarray(value).dtype.kind == "b":
         raise wrong_type(name, f"{rule}, not true or false", value)
     return values
 

@@ -79,7 +79,8 @@ def drive(
             if (program := objective.program) is not None:
                 stack.callback(workers.call_everywhere, program.calls.end)
                 program.begin(on_other_pool=workers.pool is not None)
-            saver = None if files.saver is None else stack.enter_context(files.saver)
+            with _interrupts.Held():  # or its thread could outlast the run and its lock
+                saver = None if files.saver is None else stack.enter_context(files.saver)
             if isinstance(objective.fun, Pointer):
                 stack.enter_context(swallowed_exceptions_raised())
             evaluator = workers.evaluator(run, objective, saver is not None, files.giver(run))

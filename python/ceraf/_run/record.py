@@ -131,6 +131,8 @@ class Recorder:
         if ahead and self._run.setup["loss"] is None:
             replay(self._run, [(row.x, _reply(row)) for row, _ in ahead], objective)
             end = ahead[-1][1]
+            if self._saver is not None:
+                self._saver.save_now()
         self._file.truncate(end)
         if end == 0:
             self._widen(0)

@@ -71,7 +71,6 @@ impl Caller {
     }
 
     /// The user's objects may lead back here, through a traceback that they keep.
-    #[expect(clippy::needless_pass_by_value, reason = "PyO3 fixes the signature")]
     fn __traverse__(&self, visit: PyVisit) -> Result<(), PyTraverseError> {
         let own = [
             &self.fun,
@@ -187,7 +186,8 @@ impl<'a, 'py> Calls<'a, 'py> {
     }
 
     /// Starts the reply, and says whether the objective may be called.
-    #[inline]
+    #[inline(always)]
+    #[expect(clippy::inline_always, reason = "it saves 2% of the serial loop")]
     fn screen(&mut self, point: &[f64], reply: &mut Reply) -> PyResult<bool> {
         (reply.value, reply.failure, reply.residuals) = (None, None, None);
         reply.constraints.clear();
