@@ -125,6 +125,11 @@ def test_an_edit_before_a_resume_is_warned_of():
     run(9)
 
 
+def test_the_digest_that_checkpoints_store_stays_the_same():
+    Path("a").write_bytes(b"\xef\xbb\xbfab\rc")
+    assert files.digest_of(Path("a")) == "ba7816bf8f01cfea"  # SHA-256 of "abc" begins so
+
+
 @posix_only
 def test_empty_folders_and_links_arrive_and_lead_to_the_calls_own_files():
     write("shared/table", "1\n")

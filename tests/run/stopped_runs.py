@@ -27,6 +27,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import psutil
 
 import ceraf
 from ceraf._run import checkpoint
@@ -233,7 +234,7 @@ def stop_leg(case, leg, kept):
             os._exit(0)
 
     def has_exited():
-        return os.waitid(os.P_PID, pid, os.WEXITED | os.WNOHANG | os.WNOWAIT) is not None
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
 
     def has_caught_up():
         now = len(recorded(case)) if case.record else saved_calls()
@@ -241,7 +242,7 @@ def stop_leg(case, leg, kept):
 
     try:
         if leg.stop is not None:
-            wait_until(lambda: os.getsid(pid) == pid, "the fork is over")
+            wait_until(lambda: has_exited() or os.getsid(pid) == pid, "the fork is over")
             calls = max(leg.cut - kept, 0)
             wait_until(
                 lambda: Path("log").read_text().count("began") >= calls or has_exited(), "cut"
