@@ -1,0 +1,149 @@
+"""Numbers in cells, with a point or a comma for the decimal mark, and perhaps groups of digits."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ceraf._checks import Floats
+from ceraf._problem.table.text import TableError
+
+_MISSING = re.compile(
+    r"|-+|[—–.?]|[+-]?nan|n/?a|n\.a\.|null|none|missing|<na>|#n/?[av]|#[a-z/0]+[!?]", re.IGNORECASE
+)
+_INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
+_EXPONENT = r"(?:[ed][+-]?\d+)?"  # Fortran writes D
+_WITH_MARK = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        rf"{_EXPONENT}(?<!,)",
+        re.IGNORECASE | re.ASCII,
+    )
+    for mark, group in ((".", ","), (",", "."))
+}
+_PLAIN = {
+    ".": str.maketrans("dD", "ee", ", '’"),
+    ",": str.maketrans("dD,", "ee.", ". '’"),
+}
+_NAMES = {".": "point", ",": "comma"}
+
+
+class UnknownDecimalMark(TableError):
+    """Naming the mark would settle it."""
+
+
+class CellError(Exception):
+    def __init__(self, row: int, cause: str, kind: type[TableError] = TableError) -> None:
+        self.row, self.cause, self.kind = row, cause, kind
+
+
+class Convention(NamedTuple):
+    """What is known of a whole table, for a cell such as 1,234 that reads both ways."""
+
+    marks: frozenset[str]  # those that its cells leave no doubt about
+    separator: str
+    is_given: bool
+
+
+def is_number(cell: str) -> bool:
+    return bool(_readings(_cleaned(cell)))
+
+
+def is_missing(cell: str) -> bool:
+    return _MISSING.fullmatch(cell.strip()) is not None
+
+
+def convention_of(cells: Iterable[str], separator: str, decimal: str | None) -> Convention:
+    marks = frozenset(decimal) if decimal else _sure_marks(map(_cleaned, cells))
+    return Convention(marks, separator, decimal is not None)
+
+
+def read_column(cells: Sequence[str], convention: Convention) -> Floats:
+    if (quick := _read_at_once(cells, convention)) is not None:
+        return quick
+    texts = list(map(_cleaned, cells))
+    own = convention.marks if convention.is_given else _sure_marks(texts)
+    values = np.full(len(cells), math.nan)
+    for row, text in enumerate(texts):
+        readings = _readings(text)
+        if not readings and is_missing(text):
+            continue
+        if convention.is_given:
+            readings = {mark: value for mark, value in readings.items() if mark in own}
+        if not readings:
+            with_mark = f" with a decimal {_NAMES[min(own)]}" if convention.is_given else ""
+            raise CellError(row, f"is not a number{with_mark}")
+        if len(set(readings.values())) == 1:
+            values[row] = next(iter(readings.values()))
+        elif mark := _mark_for("," if "," in text else ".", own, convention):
+            values[row] = readings[mark]
+        else:
+            low, high = sorted(readings.values(), key=abs)
+            cause = f"is ambiguous: it may be {low:g} or {high:g}"
+            raise CellError(row, cause, UnknownDecimalMark)
+    return values
+
+
+def _read_at_once(cells: Sequence[str], convention: Convention) -> Floats | None:
+    """Most columns have the table's decimal mark, and no groups."""
+    if convention.marks == {","}:
+        mark, other = ",", "."
+    elif "," not in convention.marks:
+        mark, other = ".", ","
+    else:
+        return None
+    text = "\0".join(cells)
+    if other in text or "_" in text:  # Python allows it between digits
+        return None
+    plain = text.replace(mark, ".").split("\0") if mark == "," else cells
+    with suppress(ValueError):
+        return np.array([float(cell or "nan") for cell in plain])
+    return None
+
+
+def _mark_for(sign: str, in_column: frozenset[str], convention: Convention) -> str | None:
+    """The decimal mark of a cell in which `sign` stands before three digits."""
+    marks = in_column or convention.marks
+    if len(in_column) == 1 or marks == {sign}:
+        return min(marks)
+    if sign == "," and convention.separator == ",":  # whoever saves so has a decimal point
+        return "." if marks == {"."} else None
+    is_usual = sign == "." or convention.separator == ";"
+    return sign if is_usual and not marks else None
+
+
+def _sure_marks(texts: Iterable[str]) -> frozenset[str]:
+    marks: set[str] = set()
+    for text in texts:
+        if len(readings := _readings(text)) == 1:
+            marks.update(readings)
+    return frozenset(marks)
+
+
+def _cleaned(cell: str) -> str:
+    """Without a comment, and with plain signs, spaces and digits for typographic ones."""
+    text = cell.partition(" #")[0] if cell.lstrip()[:1] != "#" else cell
+    if not text.isascii():
+        # A full normalisation would read 10² as 102.
+        wide = (
+            c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text
+        )
+        text = "".join(wide).replace("\N{MINUS SIGN}", "-")
+    return text.strip()
+
+
+def _readings(text: str) -> dict[str, float]:
+    """The value for each decimal mark with which the text is a number."""
+    if _INFINITY.fullmatch(text):
+        return dict.fromkeys(_WITH_MARK, float(text))
+    return {
+        mark: float(text.translate(_PLAIN[mark]))
+        for mark, pattern in _WITH_MARK.items()
+        if pattern.fullmatch(text)
+    }
