@@ -77,12 +77,13 @@ def convergence(
 def fit(result: Fit, *, ax: Axes | None = None) -> Axes:
     """The data with their error bars, the curve with its 95% confidence band, residuals beneath.
 
-    With several inputs, the measurements are shown in their order.
+    Each data set or row of y is a curve. With several inputs, the measurements are in their order.
     """
-    if not isinstance(result, Fit) or result._misfit is None:
+    source = result._source if isinstance(result, Fit) else None
+    if source is None or source.misfit is None:
         raise ValueError("result must come straight from ceraf.fit, with its model and data")
     ax = _axes(ax)
-    draw_fit(ax, result, result._misfit)
+    draw_fit(ax, result, source, source.misfit)
     return ax
 
 

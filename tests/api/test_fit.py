@@ -11,24 +11,8 @@ import pytest
 from scipy import optimize
 
 import ceraf
+from fits import BOUNDS, NOISE, SIGMA, TRUTH, T, Y, decay, fit
 from support import Spy, assert_same
-
-T = np.linspace(0, 5, 40)
-TRUTH = (2.0, 0.7, 0.3)
-BOUNDS = [(0, 10), (0, 5), (-3, 4)]
-NOISE = np.random.default_rng(0).normal(0, 0.05, len(T))
-SIGMA = np.linspace(0.02, 0.2, len(T))
-
-
-def decay(t, height, rate, floor):
-    return height * np.exp(-rate * t) + floor
-
-
-Y = decay(T, *TRUTH) + NOISE
-
-
-def fit(model=decay, x=T, y=Y, bounds=BOUNDS, **options):
-    return ceraf.fit(model, x, y, bounds, **{"seed": 0} | options)
 
 
 def assert_agrees(result, model=decay, x=T, y=Y, **options):
@@ -82,7 +66,7 @@ def test_a_frequency_needs_no_guess_and_an_alias_is_reported():
     def wave(t, amplitude, frequency):
         return amplitude * np.cos(2 * np.pi * frequency * t)
 
-    result = fit(wave, t, wave(t, 1, 3.7) + NOISE, [(0, 3), (0.1, 8)])
+    result = fit(wave, t, wave(t, 1, 3.7) + NOISE, [(0, 3), (0.1, 8)], max_evals=5000)
     assert sorted(o.x[1] for o in result.optima[:2]) == pytest.approx([3.7, 6.3], abs=0.01)
     assert "fits too" in str(result)
 

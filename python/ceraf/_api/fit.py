@@ -2,7 +2,7 @@
 # mypy: disable-error-code="empty-body"
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, cast
 
@@ -10,13 +10,20 @@ from numpy.typing import ArrayLike
 
 from ceraf._api.call import as_tuple, optimize
 from ceraf._api.keywords import Keywords, done_by
+from ceraf._api.refit import LocalFit
 from ceraf._api.squares import Squares
 from ceraf._checks import flag, refusal
-from ceraf._problem.bounds import list_bounds, read_bounds
-from ceraf._problem.data import Misfit, Model, make_data
-from ceraf._problem.names import check_signature
+from ceraf._problem.bounds import check_not_scipys_form, list_bounds, read_bounds
+from ceraf._problem.constraints import read_constraints
+from ceraf._problem.data import Misfit, Model
+from ceraf._problem.fitting.datasets import Data
+from ceraf._problem.fitting.equalities import tightened
+from ceraf._problem.fitting.likelihood import Gaussian, Likelihood, Poisson
+from ceraf._problem.fitting.orthogonal import Orthogonal
+from ceraf._problem.fitting.reading import read_data
+from ceraf._problem.names import ByKeyword, check_signature
 from ceraf._problem.outcome import Outcome
-from ceraf._problem.residuals import make_loss
+from ceraf._problem.residuals import LOSSES, LOSSES_OF_FIT, make_loss
 from ceraf._problem.types import (
     BoundsLike,
     ConstraintsLike,
@@ -31,24 +38,32 @@ from ceraf._run.checkpoint import Path
 from ceraf._run.driver import Callback
 
 Loss = Literal["linear", "soft_l1", "huber", "cauchy", "arctan"]
+Measurements = ArrayLike | Sequence[ArrayLike]
 
 
 def _least_squares(
-    residuals: Any, bounds: BoundsLike, loss: Loss, f_scale: float, keywords: Keywords
+    residuals: Any,
+    bounds: BoundsLike,
+    absolute_sigma: bool,
+    loss: Loss,
+    f_scale: float,
+    keywords: Keywords,
 ) -> Fit:
-    squares = Squares(make_loss(loss, f_scale))
-    return cast(Fit, optimize(residuals, bounds, keywords, squares=squares))
+    is_absolute = flag("absolute_sigma", absolute_sigma)
+    squares = Squares(make_loss(loss, f_scale, LOSSES), absolute_sigma=is_absolute)
+    return _run(residuals, _listed(bounds), keywords, squares)
 
 
 def _fit(
-    model: Callable[..., ArrayLike],
+    model: Callable[..., object],
     x: object,
-    y: ArrayLike,
+    y: object,
     bounds: BoundsLike,
-    sigma: ArrayLike | None,
+    sigma: object,
+    sigma_x: object,
     absolute_sigma: bool,
     nan_policy: Literal["raise", "omit"],
-    loss: Loss,
+    loss: Loss | Literal["poisson"],
     f_scale: float,
     keywords: Keywords,
 ) -> Fit:
@@ -56,21 +71,50 @@ def _fit(
         raise TypeError(refusal("model", "be callable", model))
     if flag("vectorized", keywords.vectorized):
         raise ValueError(refusal("vectorized", "be False for fit", keywords.vectorized))
-    extra, by_name, names = as_tuple(keywords.args), None, None
+    bounds = _listed(bounds)
+    extra, by_name = as_tuple(keywords.args), None
+    input_name, *names = _argument_names(model, len(bounds))
     if isinstance(bounds, Mapping):
-        by_name = read_bounds(bounds, keywords.integrality, keywords.log_scale)[1]
+        by_name, names = read_bounds(bounds, keywords.integrality, keywords.log_scale)[1], []
         check_signature("model", model, x, *extra, **dict.fromkeys(by_name.names))
     else:
-        bounds = pairs = list_bounds(bounds)  # an iterator is used up
-        check_signature("model", model, x, *pairs, *extra)
-        names = _parameter_names(model, len(pairs))
-    misfit = Misfit(Model(model, by_name, extra), make_data(x, y, sigma, nan_policy))
-    squares = Squares(
-        make_loss(loss, f_scale), flag("absolute_sigma", absolute_sigma), misfit, names
-    )
-    return cast(
-        Fit, optimize(cast(Any, misfit), bounds, replace(keywords, args=()), squares=squares)
-    )
+        check_signature("model", model, x, *bounds, *extra)
+    core_loss = make_loss(loss, f_scale, LOSSES_OF_FIT)
+    if loss == "poisson" and not (sigma is None and sigma_x is None):
+        name = "sigma_x" if sigma is None else "sigma"
+        raise ValueError(
+            f"{name} must be None with loss='poisson': counts have errors of their own"
+        )
+    data = read_data(x, y, sigma, sigma_x, nan_policy)
+    misfit = Misfit(Model(model, by_name, extra, input_name), data, _likelihood(data, loss))
+    squares = Squares(core_loss, None, flag("absolute_sigma", absolute_sigma), misfit, names)
+    return _run(misfit, bounds, replace(keywords, args=()), squares)
+
+
+def _likelihood(data: Data, loss: str) -> Likelihood:
+    if loss == "poisson":
+        return Poisson(data)
+    has_errors_in_x = any(each.sigma_x is not None for each in data.sets)
+    return Orthogonal(data) if has_errors_in_x else Gaussian(data)
+
+
+def _listed(bounds: BoundsLike) -> Mapping[str, Any] | list[Any]:
+    """Fit to be read more than once, which an iterator is not."""
+    check_not_scipys_form(bounds)
+    return bounds if isinstance(bounds, Mapping) else list_bounds(bounds)
+
+
+def _run(fun: Any, bounds: BoundsLike, keywords: Keywords, squares: Squares) -> Fit:
+    """Reads the problem once, for this run and for the refits that the `Fit` may ask for."""
+    variables, names = read_bounds(bounds, keywords.integrality, keywords.log_scale)
+    by_name = names if isinstance(bounds, Mapping) else None
+    given = read_constraints(keywords.constraints, len(variables), by_name)
+    constraints: Any = [tightened(constraint, variables) for constraint in given]
+    keywords = replace(keywords, constraints=constraints)
+    on_arrays = fun if by_name is None or squares.misfit else ByKeyword(fun, by_name)
+    logs = [variable["log"] for variable in variables]
+    refit = LocalFit(on_arrays, squares.loss, replace(keywords, log_scale=logs))
+    return cast(Fit, optimize(fun, bounds, keywords, squares=replace(squares, refit=refit)))
 
 
 @public
@@ -79,6 +123,7 @@ def least_squares(
     residuals: Callable[..., ArrayLike | Outcome],
     bounds: BoundsLike,
     *,
+    absolute_sigma: bool = False,
     loss: Loss = "linear",
     f_scale: float = 1.0,
     args: object = (),
@@ -108,6 +153,8 @@ def least_squares(
 
     Args:
         residuals: Returns the same number of real or complex values at each point.
+        absolute_sigma: The residuals are in standard deviations already, so do not scale the
+            uncertainties to their scatter.
         loss: A robust loss in place of the square, as scipy's `least_squares` defines it.
         f_scale: The size at which a residual begins to count as an outlier.
 
@@ -118,15 +165,16 @@ def least_squares(
 @public
 @done_by(_fit)
 def fit(
-    model: Callable[..., ArrayLike],
+    model: Callable[..., Measurements],
     x: object,
-    y: ArrayLike,
+    y: Measurements,
     bounds: BoundsLike,
     *,
-    sigma: ArrayLike | None = None,
+    sigma: Measurements | None = None,
+    sigma_x: Measurements | None = None,
     absolute_sigma: bool = False,
     nan_policy: Literal["raise", "omit"] = "raise",
-    loss: Loss = "linear",
+    loss: Loss | Literal["poisson"] = "linear",
     f_scale: float = 1.0,
     args: object = (),
     method: MethodLike = "auto",
@@ -157,21 +205,24 @@ def fit(
         model: Returns an array of the shape of `y`. With a dict of bounds, it gets the parameters
             as keywords.
         x: The model's input: numbers, which it gets as a float array, or any other object.
-        y: The measurements, real or complex. Masked ones are left out.
+        y: The measurements, real or complex. Masked ones are left out. A list of arrays of
+            different lengths is several data sets, for which the model returns such a list.
         sigma: Their standard deviations, as one number or one each, or their covariance matrix.
+        sigma_x: The standard deviations of `x`, for orthogonal distance regression.
         absolute_sigma: Take `sigma` as it is, and do not scale it to the scatter of the residuals.
         nan_policy: "omit" leaves out the measurements for which `x`, `y` or `sigma` is NaN.
+        loss: Also "poisson", the maximum likelihood of counts. `fun` is then the deviance.
 
     The other arguments are those of `least_squares`. A first guess, if there is one, is `x0`.
     """
 
 
-def _parameter_names(model: Callable[..., object], count: int) -> list[str]:
-    """From the model's signature, as far as that has them."""
+def _argument_names(model: Callable[..., object], count: int) -> list[str]:
+    """Of the input and the parameters: from the model's signature, as far as that has them."""
     try:
         parameters = list(inspect.signature(model).parameters.values())
     except (TypeError, ValueError):
         parameters = []
-    names = [p.name for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD][1 : count + 1]
+    names = [p.name for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD][: count + 1] or ["x"]
     rest = next((p.name for p in parameters if p.kind is p.VAR_POSITIONAL), "p")
-    return names + [f"{rest}[{i}]" for i in range(count - len(names))]
+    return names + [f"{rest}[{i}]" for i in range(count + 1 - len(names))]

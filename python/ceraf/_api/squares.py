@@ -7,18 +7,25 @@ from dataclasses import dataclass
 
 from ceraf import _core
 from ceraf._problem.data import Misfit
-from ceraf._result.result import Fit, Result
-from ceraf._run.summary import fit_of
+from ceraf._result.result import Result
+from ceraf._result.source import Refit
+from ceraf._run.fit_summary import fit_of
 
 
 @dataclass(frozen=True)
 class Squares:
-    """What makes a call one of least squares. `misfit` is its `fun` if it comes from `fit`."""
+    """What makes a call one of least squares. `misfit` is its `fun` if it comes from `fit`.
+
+    A run with no `refit` is itself a refit, of which only the best point is wanted.
+    """
 
     loss: _core._Loss
+    refit: Refit | None = None
     absolute_sigma: bool = False
     misfit: Misfit | None = None
     names: Sequence[str] | None = None
 
-    def complete(self, run: _core.Run, result: Result) -> Fit:
-        return fit_of(run, result, self.absolute_sigma, self.misfit)
+    def complete(self, run: _core.Run, result: Result) -> Result:
+        if self.refit is None:
+            return result
+        return fit_of(run, result, self.absolute_sigma, self.misfit, self.refit)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ceraf import _core
-from ceraf._checks import first_items, flag, is_real, one_each, real, refusal
+from ceraf._checks import first_items, flag, is_real, one_each, real, real_array, refusal
+from ceraf._notes import caller_level
 from ceraf._problem.names import Names, in_order
 from ceraf._problem.variables import Choice, Integer, Range
 
@@ -43,6 +45,34 @@ def list_bounds(bounds: Any) -> list[Any]:
     if not items:
         raise ValueError(refusal("bounds", "have at least one variable", items))
     return items
+
+
+def check_not_scipys_form(bounds: Any) -> None:
+    """`curve_fit` takes (all lower bounds, all upper ones). With two parameters, both forms fit."""
+    if not isinstance(bounds, list | tuple | np.ndarray) or len(bounds) != 2:
+        return
+    try:
+        sides = [real_array("bounds", "be numbers", side) for side in bounds]
+        lower, upper = np.broadcast_arrays(*sides)
+    except (TypeError, ValueError):
+        return
+    if lower.ndim > 1 or not np.all(lower < upper):
+        return
+    advice = (
+        "ceraf takes a (lower, upper) pair for each parameter; for the form of scipy's curve_fit "
+        "and least_squares, (lower bounds, upper bounds), pass zip(lower, upper)"
+    )
+    if any(side.shape != (2,) for side in sides):
+        raise ValueError(f"{refusal('bounds', 'be pairs', bounds)}. {advice}.")
+    is_fixed = [side[0] == side[1] for side in sides]
+    is_reversed = any(side[0] > side[1] for side in sides)
+    has_tuples = all(isinstance(side, tuple) for side in bounds)
+    is_spelt_as_ours = has_tuples and isinstance(bounds, list)
+    is_spelt_as_scipys = not has_tuples and isinstance(bounds, tuple)
+    if is_reversed or is_spelt_as_scipys or (all if is_spelt_as_ours else any)(is_fixed):
+        first, second = (f"{side[0]:g} to {side[1]:g}" for side in sides)
+        text = f"These bounds mean {first} for the first parameter and {second} for the second."
+        warnings.warn(f"{text} {advice}.", RuntimeWarning, caller_level())
 
 
 def _keys(bounds: object) -> tuple[str, ...]:

@@ -14,13 +14,16 @@ from ceraf._problem.constraints import constraint_values
 from ceraf._problem.outcome import Outcome, Ready, Refused
 
 LOSSES = ("linear", "soft_l1", "huber", "cauchy", "arctan")
+LOSSES_OF_FIT = (*LOSSES, "poisson")  # which needs the counts, and not only residuals
 _NONE = np.empty(0)
 
 
-def make_loss(loss: object, f_scale: object) -> _core._Loss:
-    if not isinstance(loss, str) or loss not in LOSSES:
-        raise ValueError(refusal("loss", f"be one of {', '.join(map(repr, LOSSES))}", loss))
-    return {"kind": loss, "scale": real("f_scale", f_scale)}
+def make_loss(loss: object, f_scale: object, allowed: tuple[str, ...]) -> _core._Loss:
+    if not isinstance(loss, str) or loss not in allowed:
+        raise ValueError(refusal("loss", f"be one of {', '.join(map(repr, allowed))}", loss))
+    is_deviance = loss == "poisson"
+    kind = "linear" if is_deviance else loss
+    return {"kind": kind, "scale": real("f_scale", f_scale), "is_deviance": is_deviance}
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The data in a result. The report and the JSON read these, and `Result` offers both."""
 
+import math
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, NamedTuple
@@ -108,6 +109,12 @@ class FitFields(Fields):
     covariance: Floats
     stderr: Floats
     caveats: tuple[str, ...]
+    aic: float = math.nan
+    bic: float = math.nan
+    r_squared: float = math.nan
+    _is_deviance: bool = False
+    # Signs of a poor fit. Unlike caveats, they withhold nothing.
+    _warnings: tuple[str, ...] = ()
 
 
 def names_of(result: Fields) -> Names:

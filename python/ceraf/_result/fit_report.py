@@ -1,47 +1,77 @@
 """The report that `print(fit)` shows."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from ceraf._result.fields import FitFields, labels
-from ceraf._result.report import Row, about_the_run, lay_out, point
+from ceraf._result.report import Row, about_the_run, lay_out, outcome, point
 
 _STRONG_CORRELATION = 0.9
 _MOST_CORRELATIONS = 10
 _MOST_RIVALS = 3
-# Another optimum fits about as well within this many variances of a residual: three sigma.
-_RIVAL_CHI_SQUARE = 9.0
-_ROUNDING = 1e-20  # a smaller difference between sums of squares says nothing
 _ERROR_DIGITS = 2
+_FIXED = "(fixed)"
 
 
-def describe_fit(fit: FitFields) -> str:
+def describe_fit(fit: FitFields, rivals: Sequence[int]) -> str:
     names = labels(fit)
     width = max(map(len, names))
-    figures = zip(names, fit.x, fit.stderr, fit.bounds, strict=True)
     table = [
-        f"  {name:{width}}  "
-        + (f" {fit.params[name]!r}" if name in fit.choices else _estimate(x, e, low == high))
-        for name, x, e, (low, high) in figures
+        f"  {name:{width}}  {'' if value[0] == '-' else ' '}{value}"
+        + (error and (f" {error}" if error == _FIXED else f" +/- {error}"))
+        for name, (value, error) in zip(names, estimates(fit), strict=True)
     ]
+    return "\n".join([lay_out(head(fit)), *table, lay_out(tail(fit, rivals))])
+
+
+def head(fit: FitFields) -> list[Row]:
     reduced = f", reduced {fit.fun / fit.dof:.6g}" if fit.dof > 0 else ""
-    head = [
-        ("success" if fit.success else "no success", fit.message),
-        ("chi-square", f"{fit.fun:.10g}{reduced}, with {fit.dof:,} degrees of freedom"),
+    misfit = f"{fit.fun:.10g}{reduced}, with {fit.dof:,} degrees of freedom"
+    return [outcome(fit), ("deviance" if fit._is_deviance else "chi-square", misfit)]
+
+
+def estimates(fit: FitFields) -> list[tuple[str, str]]:
+    """Each parameter's value, to the digits that its error warrants, and that error or nothing."""
+    figures = zip(labels(fit), fit.x, fit.stderr, fit.bounds, strict=True)
+    return [
+        (repr(fit.params[name]), "") if name in fit.choices else _estimate(x, error, low == high)
+        for name, x, error, (low, high) in figures
     ]
-    notes = [("warning", caveat) for caveat in fit.caveats]
-    tail = _correlations(fit) + _rivals(fit) + notes + about_the_run(fit)
-    return "\n".join([lay_out(head), *table, lay_out(tail)])
 
 
-def _estimate(value: float, error: float, is_fixed: bool) -> str:
+def tail(fit: FitFields, rivals: Sequence[int]) -> list[Row]:
+    others = [fit.optima[place] for place in rivals[:_MOST_RIVALS]]
+    texts = [f"{other.fun:.10g} at {point(fit, other.x)}" for other in others]
+    return [
+        *_criteria(fit),
+        *_correlations(fit),
+        *_under("fits too", texts, len(rivals)),
+        *(("warning", text) for text in fit.caveats + fit._warnings),
+        *about_the_run(fit),
+    ]
+
+
+def _estimate(value: float, error: float, is_fixed: bool) -> tuple[str, str]:
     if not 0 < error < math.inf:
-        return f"{value: .8g}" + (" (fixed)" if is_fixed else " +/- 0" if error == 0 else "")
+        return f"{value:.8g}", _FIXED if is_fixed else "0" if error == 0 else ""
     places = math.floor(math.log10(max(abs(value), error))) - math.floor(math.log10(error))
-    return f"{value: #.{min(places + _ERROR_DIGITS, 17)}g}".rstrip(
-        "."
-    ) + f" +/- {error:#.{_ERROR_DIGITS}g}".rstrip(".")
+    digits = min(places + _ERROR_DIGITS, 17)
+    return f"{value:#.{digits}g}".rstrip("."), f"{error:#.{_ERROR_DIGITS}g}".rstrip(".")
+
+
+def _criteria(fit: FitFields) -> list[Row]:
+    figures = [
+        f"{name} {value:{form}}"
+        for name, value, form in (
+            ("R-squared", fit.r_squared, ".6f"),
+            ("AIC", fit.aic, ".2f"),
+            ("BIC", fit.bic, ".2f"),
+        )
+        if math.isfinite(value)
+    ]
+    return [("goodness", ", ".join(figures))] if figures else []
 
 
 def _correlations(fit: FitFields) -> list[Row]:
@@ -55,13 +85,6 @@ def _correlations(fit: FitFields) -> list[Row]:
         f"{names[i]} and {names[j]}: {matrix[i, j]:+.3f}" for i, j in pairs[:_MOST_CORRELATIONS]
     ]
     return _under("correlated", texts, len(pairs))
-
-
-def _rivals(fit: FitFields) -> list[Row]:
-    reach = _RIVAL_CHI_SQUARE * fit.fun / max(fit.dof, 1) + _ROUNDING
-    rivals = [other for other in fit.optima[1:] if other.fun - fit.fun <= reach]
-    texts = [f"{o.fun:.10g} at {point(fit, o.x)}" for o in rivals[:_MOST_RIVALS]]
-    return _under("fits too", texts, len(rivals))
 
 
 def _under(label: str, texts: list[str], count: int) -> list[Row]:

@@ -17,12 +17,19 @@ Row = tuple[str, str]  # a label and its text
 
 
 def describe(result: Fields) -> str:
-    rows = [
-        ("success" if result.success else "no success", result.message),
-        ("fun", _value(result)),
-        ("x", point(result, result.x)),
-    ]
-    return lay_out(rows + about_the_run(result) + _other_optima(result) + _warnings(result))
+    rows = [outcome(result), value(result), ("x", point(result, result.x))]
+    return lay_out(rows + about_the_run(result) + other_optima(result) + warnings(result))
+
+
+def outcome(result: Fields) -> Row:
+    return "success" if result.success else "no success", result.message
+
+
+def value(result: Fields) -> Row:
+    if not result.noise:
+        return "fun", f"{result.fun:.10g}"
+    noise = f"the objective is noisy, by {result.noise:.2g} a call"
+    return "fun", f"{result.fun:.10g} +/- {result.fun_error:.2g} ({noise})"
 
 
 def about_the_run(result: Fields) -> list[Row]:
@@ -38,7 +45,7 @@ def about_the_run(result: Fields) -> list[Row]:
     return rows
 
 
-def _other_optima(result: Fields) -> list[Row]:
+def other_optima(result: Fields) -> list[Row]:
     rows = []
     others = result.optima[1:]
     for index, other in enumerate(others[:_OTHER_OPTIMA]):
@@ -48,7 +55,7 @@ def _other_optima(result: Fields) -> list[Row]:
     return rows
 
 
-def _warnings(result: Fields) -> list[Row]:
+def warnings(result: Fields) -> list[Row]:
     rows = []
     if on_bound := _on_a_bound(result):
         advice = "wider bounds may hold a better point"
@@ -58,13 +65,6 @@ def _warnings(result: Fields) -> list[Row]:
 
 def lay_out(rows: list[Row]) -> str:
     return "\n".join(_row(label, text) for label, text in rows)
-
-
-def _value(result: Fields) -> str:
-    if not result.noise:
-        return f"{result.fun:.10g}"
-    noise = f"the objective is noisy, by {result.noise:.2g} a call"
-    return f"{result.fun:.10g} +/- {result.fun_error:.2g} ({noise})"
 
 
 def _row(label: str, text: str) -> str:
@@ -83,7 +83,7 @@ def point(result: Fields, x: Floats) -> str:
         return _listed(
             [f"{name}={v:.8g}" if type(v) is float else f"{name}={v!r}" for name, v in params]
         )
-    return f"[{_listed([f'{value:.8g}' for value in x])}]"
+    return f"[{_listed([f'{number:.8g}' for number in x])}]"
 
 
 def _listed(items: list[str]) -> str:

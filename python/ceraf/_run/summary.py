@@ -5,13 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ceraf import _core
-from ceraf._problem.data import Misfit
 from ceraf._problem.names import Names
-from ceraf._problem.setup import free_variables
-from ceraf._result.fields import History, Optimum, Stop, Zone, labels
-from ceraf._result.result import Fit, Result
+from ceraf._result.fields import History, Optimum, Stop, Zone
+from ceraf._result.result import Result
 from ceraf._run.limits import Limits
-from ceraf._run.uncertainty import uncertainty
 from ceraf._run.verdict import verdict
 
 # A result keeps at most this many of the calls, and this many numbers of them.
@@ -65,21 +62,4 @@ def result_of(run: _core.Run, stop: Stop, limits: Limits) -> Result:
         _calls=run.calls(min(_MOST_CALLS, _MOST_NUMBERS // columns)).reshape(-1, columns),
         noise=best["noise"],
         fun_error=best["fun_error"],
-    )
-
-
-def fit_of(run: _core.Run, result: Result, absolute_sigma: bool, misfit: Misfit | None) -> Fit:
-    summary, free, residuals = run.summary(), free_variables(run.setup), run.residuals()
-    count = summary["residual_count"] or 0
-    dof = max(count - len(free), 0)
-    curvature = summary["curvature"]
-    covariance, caveats = uncertainty(result, curvature, labels(result), free, dof, absolute_sigma)
-    return Fit(
-        **vars(result),
-        residuals=np.full(count, np.nan) if residuals is None else residuals,
-        dof=dof,
-        covariance=covariance,
-        stderr=np.sqrt(np.diag(covariance)),
-        caveats=tuple(caveats),
-        _misfit=misfit,
     )

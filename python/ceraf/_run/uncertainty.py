@@ -3,111 +3,236 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ceraf import _core
 from ceraf._checks import Floats
-from ceraf._result.fields import Fields
+from ceraf._result.fields import Fields, labels
 
 # With each column scaled to length 1, smaller singular values are within the error of the slopes.
 _MIN_SINGULAR = 1e-8
 _MIN_INEXACT_SINGULAR = 1e-4
 # A parameter takes part in a combination without effect if its weight in it is above this.
 _INVOLVED = 1e-3
+# Slopes have converged if a step of another length gives each standard error within this share.
+_AGREEMENT, _INEXACT_AGREEMENT = 0.05, 0.1
 # A fit has converged if what is left to gain is below this share of one residual's variance, which
-# is a third of a standard error. Where residuals are rounding, this share of x is left.
+# is a third of a standard error.
 _GAIN_LEFT = 0.1
-_STEP_LEFT = 1e-9
+# A change of every parameter by this share of its size is as good as rounding.
+_ROUNDING = 1e-11
 _ON_BOUND = 1e-9  # as a share of the range, or of the bound's size if that is less
+# Two normals of length 1 are opposite, or not independent, within this.
+_PARALLEL = 1e-6
 
 _NOT_CONVERGED = "No uncertainties: the run ended before the fit had converged and been measured."
+_HELD = "the other uncertainties hold if it stays there."
+
+Indices = NDArray[np.intp]
 
 
-class Uncertainty(NamedTuple):
+class LinearModel(NamedTuple):
+    """The core's measurement at the best point, with a column for each of `variables`."""
+
+    x: Floats
+    value: float
+    variables: Indices
+    factor: Floats
+    check: Floats
+    gradient: Floats
+    second_order: Floats
+    equalities: Floats  # a row for each side of each
+    is_inexact: bool
+    is_at_edge: bool  # of the model's range
+    is_on_inequality: bool
+
+    @classmethod
+    def of(cls, curvature: _core._Curvature) -> LinearModel:
+        n = len(curvature["variables"])
+        factor = np.reshape(curvature["factor"], (n, n)).T
+        normals = np.reshape(curvature["normals"], (-1, n))
+        is_paired = _is_paired(normals / _lengths(factor))
+        return cls(
+            np.array(curvature["x"]),
+            curvature["value"],
+            np.array(curvature["variables"], np.intp),
+            factor,
+            # Checkpoints of earlier releases hold no check.
+            np.reshape(curvature["check"] or curvature["factor"], (n, n)).T,
+            np.array(curvature["gradient"]),
+            np.reshape(curvature["second_order"] or np.zeros(n * n), (n, n)),
+            normals[is_paired],
+            curvature["is_inexact"],
+            curvature["is_at_edge"],
+            not is_paired.all(),
+        )
+
+    def over(self, kept: NDArray[np.bool_]) -> LinearModel:
+        return self._replace(
+            variables=self.variables[kept],
+            factor=self.factor[:, kept],
+            check=self.check[:, kept],
+            gradient=self.gradient[kept],
+            second_order=self.second_order[np.ix_(kept, kept)],
+            equalities=self.equalities[:, kept],
+        )
+
+    def equality_count(self) -> int:
+        return len(self.variables) - len(self.tangents().T)
+
+    def rounding(self) -> float:
+        """The sum of squares that rounding alone may leave."""
+        sizes = self.x[self.variables] * np.hypot.reduce(self.factor, axis=0)
+        return float(np.nansum((_ROUNDING * sizes) ** 2))
+
+    def lengths(self) -> Floats:
+        """Of the columns. One without effect takes its scale from the equalities that tie it."""
+        lengths, is_idle = _lengths(self.factor), ~self.factor.any(axis=0)
+        rows = np.abs(self.equalities)
+        sizes = np.max(rows / lengths * ~is_idle, axis=1, initial=0, keepdims=True)
+        tied = np.max(rows / np.where(sizes > 0, sizes, np.inf), axis=0, initial=0)
+        return np.where(is_idle & (tied > 0), tied, lengths)
+
+    def tangents(self) -> Floats:
+        """Orthonormal columns along which the equalities hold, in units of `lengths`."""
+        if not self.equalities.any():
+            return np.eye(len(self.variables))
+        _, singular, directions = np.linalg.svd(_unit_rows(self.equalities / self.lengths()))
+        tangents = directions[np.sum(singular > _PARALLEL) :].T
+        # A parameter that the equalities fix has no error, not one of rounding.
+        return np.asarray(tangents * (np.linalg.norm(tangents, axis=1) > _PARALLEL**2)[:, None])
+
+    def root(self, factor: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+        """S with SS' the pseudo-inverse of R'R, and the parameters that are in its null space."""
+        lengths, tangents = self.lengths(), self.tangents()
+        if not tangents.size:
+            return tangents, np.zeros(len(lengths), bool)
+        _, singular, rows = np.linalg.svd(factor / lengths @ tangents, full_matrices=False)
+        is_seen = singular > (_MIN_INEXACT_SINGULAR if self.is_inexact else _MIN_SINGULAR)
+        directions = tangents @ rows.T
+        root = directions[:, is_seen] / singular[is_seen] / lengths[:, None]
+        return root, np.linalg.norm(directions[:, ~is_seen], axis=1) > _INVOLVED
+
+
+@dataclass
+class Uncertainty:
+    names: Sequence[str]
     covariance: Floats
-    caveats: list[str]
+    caveats: list[str] = field(default_factory=list)
+    held: tuple[int, ...] = ()
+
+    def withhold(self, which: Sequence[int], reason: str, advice: str = "") -> Uncertainty:
+        """The names take the place of {} in `reason`."""
+        if len(which):
+            self.covariance[which, :] = self.covariance[:, which] = np.nan
+            self.caveats.append(reason.format(", ".join(self.names[i] for i in which)) + advice)
+        return self
 
 
 def uncertainty(
     result: Fields,
-    curvature: _core._Curvature | None,
-    names: Sequence[str],
+    linear: LinearModel | None,
     free: Sequence[int],
-    dof: int,
-    absolute_sigma: bool,
+    variance: float | None,
+    far_input: str | None,
 ) -> Uncertainty:
-    """`free` lists the parameters that their bounds do not fix. The others have no variance."""
-    covariance, caveats = np.zeros((len(names), len(names))), []
+    """`free` lists the parameters that their bounds do not fix. The others have no variance.
 
-    def withhold(which: Sequence[int], reason: str) -> Uncertainty:
-        if len(which):
-            covariance[which, :] = covariance[:, which] = np.nan
-            caveats.append(reason.format(", ".join(names[i] for i in which)))
-        return Uncertainty(covariance, caveats)
-
-    if dof <= 0 and not absolute_sigma:
-        return withhold(
-            free, "No uncertainties: there are no degrees of freedom to estimate the scatter from."
-        )
+    `variance` is that of one residual. `far_input` names an input that lies far from 0.
+    """
+    names = labels(result)
+    found = Uncertainty(names, np.zeros((len(names), len(names))))
+    if variance is None:
+        reason = "there are no degrees of freedom to estimate the scatter from"
+        return found.withhold(free, f"No uncertainties: {reason}.")
     if result.noise:
-        return withhold(free, "No uncertainties: the residuals change from call to call.")
+        return found.withhold(free, "No uncertainties: the residuals change from call to call.")
     if result.integrality[list(free)].all():
-        return withhold(free, "No uncertainties: every parameter is an integer or a choice.")
-    if curvature is None or result.violation > 0:
-        return withhold(free, _NOT_CONVERGED)
-    if curvature["is_at_edge"]:
-        return withhold(
+        return found.withhold(free, "No uncertainties: every parameter is an integer or a choice.")
+    if linear is None or result.violation > 0:
+        return found.withhold(free, _NOT_CONVERGED)
+    # Far from 0 a probe is long, and may overflow where there is no edge.
+    if linear.is_on_inequality or (linear.is_at_edge and far_input is None):
+        reason = "the fit lies on a constraint, or at the edge of the model's range"
+        return found.withhold(free, f"No uncertainties: {reason}.")
+
+    is_inside = ~_is_on_bound(result, linear.x)[linear.variables]
+    on_bound, linear = linear.variables[~is_inside].tolist(), linear.over(is_inside)
+    kept = linear.variables
+    if not all(np.isfinite(m).all() for m in (linear.factor, linear.check, linear.second_order)):
+        return found.withhold(free, _NOT_CONVERGED)
+    root, is_involved = linear.root(linear.factor)
+    is_idle = is_involved & ~linear.factor.any(axis=0)
+    is_tangled = is_involved & ~is_idle
+    has_slopes = _slopes_agree(linear, root, is_involved)
+    has_converged = _has_converged(result, linear, root, variance)
+    is_flawed = linear.is_at_edge or not has_slopes or not has_converged or is_tangled.any()
+    if far_input is not None and is_flawed:
+        return found.withhold(
             free,
-            "No uncertainties: the fit lies on a constraint, or at the edge of the model's range.",
+            "No uncertainties for {}: floats cannot tell their effects apart, since ",
+            f"{far_input} lies far from 0. Shift {far_input} to start near 0, and fit again.",
         )
+    if not has_slopes:
+        return found.withhold(
+            free,
+            "No uncertainties for {}: the slopes of the residuals depend on the step that measures "
+            "them. The model is not smooth here, or has too few digits to tell its parameters "
+            "apart. If an input lies far from 0, as dates do, shift it.",
+        )
+    # With the second-order term the curvature is the whole Hessian, as a likelihood's errors need.
+    correction = np.eye(root.shape[1]) + root.T @ linear.second_order @ root
+    if not has_converged or np.any(np.linalg.eigvalsh(correction) <= 0):
+        return found.withhold(free, _NOT_CONVERGED)
 
-    measured = np.array(curvature["variables"])
-    inside = ~_is_on_bound(result, np.array(curvature["x"]))[measured]
-    factor = np.reshape(curvature["factor"], (len(measured), -1)).T[:, inside]
-    gradient, kept = np.array(curvature["gradient"])[inside], measured[inside]
-    if not np.isfinite(factor).all():
-        return withhold(free, _NOT_CONVERGED)
-    inverse, is_involved = _inverse(factor, curvature["is_inexact"])
-    variance = 1.0 if absolute_sigma else result.fun / dof
-    step, moved = inverse @ gradient, result.x - curvature["x"]
-    gain = abs(gradient @ step) + abs(curvature["value"] - result.fun)
-    is_rounding = np.all(
-        np.abs(step) + np.abs(moved[kept]) <= _STEP_LEFT * np.abs(result.x[kept]).max(initial=0)
-    )
-    distance = np.sum((factor @ moved[kept]) ** 2)
-    if max(gain, distance) > _GAIN_LEFT * variance and not (is_rounding and len(kept)):
-        return withhold(free, _NOT_CONVERGED)
-
-    covariance[np.ix_(kept, kept)] = variance * inverse
-    held = "the other uncertainties hold if it stays there."
-    withhold(
-        [i for i in free if result.integrality[i]],
-        "No uncertainty for an integer or a choice ({}); " + held,
-    )
-    withhold(measured[~inside].tolist(), "No uncertainty for a parameter on a bound ({}); " + held)
-    idle = ~factor.any(axis=0)
-    withhold(kept[idle].tolist(), "The data do not depend on {}.")
-    return withhold(
-        kept[is_involved & ~idle].tolist(),
+    root = np.linalg.solve(np.linalg.cholesky(correction), root.T).T
+    found.covariance[np.ix_(kept, kept)] = variance * (root @ root.T)
+    whole = [i for i in free if result.integrality[i]]
+    found.held = (*whole, *on_bound)
+    found.withhold(whole, "No uncertainty for an integer or a choice ({}); " + _HELD)
+    found.withhold(on_bound, "No uncertainty for a parameter on a bound ({}); " + _HELD)
+    found.withhold(kept[is_idle].tolist(), "The data do not depend on {}.")
+    return found.withhold(
+        kept[is_tangled].tolist(),
         "The data cannot tell these apart, and fix only a combination of them: {}.",
     )
 
 
-def _is_on_bound(result: Fields, x: Floats) -> np.ndarray:
+def _slopes_agree(linear: LinearModel, root: Floats, is_involved: NDArray[np.bool_]) -> bool:
+    """Whether the Jacobian from steps of another length gives the same standard errors."""
+    other, is_involved_too = linear.root(linear.check)
+    errors, others = (np.hypot.reduce(r[~is_involved], axis=1, initial=0) for r in (root, other))
+    agreement = _INEXACT_AGREEMENT if linear.is_inexact else _AGREEMENT
+    is_close = np.allclose(others, errors, rtol=agreement, atol=0)
+    return is_close and not np.any(is_involved_too & ~is_involved)
+
+
+def _has_converged(result: Fields, linear: LinearModel, root: Floats, variance: float) -> bool:
+    gain = np.sum((linear.gradient @ root) ** 2) + abs(linear.value - result.fun)
+    distance = np.sum((linear.factor @ (result.x - linear.x)[linear.variables]) ** 2)
+    return bool(max(gain, distance) <= _GAIN_LEFT * variance + linear.rounding())
+
+
+def _is_on_bound(result: Fields, x: Floats) -> NDArray[np.bool_]:
     bounds = result.bounds
     sizes = np.minimum(np.ptp(bounds, axis=1)[:, None], np.abs(bounds))
     return np.asarray((np.abs(x[:, None] - bounds) <= _ON_BOUND * sizes).any(axis=1))
 
 
-def _inverse(factor: Floats, is_inexact: bool) -> tuple[Floats, np.ndarray]:
-    """The pseudo-inverse of R'R, and which parameters take part in its null space."""
+def _lengths(factor: Floats) -> Floats:
     lengths = np.hypot.reduce(factor, axis=0)
-    lengths[lengths == 0] = 1
-    if not len(lengths):
-        return np.zeros((0, 0)), np.zeros(0, bool)
-    _, singular, directions = np.linalg.svd(factor / lengths, full_matrices=False)
-    is_seen = singular > (_MIN_INEXACT_SINGULAR if is_inexact else _MIN_SINGULAR)
-    root = directions[is_seen].T / singular[is_seen] / lengths[:, None]
-    return root @ root.T, np.linalg.norm(directions[~is_seen], axis=0) > _INVOLVED
+    return np.where((lengths > 0) & np.isfinite(lengths), lengths, 1.0)
+
+
+def _unit_rows(rows: Floats) -> Floats:
+    return rows / _lengths(rows.T)[:, None]
+
+
+def _is_paired(normals: Floats) -> NDArray[np.bool_]:
+    """Probes break an equality to both sides, so each of its normals has an opposite."""
+    unit = _unit_rows(normals)
+    return np.asarray((unit @ unit.T <= _PARALLEL**2 - 1).any(axis=1))

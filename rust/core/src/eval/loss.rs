@@ -42,12 +42,16 @@ pub struct Loss {
     pub kind: LossKind,
     /// The size at which a residual begins to count as an outlier.
     pub scale: f64,
+    /// The squares add up to a deviance, whose uncertainties need more than the slopes.
+    #[serde(default)]
+    pub is_deviance: bool,
 }
 
 impl Loss {
     pub const SQUARES: Self = Self {
         kind: LossKind::Linear,
         scale: 1.0,
+        is_deviance: false,
     };
 
     /// ρ and its first two derivatives at z = (residual / scale)².

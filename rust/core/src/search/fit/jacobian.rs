@@ -40,23 +40,35 @@ impl Probes {
         Self { step, central }
     }
 
+    /// The length of a probe along an axis of this scale.
+    pub fn length(self, context: Context, axis: usize, scale: f64) -> f64 {
+        (self.step * scale)
+            .max(context.space.resolution(axis))
+            .min(MAX_STEP)
+    }
+
     pub fn ask(self, context: Context, at: &[f64], scales: &[f64], points: &mut Points) {
-        for (&axis, scale) in context.space.continuous_axes().iter().zip(scales) {
-            let (x, step) = (
-                at[axis],
-                (self.step * scale)
-                    .max(context.space.resolution(axis))
-                    .min(MAX_STEP),
-            );
-            let step = if x + step <= 1.0 { step } else { -step };
-            points.push(at)[axis] = x + step;
-            if self.central {
-                points.push(at)[axis] = if (0.0..=1.0).contains(&(x - step)) {
-                    x - step
-                } else {
-                    x + 2.0 * step
-                };
-            }
+        for (&axis, &scale) in context.space.continuous_axes().iter().zip(scales) {
+            self.ask_along(context, at, (axis, scale), points);
+        }
+    }
+
+    pub fn ask_along(
+        self,
+        context: Context,
+        at: &[f64],
+        (axis, scale): (usize, f64),
+        points: &mut Points,
+    ) {
+        let (x, step) = (at[axis], self.length(context, axis, scale));
+        let step = if x + step <= 1.0 { step } else { -step };
+        points.push(at)[axis] = x + step;
+        if self.central {
+            points.push(at)[axis] = if (0.0..=1.0).contains(&(x - step)) {
+                x - step
+            } else {
+                x + 2.0 * step
+            };
         }
     }
 

@@ -1,0 +1,81 @@
+"""A result as tables in a notebook.
+
+Styles are inline, since notebooks drop style sheets from output that they do not trust. Text takes
+the page's colour and backgrounds are translucent, so that light and dark themes both work.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from html import escape
+
+from ceraf._result import fit_report, report
+from ceraf._result.fields import Fields, FitFields, labels, names_of
+from ceraf._result.report import Row
+
+_MOST_VARIABLES = 50
+_CELL = "padding:0.2em 0.8em;vertical-align:top;overflow-wrap:anywhere;text-align:"
+_RULE = "border-bottom:1px solid rgba(128,128,128,0.35)"
+_TABLE = "border-collapse:collapse;table-layout:auto;margin:0.5em 0;color:inherit"
+_NOTICE = (
+    "margin:0.3em 0;padding:0.3em 0.8em;max-width:60em;overflow-wrap:anywhere;"
+    "border-left:4px solid rgb({0});background:rgba({0},0.15)"
+)
+_COLOURS = {"no success": "220,50,47", "warning": "230,160,0", "fits too": "230,160,0"}
+
+
+def result_html(result: Fields) -> str:
+    values = [
+        f"{value:.8g}" if type(value) is float else repr(value)
+        for value in names_of(result).values(result.x)
+    ]
+    facts = [report.outcome(result), report.value(result), *report.about_the_run(result)]
+    rows = facts + report.other_optima(result) + report.warnings(result)
+    return _page(result, rows, {"variable": labels(result), "value": values})
+
+
+def fit_html(fit: FitFields, rivals: Sequence[int]) -> str:
+    values, errors = zip(*fit_report.estimates(fit), strict=True)
+    columns = {"parameter": labels(fit), "value": values, "standard error": errors}
+    return _page(fit, fit_report.head(fit) + fit_report.tail(fit, rivals), columns)
+
+
+def _page(result: Fields, rows: list[Row], columns: dict[str, Sequence[str]]) -> str:
+    """Warnings first, then the variables, then the other facts."""
+    notices, facts, kind = [], [], ""
+    for label, text in rows:
+        kind = label or kind
+        if kind in _COLOURS:
+            style = _NOTICE.format(_COLOURS[kind])
+            notices.append(f'<div style="{style}"><b>{kind}:</b> {_text(text)}</div>')
+        else:
+            facts.append(_row([label, text], ["left", "left"]))
+
+    bounds = [
+        ", ".join(map(repr, result.choices[name]))
+        if name in result.choices
+        else f"{low:.8g} to {high:.8g}"
+        for name, (low, high) in zip(labels(result), result.bounds, strict=True)
+    ]
+    sides = ["left", *["right"] * (len(columns) - 1), "left"]
+    lines = list(zip(*columns.values(), bounds, strict=True))
+    variables = [_row([*columns, "bounds"], sides, is_head=True)]
+    variables += [_row(line, sides) for line in lines[:_MOST_VARIABLES]]
+    if len(lines) > _MOST_VARIABLES:
+        variables.append(_row([f"and {len(lines) - _MOST_VARIABLES:,} more"], ["left"]))
+    tables = (f'<table style="{_TABLE}">{"".join(body)}</table>' for body in (variables, facts))
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join([*notices, *tables])}</div>'
+
+
+def _row(cells: Sequence[str], sides: Sequence[str], is_head: bool = False) -> str:
+    tags = ["th", *["th" if is_head else "td"] * (len(cells) - 1)]
+    html = (
+        f'<{tag} style="{_CELL}{side}">{_text(cell)}</{tag}>'
+        for tag, cell, side in zip(tags, cells, sides, strict=True)
+    )
+    return f'<tr style="{_RULE}">{"".join(html)}</tr>'
+
+
+def _text(text: str) -> str:
+    """A notebook would take what stands between two dollar signs in one element for a formula."""
+    return escape(text).replace("$", "<span>$</span>")

@@ -1,0 +1,144 @@
+"""Confidence intervals by profile: how far a parameter can go while the others make up for it."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ceraf._checks import Floats
+from ceraf._notes import caller_level
+from ceraf._result.fields import FitFields, labels
+from ceraf._result.report import point
+from ceraf._result.source import Source
+
+# A limit is found when the profile's height is within this of 1. Interpolation does the rest.
+_TOLERANCE = 1e-3
+# As shares of the rise that makes a limit: a gain that a refit need not wait for, and one on the
+# fit itself that is worth a warning.
+_NEGLIGIBLE_GAIN, _BETTER_FIT = 1e-5, 1e-2
+# With no standard error to go by, the first step is this share of the parameter's size.
+_BLIND_STEP = 1e-2
+# A step is at most this many times the last, and the factor doubles for as long as that holds it
+# back. So a flat profile crosses the whole range of floats in some fifty steps.
+_FIRST_GROWTH = 2.0
+# Where the profile jumps, as at a constraint, the limit is found to this share of its distance.
+_JUMP_WIDTH = 1e-4
+_MAX_REFITS = 100
+
+
+class _Sample(NamedTuple):
+    distance: float  # of the parameter from its best value
+    height: float  # the root of the rise, which is 1 at the limit and near linear in the distance
+    x: Floats
+
+
+def intervals(fit: FitFields, source: Source, level: float) -> Floats:
+    limits = np.column_stack([fit.x, fit.x])
+    is_free = fit.bounds[:, 0] < fit.bounds[:, 1]
+    errors = source.errors_within(fit, level)
+    rise = errors**2 * source.variance(fit)
+    if not math.isfinite(rise + fit.fun) or fit.noise or fit.violation > 0:
+        limits[is_free] = np.nan
+        return limits
+
+    profiles = _Profiles(fit, source, max(rise, source.rounding), fit.x, fit.fun)
+    limits[is_free & fit.integrality] = np.nan
+    for index in np.flatnonzero(is_free & ~fit.integrality).tolist() if profiles.rise else ():
+        step = errors * fit.stderr[index]
+        limits[index] = [profiles.limit(index, side, step) for side in (-1, 1)]
+    if fit.fun - profiles.lowest > max(_BETTER_FIT * rise, source.rounding):
+        warnings.warn(
+            f"A profile found a better fit: {profiles.lowest:.10g} in place of {fit.fun:.10g}, at "
+            f"{point(fit, profiles.best)}. These intervals are those of the worse one; fit again "
+            "with that point as x0.",
+            RuntimeWarning,
+            caller_level(),
+        )
+    return limits
+
+
+@dataclass
+class _Profiles:
+    fit: FitFields
+    source: Source
+    rise: float
+    best: Floats
+    lowest: float
+
+    def limit(self, index: int, side: int, step: float) -> float:
+        """Walks outwards until the profile is too high, and then closes in by false position."""
+        centre, bound = float(self.fit.x[index]), float(self.fit.bounds[index, max(side, 0)])
+        room = abs(bound - centre)
+        if not step > 0:
+            step = _BLIND_STEP * (abs(centre) or min(room, 1.0))
+        step = max(step, math.ulp(centre))
+        inside, outside = _Sample(0.0, 0.0, self.fit.x), None
+        distance, growth, last_width = min(step, room), _FIRST_GROWTH, math.inf
+        for _ in range(_MAX_REFITS):
+            if inside.distance >= room or math.isinf(distance):
+                return bound
+            sample = self._sample(index, side, distance, inside)
+            if abs(sample.height - 1) <= _TOLERANCE:
+                return centre + side * min(_crossing(inside, sample), room)
+            if sample.height < 1:
+                guess, inside = _crossing(inside, sample), sample
+                if outside is not None and outside.distance <= distance:
+                    outside = None  # it was too high only because the refit started far off
+            elif outside is not None and distance == outside.distance:
+                return centre + side * inside.distance
+            else:
+                outside = sample
+
+            if outside is None:
+                distance = min(guess, growth * distance, room)
+                growth, last_width = 2 * growth if distance < guess else _FIRST_GROWTH, math.inf
+                continue
+            width = outside.distance - inside.distance
+            if width <= max(_JUMP_WIDTH * outside.distance, 2 * math.ulp(centre)):
+                distance = outside.distance
+            elif math.isfinite(outside.height) and width <= last_width / 2:
+                distance = _crossing(inside, outside)
+            else:
+                distance = _halfway(inside.distance, outside.distance)
+            last_width = width
+        name = labels(self.fit)[index]
+        warnings.warn(f"The profile of {name} did not settle.", RuntimeWarning, caller_level())
+        return math.nan
+
+    def _sample(self, index: int, side: int, distance: float, last: _Sample) -> _Sample:
+        """Refits from the last point inside the interval, and from where that one points."""
+        fit = self.fit
+        if last.distance:
+            slopes = (last.x - fit.x) / last.distance
+        else:
+            with np.errstate(all="ignore"):
+                slopes = side * fit.covariance[index] / fit.covariance[index, index]
+        bounds = fit.bounds.copy()
+        bounds[fit.integrality] = fit.x[fit.integrality, None]
+        bounds[index] = np.clip(fit.x[index] + side * distance, *fit.bounds[index])
+        with np.errstate(all="ignore"):
+            ahead = fit.x + distance * slopes
+        starts = [
+            np.clip(x, *bounds.T) for x in (np.where(np.isfinite(ahead), ahead, last.x), last.x)
+        ]
+        x, value = self.source.refit(bounds, starts, _NEGLIGIBLE_GAIN * self.rise)
+        if value < self.lowest:
+            self.best, self.lowest = x, value
+        return _Sample(distance, math.sqrt(max(value - fit.fun, 0) / self.rise), x)
+
+
+def _crossing(near: _Sample, far: _Sample) -> float:
+    """Where the line through both has a height of 1; infinity if it does not rise."""
+    if far.height <= near.height:
+        return math.inf
+    share = (1 - near.height) / (far.height - near.height)
+    return near.distance + share * (far.distance - near.distance)
+
+
+def _halfway(near: float, far: float) -> float:
+    """By logarithm if it can be, since the two may be many decades apart."""
+    return math.sqrt(near) * math.sqrt(far) if near else far / 2

@@ -1,0 +1,45 @@
+"""What a fit keeps of its problem until it is stored, to answer questions that need more calls."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from ceraf._checks import Floats
+from ceraf._problem.data import Misfit
+from ceraf._result.fields import FitFields
+from ceraf._result.statistics import student_t
+
+
+class Refit(Protocol):
+    def __call__(
+        self, bounds: Floats, starts: Sequence[Floats], gain: float
+    ) -> tuple[Floats, float]:
+        """The best point near `starts` and its value, which is infinite if none is allowed.
+
+        It ends when gains have fallen below `gain`.
+        """
+
+
+@dataclass(frozen=True)
+class Source:
+    misfit: Misfit | None  # `least_squares` has no model and no data
+    refit: Refit
+    knows_scatter: bool  # from `absolute_sigma`, or because the data are counts
+    rounding: float  # a sum of squares below this is the rounding of floats
+    is_inexact: bool
+    held: tuple[int, ...]  # integers and parameters on a bound, which other errors take as given
+
+    def variance(self, fit: FitFields) -> float:
+        """Of one residual."""
+        if self.knows_scatter:
+            return 1.0
+        return fit.fun / fit.dof if fit.dof > 0 else math.nan
+
+    def errors_within(self, fit: FitFields, level: float) -> float:
+        """How many standard errors hold this share. A known scatter has no error of its own."""
+        if self.knows_scatter:
+            return student_t(level, math.inf)
+        return student_t(level, fit.dof) if fit.dof > 0 else math.nan
