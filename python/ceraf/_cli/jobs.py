@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 
 import ceraf
 from ceraf import functions
-from ceraf._cli import minimize, reproduce
+from ceraf._cli import fit, minimize, reproduce
 from ceraf._cli.status import EXIT_MISTAKE
 
 
@@ -32,6 +32,15 @@ def make_parser() -> argparse.ArgumentParser:
             minimize.run,
             "find the lowest value of a Python function or a program",
             epilog=minimize.EXAMPLES,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+    )
+    fit.add_arguments(
+        add_job(
+            "fit",
+            fit.run,
+            "fit a formula to a table of data",
+            epilog=fit.EXAMPLES,
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
     )
