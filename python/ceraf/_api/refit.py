@@ -15,10 +15,11 @@ from ceraf._api.call import optimize
 from ceraf._api.keywords import Keywords
 from ceraf._api.squares import Squares
 from ceraf._checks import Floats
-from ceraf._run.driver import State
+from ceraf._result.fields import Stop
 
-# In calls for each free parameter and one more: how long a gain may take, and the whole refit.
-_PATIENCE, _BUDGET = 12, 500
+# In calls for each free parameter and two more. A descent from nearby mostly ends within the first
+# budget; one that does not goes on from its best point with the next.
+_BUDGETS = (4, 16, 64, 256)
 
 
 @dataclass(frozen=True)
@@ -29,47 +30,33 @@ class LocalFit:
     loss: _core._Loss
     keywords: Keywords
 
-    def __call__(
-        self, bounds: Floats, starts: Sequence[Floats], gain: float
-    ) -> tuple[Floats, float]:
-        size = 1 + int(np.sum(bounds[:, 0] < bounds[:, 1]))
+    def __call__(self, bounds: Floats, starts: Sequence[Floats]) -> tuple[Floats, float]:
         keywords = replace(
             self.keywords,
-            x0=np.array(starts),
-            max_evals=_BUDGET * size,
-            callback=_Stall(gain, _PATIENCE * size),
             seed=0,
             integrality=None,
             noisy=False,
-            progress=False,
-            # The fit's files and limits are its own, and its workers may be gone.
-            workers=1,
-            asynchronous=False,
-            batch_size=None,
-            max_time=None,
-            target=None,
+            # The fit's files, limits and watchers are its own, and its workers may be gone.
             checkpoint=None,
             record=None,
             known=None,
+            max_time=None,
+            target=None,
+            callback=None,
+            progress=False,
+            workers=1,
+            asynchronous=False,
+            batch_size=None,
         )
-        loss: _core._Loss = {**self.loss, "is_deviance": False}  # its Hessian would cost calls
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", r"All \d+ calls")  # a profile's way to find an edge
-            found = optimize(self.fun, bounds, keywords, squares=Squares(loss))
+        squares = Squares({**self.loss, "is_deviance": False})  # its Hessian would cost calls
+        size = 2 + int(np.sum(bounds[:, 0] < bounds[:, 1]))
+        for tries, budget in enumerate(_BUDGETS, start=1):
+            limited = replace(keywords, x0=np.array(starts), max_evals=budget * size)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", r"All \d+ calls")  # so a profile finds an edge
+                found = optimize(self.fun, bounds, limited, squares=squares)
+            is_hopeless = tries > 1 and not math.isfinite(found.fun)
+            if found.best_hits or found.stop is Stop.EXHAUSTED or is_hopeless:
+                break
+            starts = [found.x]
         return found.x, found.fun if found.violation == 0 and found.fun >= 0 else math.inf
-
-
-@dataclass
-class _Stall:
-    """A callback that ends a run once it has gone without a gain for some calls."""
-
-    gain: float
-    patience: int
-    violation: float = math.inf
-    fun: float = math.inf
-    gained_at: int = 0
-
-    def __call__(self, state: State) -> bool:
-        if state.violation < self.violation / 2 or state.fun < self.fun - self.gain:
-            self.violation, self.fun, self.gained_at = state.violation, state.fun, state.nfev
-        return state.nfev - self.gained_at >= self.patience

@@ -15,11 +15,10 @@ from ceraf._result.fields import FitFields, labels
 from ceraf._result.report import point
 from ceraf._result.source import Source
 
-# A limit is found when the profile's height is within this of 1. Interpolation does the rest.
-_TOLERANCE = 1e-3
-# As shares of the rise that makes a limit: a gain that a refit need not wait for, and one on the
-# fit itself that is worth a warning.
-_NEGLIGIBLE_GAIN, _BETTER_FIT = 1e-5, 1e-2
+# A limit is found when the profile's height is within this of 1. Interpolation does the rest,
+# unless the profile is so flat that it would move the limit by more than the second share.
+_TOLERANCE, _MOST_CORRECTION = 2e-3, 2e-2
+_BETTER_FIT = 1e-2  # a gain of this share of the rise that makes a limit is worth a warning
 # With no standard error to go by, the first step is this share of the parameter's size.
 _BLIND_STEP = 1e-2
 # A step is at most this many times the last, and the factor doubles for as long as that holds it
@@ -34,6 +33,10 @@ class _Sample(NamedTuple):
     distance: float  # of the parameter from its best value
     height: float  # the root of the rise, which is 1 at the limit and near linear in the distance
     x: Floats
+
+    @property
+    def miss(self) -> float:
+        return abs(self.height - 1)
 
 
 def intervals(fit: FitFields, source: Source, level: float) -> Floats:
@@ -70,41 +73,41 @@ class _Profiles:
     lowest: float
 
     def limit(self, index: int, side: int, step: float) -> float:
-        """Walks outwards until the profile is too high, and then closes in by false position."""
+        """By the secant method: outwards until the profile is too high, then in that bracket."""
         centre, bound = float(self.fit.x[index]), float(self.fit.bounds[index, max(side, 0)])
         room = abs(bound - centre)
         if not step > 0:
             step = _BLIND_STEP * (abs(centre) or min(room, 1.0))
-        step = max(step, math.ulp(centre))
-        inside, outside = _Sample(0.0, 0.0, self.fit.x), None
-        distance, growth, last_width = min(step, room), _FIRST_GROWTH, math.inf
+        inside = last = _Sample(0.0, 0.0, self.fit.x)
+        distance, growth = min(max(step, math.ulp(centre)), room), _FIRST_GROWTH
+        outside = math.inf
         for _ in range(_MAX_REFITS):
             if inside.distance >= room or math.isinf(distance):
                 return bound
             sample = self._sample(index, side, distance, inside)
-            if abs(sample.height - 1) <= _TOLERANCE:
-                return centre + side * min(_crossing(inside, sample), room)
+            guess, is_closing = _crossing(last, sample), sample.miss <= last.miss / 2
+            last = sample
+            if sample.miss <= _TOLERANCE:
+                is_near = abs(guess - distance) <= _MOST_CORRECTION * distance
+                return centre + side * min(guess if is_near else distance, room)
             if sample.height < 1:
-                guess, inside = _crossing(inside, sample), sample
-                if outside is not None and outside.distance <= distance:
-                    outside = None  # it was too high only because the refit started far off
-            elif outside is not None and distance == outside.distance:
+                inside = sample
+                if distance == outside:
+                    outside = math.inf  # it was too high only because its refit started far off
+            elif distance == outside:
                 return centre + side * inside.distance
             else:
-                outside = sample
+                outside = distance
 
-            if outside is None:
-                distance = min(guess, growth * distance, room)
-                growth, last_width = 2 * growth if distance < guess else _FIRST_GROWTH, math.inf
-                continue
-            width = outside.distance - inside.distance
-            if width <= max(_JUMP_WIDTH * outside.distance, 2 * math.ulp(centre)):
-                distance = outside.distance
-            elif math.isfinite(outside.height) and width <= last_width / 2:
-                distance = _crossing(inside, outside)
+            if math.isinf(outside):
+                distance = min(guess if guess > distance else math.inf, growth * distance, room)
+                growth = _FIRST_GROWTH if distance == guess else 2 * growth
+            elif outside - inside.distance <= max(_JUMP_WIDTH * outside, 2 * math.ulp(centre)):
+                distance = outside
+            elif is_closing and inside.distance < guess < outside:
+                distance = guess
             else:
-                distance = _halfway(inside.distance, outside.distance)
-            last_width = width
+                distance = _halfway(inside.distance, outside)
         name = labels(self.fit)[index]
         warnings.warn(f"The profile of {name} did not settle.", RuntimeWarning, caller_level())
         return math.nan
@@ -125,18 +128,18 @@ class _Profiles:
         starts = [
             np.clip(x, *bounds.T) for x in (np.where(np.isfinite(ahead), ahead, last.x), last.x)
         ]
-        x, value = self.source.refit(bounds, starts, _NEGLIGIBLE_GAIN * self.rise)
+        x, value = self.source.refit(bounds, starts)
         if value < self.lowest:
             self.best, self.lowest = x, value
         return _Sample(distance, math.sqrt(max(value - fit.fun, 0) / self.rise), x)
 
 
-def _crossing(near: _Sample, far: _Sample) -> float:
-    """Where the line through both has a height of 1; infinity if it does not rise."""
-    if far.height <= near.height:
+def _crossing(one: _Sample, other: _Sample) -> float:
+    """Where the line through both has a height of 1; infinity if there is no such place."""
+    if other.height == one.height or math.isinf(one.height + other.height):
         return math.inf
-    share = (1 - near.height) / (far.height - near.height)
-    return near.distance + share * (far.distance - near.distance)
+    share = (1 - other.height) / (one.height - other.height)
+    return other.distance + share * (one.distance - other.distance)
 
 
 def _halfway(near: float, far: float) -> float:

@@ -14,13 +14,8 @@ from ceraf._result.statistics import student_t
 
 
 class Refit(Protocol):
-    def __call__(
-        self, bounds: Floats, starts: Sequence[Floats], gain: float
-    ) -> tuple[Floats, float]:
-        """The best point near `starts` and its value, which is infinite if none is allowed.
-
-        It ends when gains have fallen below `gain`.
-        """
+    def __call__(self, bounds: Floats, starts: Sequence[Floats]) -> tuple[Floats, float]:
+        """The best point near `starts` and its value, which is infinite if none is allowed."""
 
 
 @dataclass(frozen=True)

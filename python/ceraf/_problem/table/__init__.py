@@ -12,13 +12,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ceraf._checks import Floats
-from ceraf._problem.table.layout import SAMPLE_ROWS, Layout, find_layout
+from ceraf._problem.table.layout import Layout, find_layout
 from ceraf._problem.table.numbers import (
     CellError,
     Convention,
     UnknownDecimalMark,
     convention_of,
     read_column,
+    spread_sample,
 )
 from ceraf._problem.table.separators import SPACES, Rows, find_separator, split_rows
 from ceraf._problem.table.text import TableError, read_lines
@@ -30,7 +31,7 @@ __all__ = ["Table", "TableError", "UnknownDecimalMark", "read_table"]
 class Table:
     path: str
     names: tuple[str, ...]  # one for each column; empty where the header has none, or there is none
-    rows: list[list[str]]  # each has a cell for each column
+    rows: list[tuple[str, ...]]  # each has a cell for each column
     lines: list[int]  # where each row starts in the file, from 1
     separator: str
     decimal: str | None  # the mark, if the user has named it
@@ -59,8 +60,7 @@ class Table:
 
     @cached_property
     def _convention(self) -> Convention:
-        sample = self.rows[:: -(-len(self.rows) // SAMPLE_ROWS) or 1]
-        cells = [cell for row in sample for cell in row]
+        cells = [cell for row in spread_sample(self.rows) for cell in row]
         return convention_of(cells, self.separator, self.decimal)
 
 
@@ -85,14 +85,16 @@ def read_table(
         raise TableError(path, None, "it holds no table")
     layout = find_layout(rows, lines, separator, expected)
     cells, numbered = rows.cells[layout.start : layout.end], rows.lines[layout.start : layout.end]
-    for row, line in zip(cells, numbered, strict=True):
-        if len(row) != len(layout.names):
-            _fit_to_width(row, layout, separator, path, line)
+    width = len(layout.names)
+    for index in [index for index, row in enumerate(cells) if len(row) != width]:
+        cells[index] = _of_width(cells[index], layout, separator, path, numbered[index])
     notes += _passed_over(rows, layout)
     return Table(path, layout.names, cells, numbered, separator, decimal, tuple(notes))
 
 
-def _fit_to_width(row: list[str], layout: Layout, separator: str, path: str, line: int) -> None:
+def _of_width(
+    row: tuple[str, ...], layout: Layout, separator: str, path: str, line: int
+) -> tuple[str, ...]:
     """Empty cells at the end of a row may be there or not. Between spaces none can be placed."""
     width = len(layout.names)
     if any(map(str.strip, row[width:])) or (separator == SPACES and len(row) < width):
@@ -106,7 +108,7 @@ def _fit_to_width(row: list[str], layout: Layout, separator: str, path: str, lin
                 ". Between spaces, an empty cell needs a mark such as NaN, and text needs quotes"
             )
         raise TableError(path, line, cause)
-    row[:] = row[:width] + [""] * (width - len(row))
+    return row[:width] + ("",) * (width - len(row))
 
 
 def _passed_over(rows: Rows, layout: Layout) -> list[str]:

@@ -9,10 +9,9 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ceraf._problem.table.numbers import is_missing, is_number
+from ceraf._problem.table.numbers import SAMPLE_SIZE, is_missing, is_number
 from ceraf._problem.table.separators import COMMENT_STARTS, SEPARATORS, SPACES, Rows, split_line
 
-SAMPLE_ROWS = 200  # so many tell what a table's columns hold
 _HEADER_DEPTH = 30  # the header is among this many rows, or comments, above the data
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-1%°]?|a\.?u\.?|units?|arb\.?( ?units?)?|counts?|cps|deg\w*|sec\w*|min|ppm|°\w"
@@ -45,7 +44,7 @@ class _Columns:
 
     @classmethod
     def of(cls, rows: Sequence[Sequence[str]]) -> _Columns:
-        sample = [row for row in rows[-SAMPLE_ROWS:] if any(map(is_number, row))]
+        sample = [row for row in rows[-SAMPLE_SIZE:] if any(map(is_number, row))]
         # A few rows of data may stand below many of details, which have one number at most.
         widths: dict[int, int] = Counter()
         for row in sample:
@@ -136,7 +135,7 @@ def _lines_above(
     rows: Rows, lines: Sequence[str], start: int, separator: str, width: int
 ) -> Iterator[_Header]:
     for index in range(max(start - _HEADER_DEPTH, 0), start):
-        line, names = rows.lines[index], rows.cells[index]
+        line, names = rows.lines[index], list(rows.cells[index])
         if separator == SPACES and len(names) != width:
             names = _split_to_width(lines[line - 1], separator, width) or names
         yield _Header(line, list(map(as_name, names)), is_comment=False)

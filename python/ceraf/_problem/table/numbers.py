@@ -6,14 +6,16 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ceraf._checks import Floats
 from ceraf._problem.table.text import TableError
 
+_Item = TypeVar("_Item")
+
+SAMPLE_SIZE = 200  # so many rows tell what a table holds
 _MISSING = re.compile(
     r"|-+|[—–.?]|[+-]?nan|n/?a|n\.a\.|null|none|missing|<na>|#n/?[av]|#[a-z/0]+[!?]", re.IGNORECASE
 )
@@ -65,12 +67,13 @@ def convention_of(cells: Iterable[str], separator: str, decimal: str | None) -> 
 
 
 def read_column(cells: Sequence[str], convention: Convention) -> Floats:
-    if (quick := _read_at_once(cells, convention)) is not None:
-        return quick
-    texts = list(map(_cleaned, cells))
-    own = convention.marks if convention.is_given else _sure_marks(texts)
-    values = np.full(len(cells), math.nan)
-    for row, text in enumerate(texts):
+    values = np.array(_read_plain(cells, convention))
+    others = np.flatnonzero(np.isnan(values)).tolist()
+    texts = [_cleaned(cells[row]) for row in others]
+    own = convention.marks
+    if texts and not convention.is_given:
+        own = _sure_marks([*texts, *map(_cleaned, spread_sample(cells))])
+    for row, text in zip(others, texts, strict=True):
         readings = _readings(text)
         if not readings and is_missing(text):
             continue
@@ -85,26 +88,28 @@ def read_column(cells: Sequence[str], convention: Convention) -> Floats:
             values[row] = readings[mark]
         else:
             low, high = sorted(readings.values(), key=abs)
-            cause = f"is ambiguous: it may be {low:g} or {high:g}"
-            raise CellError(row, cause, UnknownDecimalMark)
+            raise CellError(row, f"is ambiguous: it may be {low:g} or {high:g}", UnknownDecimalMark)
     return values
 
 
-def _read_at_once(cells: Sequence[str], convention: Convention) -> Floats | None:
-    """Most columns have the table's decimal mark, and no groups."""
-    if convention.marks == {","}:
-        mark, other = ",", "."
-    elif "," not in convention.marks:
-        mark, other = ".", ","
-    else:
-        return None
-    text = "\0".join(cells)
-    if other in text or "_" in text:  # Python allows it between digits
-        return None
-    plain = text.replace(mark, ".").split("\0") if mark == "," else cells
-    with suppress(ValueError):
-        return np.array([float(cell or "nan") for cell in plain])
-    return None
+def spread_sample(items: Sequence[_Item]) -> Sequence[_Item]:
+    return items[:: max(len(items) // SAMPLE_SIZE, 1)]
+
+
+def _read_plain(cells: Sequence[str], convention: Convention) -> list[float]:
+    """Quickly, the cells that have the table's decimal mark and no groups. NaN for the others."""
+    if len(convention.marks) > 1:
+        return [math.nan] * len(cells)
+    mark, other = (",", ".") if "," in convention.marks else (".", ",")
+    values = []
+    for cell in cells:
+        try:
+            # Python allows an underscore between digits.
+            is_plain = other not in cell and "_" not in cell
+            values.append(float(cell.replace(mark, ".")) if is_plain else math.nan)
+        except ValueError:
+            values.append(math.nan)
+    return values
 
 
 def _mark_for(sign: str, in_column: frozenset[str], convention: Convention) -> str | None:

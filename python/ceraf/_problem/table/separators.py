@@ -10,14 +10,13 @@ from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
-from ceraf._problem.table.numbers import is_missing, is_number
+from ceraf._problem.table.numbers import SAMPLE_SIZE, is_missing, is_number
 from ceraf._problem.table.text import TableError
 
 SPACES = " "  # any run of spaces and tabs
 SEPARATORS = ("\t", ";", ",", "|", SPACES)  # the earlier wins among equals
 COMMENT_STARTS = ("#", "%", "//", "```")
 
-_SAMPLE_LINES = 200
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _FIRST_CELL = re.compile(r"[^\t;,| ]*")
 
@@ -25,7 +24,7 @@ _FIRST_CELL = re.compile(r"[^\t;,| ]*")
 class Rows(NamedTuple):
     """The rows that hold anything, and the lines in which they and the comments stand, from 1."""
 
-    cells: list[list[str]]
+    cells: list[tuple[str, ...]]  # the garbage collector would go over lists again and again
     lines: list[int]
     comments: list[int]
 
@@ -36,7 +35,7 @@ def find_separator(lines: Sequence[str]) -> str:
         return hint[1]
     # From the end, since an instrument may write hundreds of lines above its table.
     filled = (line for line in reversed(lines) if line.strip() and not _is_comment(line))
-    sample = list(islice(filled, _SAMPLE_LINES))
+    sample = list(islice(filled, SAMPLE_SIZE))
     scores = {separator: _score(sample, separator) for separator in SEPARATORS}
     best = max(SEPARATORS, key=scores.__getitem__)
     return best if any(scores[best]) else SEPARATORS[0]
@@ -68,7 +67,7 @@ def split_rows(path: str, lines: Sequence[str], separator: str) -> Rows:
     try:
         for cells in _reader(feed(), separator):
             if any(map(str.strip, cells)):
-                rows.cells.append(cells)
+                rows.cells.append(tuple(cells))
                 rows.lines.append(start)
             start = 0
     except csv.Error as error:
