@@ -5,6 +5,7 @@ import io
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
@@ -117,6 +118,33 @@ def test_a_fit_shows_its_data_its_curve_and_the_band_of_a_straight_line():
     np.testing.assert_allclose(ax.figure.axes[1].lines[0].get_ydata(), (y - fit.predict(x)) / 0.5)
     with pytest.raises(ValueError, match="with its model"):
         ceraf.plot.fit(ceraf.Fit.from_json(fit.to_json()))
+
+
+DAYS = np.datetime64("2024-01-01") + np.array([0, 1, 2, 3, 10, 30, 31, 90])
+
+
+@pytest.mark.parametrize(
+    "dates", [DAYS, DAYS.tolist(), pd.Series(DAYS), pd.DatetimeIndex(DAYS).tz_localize("CET")]
+)
+def test_a_fit_over_dates_has_its_markers_at_the_dates(dates):
+    days = (DAYS - DAYS[0]).astype(float)
+    fit = ceraf.fit(lambda _, a: a * days, dates, days + np.sin(days), [(0, 9)], max_evals=50)
+    ax = ceraf.plot.fit(fit)
+    for line in (ax.lines[0], ax.lines[-1], ax.figure.axes[1].lines[0]):
+        np.testing.assert_array_equal(line.get_xdata(), DAYS)
+    ax.figure.canvas.draw()
+
+
+@pytest.mark.parametrize("lengths", [(6, 9), (9, 9)])
+def test_each_data_set_is_a_curve_of_its_own(lengths):
+    x = [np.arange(float(n))[::-1] for n in lengths]
+    y = [k * each + np.sin(each) for k, each in enumerate(x, start=1)]
+    fit = ceraf.fit(lambda x, a: [a * x[0], 2 * a * x[1]], x, y, [(0, 9)], max_evals=50)
+    ax = ceraf.plot.fit(fit)
+    for k, (markers, curve) in enumerate(zip(ax.lines[::2], ax.lines[1::2], strict=True)):
+        np.testing.assert_array_equal(markers.get_xydata(), np.c_[x[k], y[k]][::-1])
+        np.testing.assert_allclose(curve.get_xydata()[-1], x[k][0] * np.r_[1, (k + 1) * fit.x])
+    assert len(ax.lines) == 4
 
 
 def test_slices_show_each_call_against_each_named_variable():

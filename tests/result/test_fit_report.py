@@ -206,6 +206,8 @@ def test_a_good_fit_gets_no_warning():
             max_evals=200,
         )
         assert "warning" not in report(result)
+    repeats, by_size = np.repeat(T[::5], 20), np.sort(noise(0.05, (8, 20))).ravel()
+    assert "warning" not in report(fit(x=repeats, y=decay(repeats, *TRUTH) + by_size))
     for unit in (1e-12, 1e12):
         bounds = [(0, 10 * unit), (0, 5), (-3 * unit, 4 * unit)]
         assert "warning" not in report(fit(y=unit * decay(T, *TRUTH), bounds=bounds))

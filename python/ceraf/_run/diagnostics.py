@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import product
 
 import numpy as np
 
@@ -50,8 +51,14 @@ def _along_curves(residuals: Floats, misfit: Misfit) -> Floats:
         if each.whitening is not None:  # they are independent in the order given
             stretches.append(share)
             continue
-        order = np.concatenate(each.curves())
-        stretches += [part.ravel()[order] for part in each.in_shape_of_y(share)]
+        places = None if each.places is None else each.places_of(each.places[0]).ravel()
+        for part, curve in product(each.in_shape_of_y(share), each.curves()):
+            values = part.ravel()[curve]
+            if places is not None and len(curve):
+                # Repeats at one input count as one, since files often list them by size.
+                is_new = np.r_[True, places[curve[1:]] != places[curve[:-1]]]
+                values = np.add.reduceat(values, np.flatnonzero(is_new))
+            stretches.append(values)
     return np.concatenate(stretches)
 
 
