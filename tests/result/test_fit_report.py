@@ -137,6 +137,18 @@ def test_an_equality_holds_closely_and_frees_a_degree_of_freedom(equality, unit)
     assert result.stderr == pytest.approx(errors, rel=2e-3)
 
 
+@pytest.mark.parametrize("top", [10, 1000])
+def test_an_equality_with_no_constant_term(top):
+    def tie(height, rate, floor):
+        return height * floor - rate
+
+    bounds = dict.fromkeys(["height", "rate", "floor"], (0, top))
+    result = fit(bounds=bounds, constraints={"type": "eq", "fun": tie}, x0=TRUTH, max_evals=1000)
+    reduced = fit(lambda t, a, c: decay(t, a, a * c, c), bounds=[(0, 10)] * 2)
+    assert result.dof == 38 and result.fun == pytest.approx(reduced.fun, rel=1e-3)
+    assert result.stderr[[0, 2]] == pytest.approx(reduced.stderr, rel=0.01)
+
+
 def test_an_equality_is_the_same_as_a_parameter_less():
     tied = optimize.NonlinearConstraint(lambda p: p[0] * p[1], 1.5, 1.5)
     result = fit(constraints=tied)
@@ -145,6 +157,12 @@ def test_an_equality_is_the_same_as_a_parameter_less():
     assert result.stderr[[0, 2]] == pytest.approx(reduced.stderr, rel=1e-3)
     assert result.intervals()[[0, 2]] == pytest.approx(reduced.intervals(), rel=1e-4)
     assert np.array(result.band(T)) == pytest.approx(np.array(reduced.band(T)), rel=1e-4)
+    for kept in (
+        optimize.LinearConstraint([[0, 1, 0]], 0.5, 0.6),
+        optimize.LinearConstraint([[1, 1, 1]], 3, 3, keep_feasible=True),
+    ):
+        held = fit(constraints=kept, max_evals=1000)
+        assert held.fun < 0.3 and np.isnan(held.stderr).all()
     with_limit = fit(constraints=[tied, lambda p: p[2] - 0.2])
     assert np.isnan(with_limit.stderr).all() and "on a constraint" in report(with_limit)
 

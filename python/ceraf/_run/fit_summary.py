@@ -29,7 +29,7 @@ def fit_of(
     count, free = summary["residual_count"] or 0, free_variables(setup)
     residuals = np.full(count, np.nan) if measured is None else measured
     curvature = summary["curvature"]
-    linear = LinearModel.of(curvature) if curvature and curvature["variables"] else None
+    linear = LinearModel.of(curvature, count) if curvature and curvature["variables"] else None
     parameters = len(free) - (linear.equality_count() if linear else 0)
     dof = max(count - parameters, 0)
     # A resumed run may have been given other data than it had, and its residuals then fit none.

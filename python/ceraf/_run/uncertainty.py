@@ -26,8 +26,10 @@ _GAIN_LEFT = 0.1
 # A change of every parameter by this share of its size is as good as rounding.
 _ROUNDING = 1e-11
 _ON_BOUND = 1e-9  # as a share of the range, or of the bound's size if that is less
-# Two normals of length 1 are opposite, or not independent, within this.
-_PARALLEL = 1e-6
+# A constraint is an equality if its two sides are within this share of a standard error of each
+# other, or for exact data within this share of the size of its terms.
+_NARROW, _NARROW_IN_SIZE = 0.1, 1e-7
+_PARALLEL = 1e-6  # normals of length 1 are not independent within this
 
 _NOT_CONVERGED = "No uncertainties: the run ended before the fit had converged and been measured."
 _HELD = "the other uncertainties hold if it stays there."
@@ -45,30 +47,37 @@ class LinearModel(NamedTuple):
     check: Floats
     gradient: Floats
     second_order: Floats
-    equalities: Floats  # a row for each side of each
+    equalities: Floats  # their normals, perhaps one for each side
     is_inexact: bool
     is_at_edge: bool  # of the model's range
     is_on_inequality: bool
 
     @classmethod
-    def of(cls, curvature: _core._Curvature) -> LinearModel:
+    def of(cls, curvature: _core._Curvature, count: int) -> LinearModel:
+        """`count` is the number of residuals."""
         n = len(curvature["variables"])
         factor = np.reshape(curvature["factor"], (n, n)).T
-        normals = np.reshape(curvature["normals"], (-1, n))
-        is_paired = _is_paired(normals / _lengths(factor))
+        x, variables = np.array(curvature["x"]), np.array(curvature["variables"], np.intp)
+        normals = np.reshape([edge["normal"] for edge in curvature["edges"]], (-1, n))
+        widths = np.array([edge["width"] for edge in curvature["edges"]], float)
+        scatter = np.sqrt(curvature["value"] / max(count, 1))
+        errors = scatter * np.max(np.abs(normals) / _lengths(factor), axis=1)
+        is_narrow = widths <= _NARROW * errors + _NARROW_IN_SIZE * np.abs(normals) @ abs(
+            x[variables]
+        )
         return cls(
-            np.array(curvature["x"]),
+            x,
             curvature["value"],
-            np.array(curvature["variables"], np.intp),
+            variables,
             factor,
             # Checkpoints of earlier releases hold no check.
             np.reshape(curvature["check"] or curvature["factor"], (n, n)).T,
             np.array(curvature["gradient"]),
             np.reshape(curvature["second_order"] or np.zeros(n * n), (n, n)),
-            normals[is_paired],
+            normals[is_narrow],
             curvature["is_inexact"],
             curvature["is_at_edge"],
-            not is_paired.all(),
+            not is_narrow.all(),
         )
 
     def over(self, kept: NDArray[np.bool_]) -> LinearModel:
@@ -230,9 +239,3 @@ def _lengths(factor: Floats) -> Floats:
 
 def _unit_rows(rows: Floats) -> Floats:
     return rows / _lengths(rows.T)[:, None]
-
-
-def _is_paired(normals: Floats) -> NDArray[np.bool_]:
-    """Probes break an equality to both sides, so each of its normals has an opposite."""
-    unit = _unit_rows(normals)
-    return np.asarray((unit @ unit.T <= _PARALLEL**2 - 1).any(axis=1))

@@ -56,16 +56,14 @@ def run(options: argparse.Namespace) -> int:
     problem = read_problem(options)
     notes = lay_out([("" if place else "data", note) for place, note in enumerate(problem.notes)])
     print(notes, file=sys.stderr if options.json else sys.stdout)
-    fit = None
     try:
         passed = {name: getattr(options, name) for name in _PASSED_ON}
         fit = ceraf.fit(**problem.arguments, **passed)
-    except KeyboardInterrupt as interrupt:
-        fit = getattr(interrupt, "ceraf_result", None)
+    except BaseException as error:
+        if (so_far := getattr(error, "ceraf_result", None)) is not None and so_far.nfev:
+            print(so_far.to_json() if options.json else so_far)
         raise
-    finally:
-        if fit is not None:
-            print(fit.to_json() if options.json else fit)
+    print(fit.to_json() if options.json else fit)
     if figure is not None:
         _draw(figure, fit, problem)
         figure.savefig(options.plot, dpi=_PLOT_DPI)

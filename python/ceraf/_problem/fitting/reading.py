@@ -108,7 +108,7 @@ def _data_set(which: str, x: Any, y: Any, sigma: Any, sigma_x: Any, omits: bool)
 
 def _errors(name: str, errors: Any, shape: tuple[int, ...]) -> tuple[NDArray[Any], Any]:
     """The numbers and their mask. One number serves for all, or in a list for one of the rows."""
-    if len(shape) > 1 and isinstance(errors, list | tuple) and len(errors) == shape[0]:
+    if isinstance(errors, list | tuple) and len(errors) == shape[0] != shape[-1]:
         errors = [np.full(shape[1:], row) if np.ndim(row) == 0 else row for row in errors]
     values = numbers(name, errors)
     return np.broadcast_to(values, shape) if values.ndim == 0 else values, mask_of(errors)

@@ -1,6 +1,7 @@
 //! Measures the Jacobian at the best point by central differences, for the uncertainties of a fit.
 //! It does so twice, with steps of two lengths, so that the two can be held against each other.
 
+mod edges;
 mod ladder;
 mod second_order;
 
@@ -16,6 +17,7 @@ use crate::eval::{Feedback, Loss, Residuals};
 use crate::numerics::triangular::triangular_factor;
 use crate::numerics::{Points, Rng};
 use crate::search::{Ending, Finding, Progress, Search};
+use edges::{Edge, edges};
 use ladder::Ladder;
 use second_order::SecondOrder;
 
@@ -34,14 +36,14 @@ pub struct Curvature {
     /// `JᵀWr`, half the gradient of the value.
     pub gradient: Vec<f64>,
     pub is_inexact: bool,
-    /// A probe had no value, or broke a constraint that is not among the `normals`.
+    /// A probe had no value, or broke a constraint that is not among the `edges`.
     pub is_at_edge: bool,
     /// `factor` again, from steps of another length.
     #[serde(default)]
     pub check: Vec<f64>,
-    /// The slopes of each constraint value that a probe broke.
+    /// The constraints that a probe broke.
     #[serde(default)]
-    pub normals: Vec<Vec<f64>>,
+    pub edges: Vec<Edge>,
     /// For a deviance: what half the Hessian of the value has beyond `RᵀR`.
     #[serde(default)]
     pub second_order: Vec<f64>,
@@ -120,33 +122,10 @@ impl Sensitivity {
         (factor.as_slice().to_vec(), slopes.as_slice().to_vec())
     }
 
-    fn normals(&self, context: Context, feedback: Feedback) -> Vec<Vec<f64>> {
-        let (space, rates) = (context.space, self.rates(context));
-        let slope = |constraint: usize, place: usize| {
-            let axis = space.continuous_axes()[place];
-            let [(a, first), (b, second)] = [2 * place, 2 * place + 1].map(|row| {
-                let step = space.step_taken(axis, self.point[axis], feedback.points[row][axis]);
-                (step, feedback.constraints_of(row)[constraint])
-            });
-            (first - second) / ((a - b) * rates[place])
-        };
-        let is_broken = |&constraint: &usize| {
-            let mut rows = 0..feedback.scores.len();
-            rows.any(|row| {
-                let value = feedback.constraints_of(row)[constraint];
-                value > 0.0 || value.is_nan()
-            })
-        };
-        (0..feedback.constraints_of(0).len())
-            .filter(is_broken)
-            .map(|constraint| (0..rates.len()).map(|at| slope(constraint, at)).collect())
-            .collect()
-    }
-
     fn measure(&self, context: Context, feedback: Feedback) -> Curvature {
         let (space, (factor, gradient)) = (context.space, self.slopes(context, feedback));
-        let (normals, unknown): (Vec<Vec<f64>>, _) = (self.normals(context, feedback).into_iter())
-            .partition(|normal| normal.iter().all(|slope| slope.is_finite()));
+        let (edges, unknown): (Vec<Edge>, _) = edges(context, &self.point, feedback)
+            .partition(|edge| edge.normal.iter().all(|slope| slope.is_finite()));
         let axes = space.continuous_axes().iter();
         Curvature {
             x: space.decode(&self.point),
@@ -158,7 +137,7 @@ impl Sensitivity {
             is_at_edge: !unknown.is_empty()
                 || feedback.scores.iter().any(|score| !score.value.is_finite()),
             check: Vec::new(),
-            normals,
+            edges,
             second_order: Vec::new(),
         }
     }
