@@ -11,6 +11,7 @@ SUITES = (
     "inexact",
     "noisy",
     "fits",
+    "coverage",
     "paper",
     "stopping",
     "engineering",

@@ -29,7 +29,8 @@ def test_a_line_has_the_intervals_of_its_covariance(absolute_sigma, unit):
     assert result.intervals(0.9) - result.x[:, None] == pytest.approx(
         np.c_[-widths, widths], rel=1e-4, abs=0
     )
-    assert np.ptp(result.band([0], 0.9)) == pytest.approx(2 * widths[1], rel=1e-6, abs=0)
+    across = 2 * stats.t(38).ppf(0.95) * result.stderr[1]
+    assert np.ptp(result.band([0], 0.9)) == pytest.approx(across, rel=1e-6, abs=0)
 
 
 SHORT, ROUGH = T[:20], decay(T[:20], *TRUTH) + noise(0.12, 20)

@@ -10,17 +10,13 @@ from numpy.typing import ArrayLike
 
 from ceraf._api.call import as_tuple, optimize
 from ceraf._api.keywords import Keywords, done_by
-from ceraf._api.refit import LocalFit
 from ceraf._api.squares import Squares
 from ceraf._checks import flag, refusal
 from ceraf._problem.bounds import check_not_scipys_form, list_bounds, read_bounds
 from ceraf._problem.constraints import read_constraints
 from ceraf._problem.data import Misfit, Model
 from ceraf._problem.fitting.datasets import Data
-from ceraf._problem.fitting.equalities import tightened
 from ceraf._problem.fitting.likelihood import Gaussian, Likelihood, Poisson
-from ceraf._problem.fitting.orthogonal import Orthogonal
-from ceraf._problem.fitting.reading import read_data
 from ceraf._problem.names import ByKeyword, check_signature
 from ceraf._problem.outcome import Outcome
 from ceraf._problem.residuals import LOSSES, LOSSES_OF_FIT, make_loss
@@ -67,6 +63,8 @@ def _fit(
     f_scale: float,
     keywords: Keywords,
 ) -> Fit:
+    from ceraf._problem.fitting.reading import read_data  # slow to import
+
     if not callable(model):
         raise TypeError(refusal("model", "be callable", model))
     if flag("vectorized", keywords.vectorized):
@@ -92,6 +90,8 @@ def _fit(
 
 
 def _likelihood(data: Data, loss: str) -> Likelihood:
+    from ceraf._problem.fitting.orthogonal import Orthogonal  # slow to import
+
     if loss == "poisson":
         return Poisson(data)
     has_errors_in_x = any(each.sigma_x is not None for each in data.sets)
@@ -106,6 +106,9 @@ def _listed(bounds: BoundsLike) -> Mapping[str, Any] | list[Any]:
 
 def _run(fun: Any, bounds: BoundsLike, keywords: Keywords, squares: Squares) -> Fit:
     """Reads the problem once, for this run and for the refits that the `Fit` may ask for."""
+    from ceraf._api.refit import LocalFit  # slow to import
+    from ceraf._problem.fitting.equalities import tightened
+
     variables, names = read_bounds(bounds, keywords.integrality, keywords.log_scale)
     by_name = names if isinstance(bounds, Mapping) else None
     given = read_constraints(keywords.constraints, len(variables), by_name)

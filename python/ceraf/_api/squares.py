@@ -9,7 +9,6 @@ from ceraf import _core
 from ceraf._problem.data import Misfit
 from ceraf._result.result import Result
 from ceraf._result.source import Refit
-from ceraf._run.fit_summary import fit_of
 
 
 @dataclass(frozen=True)
@@ -28,4 +27,6 @@ class Squares:
     def complete(self, run: _core.Run, result: Result) -> Result:
         if self.refit is None:
             return result
+        from ceraf._run.fit_summary import fit_of  # slow to import
+
         return fit_of(run, result, self.absolute_sigma, self.misfit, self.refit)

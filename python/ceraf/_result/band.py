@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,6 +13,7 @@ from ceraf._checks import Floats
 from ceraf._problem.data import Misfit
 from ceraf._result.fields import FitFields
 from ceraf._result.source import Source
+from ceraf._result.statistics import student_t
 
 # Slopes come from steps of this many standard errors; more if the model's values are rounded.
 _STEP, _INEXACT_STEP = 1e-3, 0.3
@@ -33,7 +35,9 @@ def band(fit: FitFields, source: Source, misfit: Misfit, x: object, level: float
             slope = (high - low) / (ahead - behind)
             variance += np.array([slope.real, slope.imag]) ** 2
 
-    errors = source.errors_within(fit, level)
+    # Student's t even where the scatter is known: a straight-line estimate of a curve's errors
+    # falls short with few points, as in the tail of a decay.
+    errors = student_t(level, fit.dof or math.inf)
     widths = [
         errors * (np.sqrt(real) + 1j * np.sqrt(imag) if np.iscomplexobj(curve) else np.sqrt(real))
         for curve, (real, imag) in zip(curves, variances, strict=True)

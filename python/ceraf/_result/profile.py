@@ -14,6 +14,7 @@ from ceraf._notes import caller_level
 from ceraf._result.fields import FitFields, labels
 from ceraf._result.report import point
 from ceraf._result.source import Source
+from ceraf._result.statistics import student_t
 
 # A limit is found when the profile's height is within this of 1. Interpolation does the rest,
 # unless the profile is so flat that it would move the limit by more than the second share.
@@ -42,8 +43,13 @@ class _Sample(NamedTuple):
 def intervals(fit: FitFields, source: Source, level: float) -> Floats:
     limits = np.column_stack([fit.x, fit.x])
     is_free = fit.bounds[:, 0] < fit.bounds[:, 1]
-    errors = source.errors_within(fit, level)
-    rise = errors**2 * source.variance(fit)
+    if source.knows_scatter:
+        errors, variance = student_t(level, math.inf), 1.0
+    elif fit.dof:
+        errors, variance = student_t(level, fit.dof), fit.fun / fit.dof
+    else:
+        errors = variance = math.nan
+    rise = errors**2 * variance
     if not math.isfinite(rise + fit.fun) or fit.noise or fit.violation > 0:
         limits[is_free] = np.nan
         return limits

@@ -10,12 +10,9 @@ from numpy.typing import NDArray
 from ceraf._checks import Floats
 from ceraf._problem.data import Misfit
 from ceraf._public import public
-from ceraf._result.band import band
 from ceraf._result.fields import Fields, FitFields
 from ceraf._result.fit_report import describe_fit
-from ceraf._result.profile import intervals
 from ceraf._result.report import describe
-from ceraf._result.rivals import find_rivals
 from ceraf._result.source import Source
 from ceraf._result.statistics import confidence
 
@@ -118,6 +115,8 @@ class Fit(Result, FitFields):
 
         It says where the true curve lies at each input, and not where a new measurement would.
         """
+        from ceraf._result.band import band  # slow to import
+
         source, misfit = self._with_model()
         low, high = band(self, source, misfit, misfit.data.other_input(x), confidence(level))
         return _one_or_all(low), _one_or_all(high)
@@ -127,6 +126,8 @@ class Fit(Result, FitFields):
 
         A bound that comes first is the limit. It warns if it comes upon a better fit.
         """
+        from ceraf._result.profile import intervals  # slow to import
+
         if self._source is None:
             raise ValueError("this Fit has no model: one from JSON or a pickle holds none")
         return intervals(self, self._source, confidence(level))
@@ -141,6 +142,8 @@ class Fit(Result, FitFields):
     @cached_property
     def _rivals(self) -> tuple[int, ...]:
         """Found on demand, since a run may not call the model beyond its budget."""
+        from ceraf._result.rivals import find_rivals  # slow to import
+
         if self._stored_rivals is not None:
             return self._stored_rivals
         return find_rivals(self, self._source)

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 from ceraf._checks import Floats
 from ceraf._problem.data import Misfit
-from ceraf._result.fields import FitFields
-from ceraf._result.statistics import student_t
 
 
 class Refit(Protocol):
@@ -26,15 +23,3 @@ class Source:
     rounding: float  # a sum of squares below this is the rounding of floats
     is_inexact: bool
     held: tuple[int, ...]  # integers and parameters on a bound, which other errors take as given
-
-    def variance(self, fit: FitFields) -> float:
-        """Of one residual."""
-        if self.knows_scatter:
-            return 1.0
-        return fit.fun / fit.dof if fit.dof > 0 else math.nan
-
-    def errors_within(self, fit: FitFields, level: float) -> float:
-        """How many standard errors hold this share. A known scatter has no error of its own."""
-        if self.knows_scatter:
-            return student_t(level, math.inf)
-        return student_t(level, fit.dof) if fit.dof > 0 else math.nan
