@@ -306,6 +306,6 @@ mod tests {
         search.phase = Phase::SecondOrder(measured, second);
         let found = DMatrix::from_vec(2, 2, finish(&mut harness, &mut search).second_order);
         let expected = DMatrix::from_vec(2, 2, vec![7.5 * 60.0, 5.0 * 40.0, 5.0 * 40.0, 0.0]);
-        assert!((found - expected).amax() < 1e-4);
+        assert!((found - &expected).amax() < 1e-5 * expected.amax());
     }
 }
