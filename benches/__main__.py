@@ -8,6 +8,7 @@ from benches.markdown import update_page
 
 SUITES = (
     "bbob",
+    "few",
     "inexact",
     "noisy",
     "fits",
@@ -22,6 +23,7 @@ SUITES = (
     "constrained",
     "mixed",
     "parallel",
+    "guard",
     "speed",
 )
 # Options that leave the published protocol as it is.

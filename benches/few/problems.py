@@ -1,4 +1,4 @@
-"""Problems for a few dozen calls: plain functions, a convex design in 18 mixes, and real designs."""
+"""Problems for a few dozen calls: functions, a convex design in 18 mixes, and real designs."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -60,6 +60,10 @@ class _Zone(TypedDict):
     radius: float  # as a share of each variable's range
     fun: float
 
+class _Edge(TypedDict):
+    normal: list[float]
+    width: float | None  # to the opposite side, if there is one
+
 class _Curvature(TypedDict):
     """The linear model of a fit at `x`, over the continuous `variables`."""
 
@@ -69,9 +73,9 @@ class _Curvature(TypedDict):
     factor: list[float]  # R, column after column, with R'R = J'WJ
     gradient: list[float]  # J'Wr
     is_inexact: bool
-    is_at_edge: bool  # a probe had no value, or broke a constraint that is not in `normals`
+    is_at_edge: bool  # a probe had no value, or broke a constraint that is not in `edges`
     check: list[float]  # `factor` again, from steps of another length; empty in older files
-    normals: list[list[float]]  # the slopes of each constraint value that a probe broke
+    edges: list[_Edge]  # the constraint values that a probe broke
     second_order: list[float]  # of a deviance: the sum of each residual times its Hessian
 
 class _Summary(TypedDict):

@@ -176,13 +176,14 @@ def test_the_error_is_under_half_the_noise_from_a_few_hundred_calls_on():
 
 
 def test_wins_and_losses_are_seen_to_be_noise():
+    def chance(x):
+        return 0.9 - 0.6 * np.exp(-x @ x)
+
     for seed in range(30):
         rng = np.random.default_rng(seed)
-        chance = lambda x: 0.9 - 0.6 * np.exp(-x @ x)  # noqa: E731
-        game = lambda x, rng=rng: float(rng.random() < chance(x))  # noqa: E731
         lab = ceraf.Optimizer([(-2, 2)] * 2, seed=seed)
         while lab._run.nfev < (2000 if seed < 3 else 400) and (seed < 3 or not lab.result.noise):
-            lab.tell([game(x) for x in lab.ask()])
+            lab.tell([float(rng.random() < chance(x)) for x in lab.ask()])
         assert lab.result.noise > 0
         assert seed >= 3 or abs(lab.result.fun - chance(lab.result.x)) < 4 * lab.result.fun_error
 

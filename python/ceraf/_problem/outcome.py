@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ceraf import _core
-from ceraf._checks import Floats, real_array, wrong_type
+from ceraf._checks import real_array, wrong_type
 from ceraf._problem.constraints import constraint_values
 from ceraf._public import public
 
@@ -30,12 +30,6 @@ class Outcome:
     constraints: ArrayLike = ()
 
 
-class Ready(NamedTuple):
-    """A fit's value, constraints, None and residuals."""
-
-    reply: tuple[float, Floats, None, Floats | None]
-
-
 class Refused(NamedTuple):
     """The complaint of ceraf's own wrapper. It is returned: `on_error` would skip it if raised."""
 
@@ -45,9 +39,6 @@ class Refused(NamedTuple):
 def to_reply(returned: object, name: str = "fun") -> _core._Reply:
     if isinstance(returned, _core.Reply):  # from ceraf's own wrapper around the user's function
         return returned
-    if isinstance(returned, Ready):
-        value, constraints, _, residuals = returned.reply
-        return _core.Reply(value, constraints, residuals)
     if isinstance(returned, Refused):
         raise returned.error
     if isinstance(returned, Outcome):
@@ -62,7 +53,7 @@ def to_replies(name: str, rule: str, returned: object, count: int) -> list[_core
     if isinstance(returned, Outcome):
         return with_constraints(_to_floats(name, rule, returned.value, count), returned.constraints)
     items = returned if isinstance(returned, list | tuple) else ()
-    if any(isinstance(item, Outcome | _core.Reply | Ready | Refused) for item in items):
+    if any(isinstance(item, Outcome | _core.Reply | Refused) for item in items):
         if len(items) != count:
             raise ValueError(f"{name} must {rule}; got {len(items)} for {count} points")
         return [to_reply(item, f"each of {name}") for item in items]

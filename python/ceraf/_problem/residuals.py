@@ -11,11 +11,10 @@ import numpy as np
 from ceraf import _core
 from ceraf._checks import Floats, real, real_array, refusal
 from ceraf._problem.constraints import constraint_values
-from ceraf._problem.outcome import Outcome, Ready, Refused
+from ceraf._problem.outcome import Outcome, Refused
 
 LOSSES = ("linear", "soft_l1", "huber", "cauchy", "arctan")
 LOSSES_OF_FIT = (*LOSSES, "poisson")  # which needs the counts, and not only residuals
-_NONE = np.empty(0)
 
 
 def make_loss(loss: object, f_scale: object, allowed: tuple[str, ...]) -> _core._Loss:
@@ -42,34 +41,34 @@ class Residuals:
                 raise
             return math.nan
         try:
-            return _ready(returned) if x.ndim == 1 else _each_ready(returned, len(x))
+            return _reply(returned) if x.ndim == 1 else _replies(returned, len(x))
         except (TypeError, ValueError) as error:
             return Refused(error) if x.ndim == 1 else [Refused(error)] * len(x)
 
 
-def _ready(returned: object) -> Ready:
+def _reply(returned: object) -> _core.Reply:
     if isinstance(returned, Refused):
         raise returned.error
-    constraints = _NONE
+    constraints = None
     if isinstance(returned, Outcome):
         constraints = constraint_values("Outcome.constraints", returned.constraints).flatten()
         returned = returned.value
     residuals = as_reals("residuals", returned)
     if residuals.size == 1 and math.isnan(residuals[0]):  # no answer, however many there would be
-        return Ready((math.nan, constraints, None, None))
+        return _core.Reply(math.nan, constraints)
     if residuals.size == 0:
         raise ValueError(refusal("residuals", "return at least one number", returned))
-    return Ready((0.0, constraints, None, residuals))
+    return _core.Reply(0.0, constraints, residuals)
 
 
-def _each_ready(returned: object, count: int) -> list[Ready]:
+def _replies(returned: object, count: int) -> list[_core.Reply]:
     if isinstance(returned, Outcome):
         returned = list(map(Outcome, returned.value, returned.constraints))  # type: ignore[arg-type]
     rows = returned if isinstance(returned, list | tuple) else np.atleast_1d(returned)  # type: ignore[call-overload]
     if len(rows) != count:
         rule = f"return a row for each of the {count} points, when vectorized"
         raise ValueError(refusal("residuals", rule, len(rows)))
-    return [_ready(row) for row in rows]
+    return [_reply(row) for row in rows]
 
 
 def as_reals(name: str, values: object) -> Floats:

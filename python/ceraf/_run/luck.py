@@ -43,7 +43,7 @@ def warn_of_luck(run: _core.Run) -> None:
 
 
 def _white_noise(points: Floats, values: Floats, axes: list[int]) -> float:
-    """Its standard deviation, or 0. Differences across two axes see nothing of separable ripples."""
+    """Its standard deviation, or 0. Differences across two axes miss separable ripples."""
     rows = {point: row for row, point in enumerate(map(tuple, points.tolist()))}
     # The row of each point's next neighbour along each axis. The last row stands for none.
     after = {}

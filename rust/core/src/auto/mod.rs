@@ -47,7 +47,7 @@ use strategy::{Regime, Role};
 
 /// Raise it with any change to the fields of [`Working`], or to what they mean. That includes the
 /// searchers.
-pub const REVISION: u32 = 6;
+pub const REVISION: u32 = 7;
 
 /// The owner of the requests that repeat a point on purpose.
 pub const REPEATS: usize = u32::MAX as usize;

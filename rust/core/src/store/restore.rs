@@ -233,6 +233,10 @@ fn findings(auto: &mut Auto, space: &Space, stored: Findings) -> Result<(), Erro
             curvature.gradient.len(),
             curvature.factor.len(),
         ] == [all, count, count * count];
+        let optional = [curvature.check.len(), curvature.second_order.len()];
+        let shaped = shaped
+            && optional.iter().all(|&n| n == 0 || n == count * count)
+            && curvature.edges.iter().all(|e| e.normal.len() == count);
         fits(
             shaped && curvature.variables.iter().all(|&i| i < all),
             "curvature",
