@@ -16,14 +16,14 @@ from benches.markdown import table
 from benches.samples import FIRST_SEED, SAMPLES, Run, measure
 from ceraf import _core
 
-CHANCE_OFF = 0.2
-# Of some 500 effects, chance alone gives about one this many standard errors.
-SIGNIFICANT = 3.0
+CHANCE_OFF = 0.25
+# Of some 500 effects, chance alone makes a few this many standard errors large.
+SIGNIFICANT = 2.5
 SHOWN = 3
 # Seeds for each problem. The suites with costly runs have fewer runs in all.
-SEEDS = {"bbob": 20, "paper": 80, "stopping": 30, "fits": 30, "constrained": 20, "inexact": 4}
-SEEDS |= {"noisy": 10, "choices": 20, "mixint": 10, "niching": 20, "parallel": 30}
-SEEDS |= {"engineering": 40, "rugged": 20, "large": 12}
+SEEDS = {"bbob": 12, "paper": 60, "stopping": 15, "digits": 20, "few": 6, "fits": 8, "inexact": 4}
+SEEDS |= {"constrained": 10, "noisy": 3, "choices": 6, "mixint": 3, "niching": 16, "parallel": 8}
+SEEDS |= {"engineering": 30, "rugged": 10, "large": 12}
 
 
 def design(suite: str, seeds: range, switches: Sequence[str]) -> list[Run]:

@@ -20,7 +20,6 @@ ACCURACIES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 # The competition's budget for each of its problems.
 BUDGETS = dict(enumerate([50_000] * 5 + [200_000] * 2 + [400_000] * 2 + [200_000] * 4, start=1))
 BUDGETS |= dict.fromkeys(range(14, 21), 400_000)
-CHEAP_PROBLEMS = range(1, 14)
 
 
 @dataclass(frozen=True)

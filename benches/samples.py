@@ -13,11 +13,13 @@ from unittest.mock import patch
 
 import numpy as np
 
+import ceraf
 from benches import (
     bbob,
     clock,
     constrained,
     engineering,
+    few,
     fits,
     inexact,
     large,
@@ -41,7 +43,7 @@ class Sample:
     measures: tuple[str, ...]
     problems: Sequence[Any]
     losses: Callable[[Any, int], Sequence[float]]
-    ranked: bool = False  # its problems share no scale, so runs count by their rank
+    ranked: bool = False  # its problems share no scale, so the ablation ranks their runs
 
 
 def _missed(shares: Sequence[float]) -> list[float]:
@@ -62,6 +64,15 @@ def _parallel(name: str, seed: int) -> list[float]:
     return [math.log(way(*paper.Case(name, seed).pose(), WORKERS)) for way in ways]
 
 
+def _digits(power: float, seed: int) -> list[float]:
+    """What polish is for: the log of the error at which a run stops by itself."""
+    shift = np.random.default_rng(seed).uniform(-3, 3, 3)
+    result = ceraf.minimize(
+        lambda x: np.sum(np.abs(np.cumsum(x - shift)) ** power), [(-5, 5)] * 3, seed=seed
+    )
+    return [math.log10(max(result.fun, 1e-30))]
+
+
 _CALLS = ("ln calls", "unsolved")
 _BBOB = bbob.FUNCTIONS
 SAMPLES = {
@@ -78,6 +89,16 @@ SAMPLES = {
         [*stopping.EASY, *paper.NAMES[:15]],
         lambda name, seed: _log_calls(stopping.Case(name, seed).measure(AUTO)),
     ),
+    "digits": Sample(("log error",), (1, 2, 4), _digits),
+    "few": Sample(
+        ("log error",),
+        [
+            *product(few.problems.FUNCTIONS, ["noisy"], [False], [8]),
+            *product(few.problems.LIMITS, ("rounded", "noisy"), [True], [1]),
+            *product(few.problems.LIMITS, ["exact"], [False], [2]),
+        ],
+        lambda problem, seed: few.Case(*problem, seed).measure(few.SOLVERS["auto"]),
+    ),
     "fits": Sample(
         _CALLS,
         [name for names in fits.GROUPS.values() for name in names],
@@ -85,7 +106,7 @@ SAMPLES = {
     ),
     "constrained": Sample(
         _CALLS,
-        constrained.NAMES,
+        [name for name in constrained.NAMES if name != "G2"],  # a run of that takes a minute
         lambda name, seed: _log_calls(
             constrained.Case(name, seed).measure(constrained.SOLVERS["auto"])
         ),
@@ -116,24 +137,24 @@ SAMPLES = {
     ),
     "niching": Sample(
         ("missed",),
-        niching.CHEAP_PROBLEMS[5:],
+        range(6, 11),
         lambda number, seed: _missed([np.mean(niching.Case(number, seed).measure(AUTO))]),
     ),
     "parallel": Sample(("ln time, asynchronous", "ln time, batches"), paper.NAMES[:15], _parallel),
     "engineering": Sample(
-        ("rank at 5,000", "rank at 50,000"),
+        ("value at 5,000", "value at 50,000"),
         list(engineering.PROBLEMS),
         lambda name, seed: engineering.Case(name, seed).measure(AUTO),
         ranked=True,
     ),
     "rugged": Sample(
-        tuple(f"rank at {calls:,}" for calls in rugged.BUDGETS),
+        tuple(f"value at {calls:,}" for calls in rugged.BUDGETS),
         list(rugged.TUNING),
         lambda name, seed: rugged.Case(name, seed).measure(AUTO),
         ranked=True,
     ),
     "large": Sample(
-        ("rank at 20,000", "rank at 200,000"),
+        ("value at 20,000", "value at 200,000"),
         list(large.PROBLEMS),
         lambda name, seed: large.Case(name, seed).measure(AUTO),
         ranked=True,

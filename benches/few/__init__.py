@@ -99,13 +99,17 @@ def rows(seeds: Sequence[int]) -> dict[str, list[Case]]:
 
 def _is_affordable(name: str, case: Case, first_seed: int) -> bool:
     """The GP sampler takes up to a minute for a hundred calls, and both grow slower with more."""
-    is_long = case.name in problems.LIMITS and case.workers > 1
-    return name in ("auto", "random") or (case.seed == first_seed and not is_long)
+    if name in ("auto", "random"):
+        return True
+    is_mix = case.name in problems.LIMITS
+    is_dear = is_mix and (case.workers > 1 or (name == "gp" and case.error != "exact"))
+    return case.seed == first_seed and not is_dear
 
 
-def _cell(cases: Sequence[Case], scores: Sequence[Score]) -> str:
-    if not scores:
+def _cell(cases: Sequence[Case], known: dict[Case, Score]) -> str:
+    if any(case not in known for case in cases if case.seed == cases[0].seed):
         return ""
+    scores = [known[case] for case in cases if case in known]
     return (
         f"{np.median(scores):.2%}"
         if cases[0].name in problems.DESIGNS
@@ -140,7 +144,7 @@ def report(args: Namespace) -> str:
         for name in names
     ]
     body = [
-        [label, *(_cell(cases, [own[c] for c in cases if c in own]) for own in scores)]
+        [label, *(_cell(cases, own) for own in scores)]
         for label, cases in groups.items()
     ]
     timed = [name for name in names if name in ("auto", "gp")]

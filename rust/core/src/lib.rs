@@ -19,6 +19,8 @@ mod functions;
 mod context;
 mod zones;
 
+mod noise;
+mod optima;
 mod paper;
 mod search;
 

@@ -2,12 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::noise::{NoiseCheck, Race};
 use crate::context::{Accuracy, Context};
+use crate::noise::{NoiseCheck, Race};
 
-/// Models may take the first number of calls for each variable, plus the second times the root of
-/// the run's. So their share of the time falls as a run grows, with no look at a clock.
-const MODEL_CALLS: (f64, f64) = (50.0, 0.5);
+/// Models may take the first number of calls, plus for each variable the second and the third times
+/// the root of the run's. So their share of the time falls as a run grows, with no look at a clock.
+const MODEL_CALLS: (f64, f64, f64) = (300.0, 25.0, 0.5);
 /// Rounding may show only near an optimum, and a plateau may pass for it. So the test of
 /// roughness is made again after this many calls for each variable, and at each multiple by this.
 const FIRST_RETEST: f64 = 60.0;
@@ -21,7 +21,7 @@ pub struct AccuracyMonitor {
     pub accuracy: Accuracy,
     pub errors_are_fine: bool,
     retest_at: f64,
-    pub model_calls_per_variable: f64,
+    pub model_calls: f64,
 }
 
 impl AccuracyMonitor {
@@ -32,15 +32,16 @@ impl AccuracyMonitor {
             accuracy: Accuracy::Untested,
             errors_are_fine: false,
             retest_at: FIRST_RETEST,
-            model_calls_per_variable: 0.0,
+            model_calls: 0.0,
         }
     }
 
     /// Completes a context with what is known of the values.
     #[inline]
     pub fn inform<'a>(&mut self, context: Context<'a>, calls_per_variable: f64) -> Context<'a> {
-        let may_model = self.model_calls_per_variable
-            < MODEL_CALLS.0 + MODEL_CALLS.1 * calls_per_variable.sqrt();
+        let may_model = self.model_calls - MODEL_CALLS.0
+            < context.space.dim() as f64
+                * (MODEL_CALLS.1 + MODEL_CALLS.2 * calls_per_variable.sqrt());
         if calls_per_variable >= self.retest_at && self.race.is_none() {
             (self.accuracy, self.retest_at) =
                 (Accuracy::Untested, RETEST_GROWTH * calls_per_variable);

@@ -2,16 +2,14 @@
 //! optima they find. `docs/methods.md` describes it.
 
 mod accuracy;
-mod elite;
 mod episode;
 mod episodes;
 mod incumbent;
 mod modelling;
-mod noise;
-mod optima;
 mod parts;
 mod phase;
 mod report;
+mod results;
 mod rules;
 mod schedule;
 mod stopping;
@@ -22,23 +20,19 @@ mod windows;
 
 use serde::{Deserialize, Serialize};
 
-use crate::context::{Accuracy, Context};
+use crate::context::Context;
 use crate::error::{Error, require};
-use crate::eval::{Member, Residuals, Score, Table};
+use crate::eval::{Member, Residuals, Table};
+use crate::noise::Answer;
 use crate::numerics::{Points, Rng};
+use crate::optima::{Elite, Optima};
 use crate::search::Curvature;
 use crate::space::Space;
 use accuracy::AccuracyMonitor;
-use elite::Elite;
-use episode::{Best, Environment};
 use episodes::Episodes;
 use incumbent::{Incumbent, State};
 use modelling::Modelling;
-pub use noise::Answer;
-use optima::Optima;
-pub use optima::Optimum;
 use parts::Part;
-use report::Outcome;
 use rules::{RULE_NAMES, Rule, Rules};
 use schedule::Schedule;
 pub use stopping::Hits;
@@ -53,8 +47,6 @@ pub const REVISION: u32 = 7;
 pub const REPEATS: usize = u32::MAX as usize;
 /// The owner of the surrogate's requests. Lower numbers are the slots of episodes.
 const SUGGESTIONS: usize = REPEATS - 1;
-/// A fit's uncertainties are measured again when a parameter has moved by this share.
-const REMEASURED_MOVE: f64 = 1e-6;
 
 pub struct Auto {
     pub optima: Optima,
@@ -294,7 +286,7 @@ impl Auto {
             schedule.charge(episode.part, points.len(), episode.is_leading());
         }
         if episode.search().is_costly() {
-            monitor.model_calls_per_variable += schedule.per_variable(points.len() as f64);
+            monitor.model_calls += points.len() as f64;
         }
         slot
     }
@@ -380,94 +372,4 @@ impl Auto {
             self.tell_episode(context, rng, owner, table);
         }
     }
-
-    /// Whether the incumbent has changed in earnest since it had the score `before`.
-    fn has_moved(&self, before: Score, context: Context) -> bool {
-        let Some(best) = &self.working.incumbent.best else {
-            return false;
-        };
-        let gain = before.gap_to(best.score);
-        let Some(measured) = self.curvature.as_ref().filter(|_| context.loss.is_some()) else {
-            return gain > best.score.resolution();
-        };
-        // Rounding may be all that parts two mirror images of a fit.
-        let mut pairs = measured.x.iter().zip(&best.point);
-        pairs.any(|(old, new)| (old - new).abs() > REMEASURED_MOVE * new.abs())
-    }
-
-    fn tell_episode(&mut self, mut context: Context, rng: &mut Rng, slot: usize, table: &Table) {
-        let before = self.working.incumbent.score();
-        self.notice(context.space, table);
-        let best = Best {
-            before,
-            now: self.working.incumbent.score(),
-            precision: self.optima.precision_at(before),
-        };
-        if best.now.beats(before) && self.has_moved(before, context) {
-            self.working.incumbent.state = State::Improving(slot);
-        }
-        let mut run = Environment {
-            context,
-            rng,
-            rules: self.working.schedule.rules,
-            calls_per_variable: self.working.schedule.calls_per_variable(),
-            best,
-            optima: &mut self.optima,
-            curvature: &mut self.curvature,
-        };
-        let outcome = self.working.episodes[slot].tell(table, &mut run);
-        context.accuracy = run.context.accuracy;
-        let monitor = &mut self.working.monitor;
-        (monitor.accuracy, monitor.errors_are_fine) =
-            (context.accuracy, run.context.errors_are_fine);
-        match outcome {
-            Some(outcome) => self.conclude(slot, outcome, best, context),
-            None => self.working.episodes.set_idle(slot),
-        }
-    }
-
-    /// Learns from an episode that has ended.
-    fn conclude(&mut self, slot: usize, outcome: Outcome, best: Best, context: Context) {
-        let Working {
-            schedule,
-            stopping,
-            episodes,
-            elite,
-            incumbent,
-            ..
-        } = &mut self.working;
-        let episode = episodes.remove(slot);
-        let report = episode.report(outcome, best);
-        match outcome {
-            Outcome::Known { index, .. } if report.independent => {
-                self.optima.count_hit(index, episode.source())
-            }
-            Outcome::Known { .. } => {}
-            Outcome::New | Outcome::Nothing => elite.offer(&episode.best, &self.optima.frame),
-        }
-        if incumbent.finder() == Some(slot) {
-            let polish = Part::with_role(Role::Polish);
-            incumbent.state =
-                if report.part != polish && schedule.has(polish) && can_polish(best.now, context) {
-                    State::Unpolished {
-                        is_smooth: report.smooth == Some(true),
-                    }
-                } else {
-                    State::Finished
-                };
-        }
-        self.hits.note(&report);
-        stopping.note(&report, schedule.calls_per_variable(), self.optima.len());
-        schedule.review(&report, self.hits.confirm_the_best());
-    }
-}
-
-/// Whether there are more digits to find, or a Jacobian to measure.
-fn can_polish(best: Score, context: Context) -> bool {
-    // In a loose box, values may have been inexact only in a window far from the answer.
-    let has_digits = context.accuracy != Accuracy::Inexact || context.space.may_be_loose();
-    best.is_feasible()
-        && best.is_finite()
-        && !context.space.is_discrete()
-        && (has_digits || context.loss.is_some())
 }

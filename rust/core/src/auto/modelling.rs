@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::noise::{Answer, Noise};
 use crate::context::Context;
 use crate::eval::{Score, Status, Table};
+use crate::noise::{Answer, Noise};
 use crate::numerics::Rng;
 use crate::search::Surrogate;
 use crate::space::Space;
@@ -29,6 +29,8 @@ const LEAST_CALLS: usize = 100;
 const NOISE_DOUBT: (f64, f64, usize) = (100.0, 4.0, 5);
 /// The process's own error bar leaves out its doubt about the hyperparameters and the kernel.
 const ERROR_WIDENING: f64 = 1.3;
+/// The mean at the point chosen for its mean is too low, by about this many of those errors.
+const OPTIMISM: f64 = 0.35;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Modelling {
@@ -215,7 +217,7 @@ impl Stint {
         let noise = self.noise.as_ref()?;
         let most = noise.deviation() * NOISE_DOUBT.0.powf(1.0 / noise.count() as f64);
         // Noise that takes few values, or that the user has declared, may not have shown yet.
-        let belief = self
+        let mut belief = self
             .surrogate
             .belief(context, if most > 0.0 { most } else { f64::INFINITY })?;
         let is_rough = belief.scatter > NOISE_DOUBT.1 * noise.deviation();
@@ -223,6 +225,7 @@ impl Stint {
             self.repeat = Repeat::Due(belief.best.point.clone(), belief.observed);
         }
         let has_shown = f64::from(most > 0.0);
+        belief.best.score.value += has_shown * OPTIMISM * belief.error;
         let answer = Answer {
             best: belief.best,
             residuals: None,

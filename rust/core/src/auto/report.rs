@@ -50,3 +50,21 @@ impl Report {
         self.improved || (self.at_best_value && self.outcome == Outcome::New)
     }
 }
+
+#[cfg(test)]
+impl Report {
+    /// Of an independent episode that ended at the best value, and did not improve on it.
+    pub fn of(role: super::strategy::Role, outcome: Outcome) -> Self {
+        Self {
+            part: Part::with_role(role),
+            outcome,
+            score: Score::new(0.0, &[]),
+            precision: 0.0,
+            independent: true,
+            improved: false,
+            gain: 0.0,
+            at_best_value: true,
+            smooth: None,
+        }
+    }
+}

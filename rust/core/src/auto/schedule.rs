@@ -216,3 +216,140 @@ impl Schedule {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::auto::report::Outcome;
+
+    fn part(name: &str) -> Part {
+        Part::all()
+            .find(|part| part.strategy().name == name)
+            .unwrap()
+    }
+
+    fn at(calls_per_variable: f64) -> Schedule {
+        Schedule {
+            calls: 1e9 * calls_per_variable,
+            ..Schedule::new(&[], 1_000_000_000, Regime::Plain)
+        }
+    }
+
+    /// The turns of one part over those of another, while time all but stands still.
+    fn odds(mut schedule: Schedule, names: [&str; 2], first_leads: bool) -> f64 {
+        let (parts, mut turns) = (names.map(part), [0.0; 2]);
+        for _ in 0..20_000 {
+            let next = schedule.next(|part| parts.contains(&part));
+            schedule.charge(next, 1, first_leads && next == parts[0]);
+            turns[usize::from(next == parts[1])] += 1.0;
+        }
+        turns[0] / turns[1]
+    }
+
+    fn is_near(odds: f64, expected: f64) -> bool {
+        (odds / expected - 1.0).abs() < 0.02
+    }
+
+    fn after(reports: &[&Report], is_confirmed: bool, mut schedule: Schedule) -> Schedule {
+        for report in reports {
+            schedule.review(report, is_confirmed);
+        }
+        schedule
+    }
+
+    #[test]
+    fn parts_join_in_time_and_go_from_early_shares_to_late_ones() {
+        assert!(odds(at(59.0), ["descent", "hop"], false).is_infinite());
+        assert!(is_near(
+            odds(at(HALFWAY + 1.0), ["descent", "hop"], false),
+            1.06 / 0.55
+        ));
+        assert!(is_near(
+            odds(at(1e5), ["descent", "hop"], false),
+            0.06 / 0.35
+        ));
+    }
+
+    #[test]
+    fn a_leader_gets_more_turns() {
+        assert!(is_near(
+            odds(at(1e5), ["descent", "hop"], true),
+            LEADING_BOOST * 0.06 / 0.35
+        ));
+    }
+
+    #[test]
+    fn credit_follows_successes_by_the_size_of_their_gains() {
+        let gain = |role, gain| Report {
+            improved: true,
+            gain,
+            ..Report::of(role, Outcome::New)
+        };
+        let (large, tiny) = (gain(Role::Multistart, 1.0), gain(Role::Restart, 1e-6));
+        let schedule = after(&[&large, &tiny, &gain(Role::Polish, 1.0)], false, at(1e5));
+        assert!(is_near(
+            odds(schedule, ["descent", "cma"], false),
+            (0.06 + CREDIT_SHARE * CREDIT_RATE) / 1.3
+        ));
+    }
+
+    #[test]
+    fn returning_descents_get_more_and_a_confirmed_value_less_work_on_it() {
+        let returned = Report::of(Role::Multistart, Outcome::known(0));
+        assert!(is_near(
+            odds(
+                after(&[&returned; 30], false, at(1e5)),
+                ["descent", "cma"],
+                false
+            ),
+            31.0 * 0.06 / 1.3
+        ));
+        assert!(is_near(
+            odds(after(&[&returned], true, at(1e5)), ["hop", "cma"], false),
+            CONFIRMED * 0.35 / 1.3
+        ));
+    }
+
+    #[test]
+    fn only_kinks_hurry_the_late_parts() {
+        for smooth in [true, false] {
+            let report = Report {
+                smooth: Some(smooth),
+                ..Report::of(Role::Multistart, Outcome::Nothing)
+            };
+            assert_eq!(
+                odds(
+                    after(&[&report; 20], false, at(80.0)),
+                    ["descent", "cma"],
+                    false
+                )
+                .is_infinite(),
+                smooth
+            );
+        }
+    }
+
+    #[test]
+    fn a_population_grows_when_it_ends_unless_it_repeats_the_best_value() {
+        let (mut schedule, cma, scan) = (at(0.0), part("cma"), part("scan"));
+        assert_eq!(
+            [cma, cma, scan, scan].map(|part| schedule.begin(part)),
+            [0, 0, 0, 1]
+        );
+        let rounds = [false, false, false, false, false, false, true, false].map(|repeats| {
+            schedule.end(cma, repeats);
+            schedule.begin(cma)
+        });
+        assert_eq!(rounds, [1, 2, 3, 4, 5, 2, 6, 0]);
+    }
+
+    #[test]
+    fn a_part_that_is_given_the_turn_goes_first_and_one_switched_off_never() {
+        let mut schedule = at(1e5);
+        schedule.give_next_turn(part("polish"), 100);
+        assert_eq!(schedule.next(|_| true), part("polish"));
+        let mut schedule = Schedule::new(&["descent".into()], 1, Regime::Plain);
+        schedule.adopt(Regime::Noisy);
+        assert_eq!(schedule.next(Part::starts_afresh), part("cma"));
+    }
+}

@@ -100,3 +100,44 @@ impl StoppingRule {
 pub fn has_stood(improved_at: f64, now: f64) -> bool {
     now >= (STAGNATION_FACTOR * improved_at).max(CONFIRMATION_CALLS_PER_VARIABLE)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn stops(reports: &[(&Report, usize)], calls_per_variable: f64) -> bool {
+        let mut rule = StoppingRule::default();
+        for &(report, times) in reports {
+            (0..times).for_each(|_| rule.note(report, calls_per_variable, 2));
+        }
+        rule.converged
+    }
+
+    #[test]
+    fn all_optima_count_as_found_after_enough_returns_in_a_row() {
+        let descent = |outcome| Report::of(Role::Multistart, outcome);
+        let known = descent(Outcome::known(0));
+        assert!(stops(&[(&known, 18)], 100.0));
+        assert!(!stops(&[(&known, 17)], 100.0) && !stops(&[(&known, 18)], 99.0));
+        for news in [
+            Outcome::New,
+            Outcome::Known {
+                index: 0,
+                fell_short: true,
+            },
+        ] {
+            assert!(!stops(
+                &[(&known, 17), (&descent(news), 1), (&known, 17)],
+                100.0
+            ));
+        }
+    }
+
+    #[test]
+    fn or_the_best_value_stands_once_populations_have_confirmed_it() {
+        let again = Report::of(Role::Restart, Outcome::New);
+        assert!(stops(&[(&again, 3)], 3000.0));
+        assert!(!stops(&[(&again, 2)], 3000.0) && !stops(&[(&again, 3)], 2999.0));
+        assert!(!has_stood(2000.0, 5999.0) && has_stood(2000.0, 6000.0));
+    }
+}

@@ -1,13 +1,13 @@
 //! What a part of `auto` is: how it starts an episode, when it joins, and its share of the calls.
 
-use super::elite::Elite;
-use super::optima::Optima;
 use super::phase::Phase;
 use super::rules::Rules;
 use super::windows::{frame_window, global_window, within};
 use crate::context::Context;
 use crate::eval::{Member, Residuals};
 use crate::numerics::Rng;
+use crate::optima::Elite;
+use crate::optima::Optima;
 use crate::search::{AnySearch, Mode, Stage};
 use crate::space::Space;
 
@@ -21,7 +21,7 @@ pub struct Strategy {
     pub terms: fn(Regime) -> Terms,
     /// What follows a round, given whether that found the best value again.
     pub next_round: fn(u64, bool) -> u64,
-    pub start: fn(Start, &mut Rng) -> Opening,
+    pub start: fn(&mut Start, &mut Rng) -> Opening,
 }
 
 #[derive(Clone, Copy, PartialEq)]

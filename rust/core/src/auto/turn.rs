@@ -55,7 +55,7 @@ impl Auto {
         {
             return descend(descent::from_known(best, context, rng));
         }
-        let start = Start {
+        let mut start = Start {
             context,
             rules: schedule.rules,
             round: schedule.begin(part),
@@ -68,6 +68,6 @@ impl Auto {
             optima,
             elite: &mut self.working.elite,
         };
-        Episode::new(part, (part.strategy().start)(start, rng), space)
+        Episode::new(part, (part.strategy().start)(&mut start, rng), space)
     }
 }

@@ -2,15 +2,15 @@
 
 use super::episode::{Best, Environment};
 use super::incumbent::State;
-use super::noise::Race;
-use super::optima::Optima;
 use super::parts::Part;
 use super::stopping::Hits;
 use super::strategy::{Regime, Role};
 use super::{Auto, Working};
 use crate::context::{Accuracy, Context};
 use crate::eval::Table;
+use crate::noise::Race;
 use crate::numerics::Rng;
+use crate::optima::Optima;
 use crate::space::Space;
 
 impl Auto {

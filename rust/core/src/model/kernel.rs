@@ -1,4 +1,4 @@
-//! The kernel of a Gaussian process: Matérn 5/2 with a length for each axis, plus a plane.
+//! The kernel of a Gaussian process: Matérn 5/2 with a length for each axis, plus a quadratic.
 
 use multiversion::multiversion;
 
@@ -42,7 +42,8 @@ impl Inputs {
 pub struct Kernel {
     /// 5 / length² for each axis.
     pub rates: Vec<f64>,
-    /// The variance of the plane's slopes, and of its level.
+    /// The variances of the quadratic's curvatures, slopes and level.
+    pub curvature: f64,
     pub slope: f64,
     pub level: f64,
 }
@@ -71,7 +72,7 @@ impl Kernel {
             .iter()
             .map(|x| (x - 0.5).powi(2))
             .sum();
-        1.0 + self.level + self.slope * square
+        1.0 + self.level + (self.slope + self.curvature * square) * square
     }
 
     /// The gradient of the sum of a whole row times `weights`. It is 0 across options.
@@ -87,18 +88,21 @@ impl Kernel {
             .iter_mut()
             .zip(weights)
             .for_each(|(fall, weight)| *fall *= weight);
+        for (product, weight) in row.products.iter_mut().zip(weights) {
+            *product = weight * (self.slope + 2.0 * self.curvature * *product);
+        }
         gradient.fill(0.0);
         gradient_of(
             self,
             inputs,
             point,
-            (&row.falls[..weights.len()], weights),
+            (&row.falls[..weights.len()], &row.products[..weights.len()]),
             gradient,
         );
     }
 
     /// Adds the derivatives of the sum of a row times `weights`, by the logarithm of each length and
-    /// then by that of the slopes' variance.
+    /// then by those of the variances of the slopes and the curvatures.
     pub fn add_derivatives(
         &self,
         inputs: &Inputs,
@@ -113,6 +117,8 @@ impl Kernel {
             .for_each(|(fall, weight)| *fall *= weight);
         add_length_derivatives(self, inputs, first, &row.falls, sums);
         sums[inputs.dim] += self.slope * sum_pairs(&row.products, weights, |a, b| a * b);
+        sums[inputs.dim + 1] +=
+            self.curvature * sum_pairs(&row.products, weights, |a, b| a * a * b);
     }
 }
 
@@ -145,7 +151,9 @@ fn fill(kernel: &Kernel, inputs: &Inputs, first: usize, point: &[f64], row: &mut
         let r = value.sqrt();
         let decay = decay(r);
         *fall = (1.0 + r) * decay * (1.0 / 3.0);
-        *value = (1.0 + r + *value * (1.0 / 3.0)) * decay + kernel.level + kernel.slope * product;
+        *value = (1.0 + r + *value * (1.0 / 3.0)) * decay
+            + kernel.level
+            + (kernel.slope + kernel.curvature * product) * product;
     }
 }
 
@@ -161,7 +169,7 @@ fn gradient_of(
         let (x, others) = (point[axis] - 0.5, &inputs.along(axis)[..weights.len()]);
         gradient[axis] = kernel.rates[axis]
             * sum_pairs(falls, others, |fall, other| fall * (other - x))
-            + kernel.slope * sum_pairs(weights, others, |weight, other| weight * other);
+            + sum_pairs(weights, others, |weight, other| weight * other);
     }
 }
 

@@ -26,6 +26,10 @@ const SLOPE: Prior = Prior {
     deviation: 3.0,
     limits: (-10.0, 12.0),
 };
+const CURVATURE: Prior = Prior {
+    mean: -1.0,
+    ..SLOPE
+};
 /// The nugget is the variance of a value's error. Without noise, it takes up what is too fine to model.
 const NUGGET: Prior = Prior {
     mean: -9.0,
@@ -37,7 +41,7 @@ const NOISY_NUGGET: Prior = Prior {
     deviation: 3.0,
     ..NUGGET
 };
-/// The variance of the plane's level. With none, far places look as good as the many calls near the best.
+/// The variance of the level. With none, far places look as good as the many calls near the best.
 const LEVEL: f64 = 1.0;
 /// Under rounding the kernel matrix may fail to factor. The nugget's logarithm then grows by this.
 const NUGGET_RESCUE: f64 = 4.0;
@@ -58,7 +62,7 @@ pub struct Data<'a> {
     pub is_noisy: bool,
 }
 
-/// The logarithms of the lengths, of the variance of the plane's slopes and of the nugget.
+/// The logarithms of the lengths, of the variances of the slopes and the curvatures, and of the nugget.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Hyperparameters(Vec<f64>);
 
@@ -68,7 +72,11 @@ fn priors(dim: usize, is_noisy: bool) -> impl Iterator<Item = Prior> {
 
         ..LENGTH
     };
-    std::iter::repeat_n(length, dim).chain([SLOPE, if is_noisy { NOISY_NUGGET } else { NUGGET }])
+    std::iter::repeat_n(length, dim).chain([
+        SLOPE,
+        CURVATURE,
+        if is_noisy { NOISY_NUGGET } else { NUGGET },
+    ])
 }
 
 impl Hyperparameters {
@@ -81,16 +89,17 @@ impl Hyperparameters {
     }
 
     fn kernel(&self) -> (Kernel, f64) {
-        let (lengths, rest) = self.0.split_at(self.0.len() - 2);
+        let (lengths, rest) = self.0.split_at(self.0.len() - 3);
         let rates = lengths.iter().map(|log| 5.0 * (-2.0 * log).exp()).collect();
-        let slope = rest[0].exp();
+        let [slope, curvature, nugget] = [0, 1, 2].map(|i| rest[i].exp());
         (
             Kernel {
                 rates,
+                curvature,
                 slope,
                 level: LEVEL,
             },
-            rest[1].exp(),
+            nugget,
         )
     }
 
@@ -137,7 +146,7 @@ impl Hyperparameters {
                 .for_each(|(w, other)| *w -= own * other);
             // The half before the trace cancels for the others, which stand in both triangles.
             column[0] *= 0.5;
-            derivatives[inputs.dim + 1] += column[0] * process.nugget / data.counts[j];
+            derivatives[inputs.dim + 2] += column[0] * process.nugget / data.counts[j];
             process.kernel.fill(inputs, j, &inputs.point(j), &mut row);
             process
                 .kernel
@@ -257,7 +266,7 @@ mod tests {
             counts: &[2.0; 60],
             is_noisy: true,
         };
-        let at = Hyperparameters(vec![-1.0, 0.3, 0.5, -1.0, -4.0]);
+        let at = Hyperparameters(vec![-1.0, 0.3, 0.5, -1.0, 0.2, -4.0]);
         let (cost, derivatives) = at.cost(&data).unwrap();
         for (i, derivative) in derivatives.iter().enumerate() {
             let mut moved = at.clone();

@@ -109,7 +109,7 @@ fn forward(columns: &[f64], size: usize, first: usize, v: &mut [f64]) {
     }
 }
 
-/// Replaces a lower triangle X with that of XᵀX.
+/// Replaces a lower triangle X with that of `XᵀX`.
 #[multiversion(targets("x86_64+avx2"))]
 fn gram(matrix: &mut [f64], size: usize) {
     for j in 0..size {

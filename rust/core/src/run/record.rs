@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::batch::Batch;
 use super::tickets::Tickets;
-use crate::auto::Answer;
 use crate::eval::{Member, Residuals, Score, Status, Table};
+use crate::noise::Answer;
 
 const MAX_HISTORY: usize = 4096;
 /// A full history keeps one entry for each 1% of calls, which is as much as a plot can show.

@@ -9,7 +9,7 @@ use crate::space::{Space, Variable};
 
 type Function = Box<dyn Fn(&[f64]) -> Vec<f64>>;
 
-/// A problem on the unit cube.
+/// A problem, on the unit cube unless it is given variables.
 pub struct Harness {
     space: Space,
     archive: Archive,
@@ -17,6 +17,7 @@ pub struct Harness {
     function: Function,
     constraints: usize,
     loss: Option<Loss>,
+    pub batch_size: usize,
     pub spare_workers: usize,
     pub rng: Rng,
     pub calls: usize,
@@ -25,8 +26,12 @@ pub struct Harness {
 
 impl Harness {
     pub fn new(dim: usize, function: impl Fn(&[f64]) -> Vec<f64> + 'static) -> Self {
-        let unit = Variable::real(0.0, 1.0);
-        let space = Space::new(&vec![unit; dim]).unwrap();
+        Self::on(&vec![Variable::real(0.0, 1.0); dim], function)
+    }
+
+    /// `function` takes the user's units.
+    pub fn on(variables: &[Variable], function: impl Fn(&[f64]) -> Vec<f64> + 'static) -> Self {
+        let (space, dim) = (Space::new(variables).unwrap(), variables.len());
         Self {
             archive: Archive {
                 calls: Calls::new(dim),
@@ -36,6 +41,7 @@ impl Harness {
             constraints: function(&vec![0.5; dim]).len() - 1,
             function: Box::new(function),
             loss: None,
+            batch_size: 1,
             spare_workers: 0,
             rng: Rng::new(1),
             calls: 0,
@@ -57,7 +63,7 @@ impl Harness {
             space: &self.space,
             archive: &self.archive,
             x0: None,
-            batch_size: 1,
+            batch_size: self.batch_size,
             is_parallel: false,
             spare_workers: self.spare_workers,
             constraints: self.constraints,
@@ -69,12 +75,13 @@ impl Harness {
         }
     }
 
-    fn evaluate(&mut self, points: &Points) -> Table {
+    pub fn evaluate(&mut self, points: &Points) -> Table {
         let mut table = Table::new(points.dim());
-        table.points.clone_from(points);
+        self.space.decode_all(points, &mut table.points);
         table.reset(self.constraints);
-        for (row, point) in points.rows().enumerate() {
-            assert!(self.space.holds(point));
+        for (row, unit) in points.rows().enumerate() {
+            assert!(unit.iter().all(|x| (0.0..=1.0).contains(x)));
+            let point = &self.space.decode(unit);
             let values = (self.function)(point);
             if let Some(loss) = self.loss {
                 table.set(row, Evaluation::done(loss.total(&values), &[]));
@@ -136,4 +143,11 @@ pub fn tilted_ellipsoid(x: &[f64]) -> Vec<f64> {
     let term =
         |(i, x): (usize, &f64)| 1e6f64.powf(i as f64 / (n - 1.0)) * (x - 0.3 - shift).powi(2);
     vec![x.iter().enumerate().map(term).sum()]
+}
+
+pub fn integer(lower: f64, upper: f64) -> Variable {
+    Variable {
+        integer: true,
+        ..Variable::real(lower, upper)
+    }
 }

@@ -53,3 +53,34 @@ impl Search for HillValley {
         Progress::Ended(Ending::found(Finding::Distinct(self.passed < STOPS.len())))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::search::harness::Harness;
+
+    fn are_distinct(function: fn(f64) -> f64, precision: f64) -> (bool, usize) {
+        let mut harness = Harness::new(1, move |x| vec![function(x[0])]);
+        let [a, b] = [0.1, 0.9].map(|x| harness.start(&[x]));
+        let ending = harness.finish(&mut HillValley::new(&a, b, precision));
+        (
+            matches!(ending.finding, Finding::Distinct(true)),
+            harness.calls - 2,
+        )
+    }
+
+    #[test]
+    fn a_hill_parts_two_optima_however_near_the_worse_it_stands() {
+        assert_eq!(are_distinct(|x| -(x - 0.5).abs(), 0.0), (true, 1));
+        assert_eq!(
+            are_distinct(|x| f64::from((0.101..0.102).contains(&x)) - x, 0.0),
+            (true, 5)
+        );
+    }
+
+    #[test]
+    fn a_slope_or_a_hill_within_the_precision_does_not() {
+        assert_eq!(are_distinct(|x| -x, 0.0), (false, 5));
+        assert_eq!(are_distinct(|x| -(x - 0.5).abs(), 0.5), (false, 5));
+    }
+}

@@ -89,3 +89,35 @@ impl Search for IntegerSearch {
         ))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::search::harness::{Harness, integer};
+    use crate::space::Variable;
+
+    #[test]
+    fn it_crosses_a_wide_range_in_few_calls_and_tries_every_option() {
+        let variables = [
+            integer(0.0, 1e4),
+            Variable {
+                unordered: true,
+                ..integer(0.0, 4.0)
+            },
+        ];
+        let mut harness = Harness::on(&variables, |x| {
+            vec![(x[0] - 7321.0).abs() + [1.0, 9.0, 9.0, 0.0, 9.0][x[1] as usize]]
+        });
+        let mut search = IntegerSearch::new(&harness.start(&[0.0, 0.1]));
+        assert!(harness.finish(&mut search).has_converged());
+        assert_eq!(harness.best.point, [7321.0, 3.0]);
+        assert!(harness.calls < 150, "{}", harness.calls);
+    }
+
+    #[test]
+    fn a_plateau_is_no_optimum() {
+        let mut harness = Harness::on(&[integer(0.0, 9.0)], |_| vec![1.0]);
+        let mut search = IntegerSearch::new(&harness.start(&[0.5]));
+        assert!(!harness.finish(&mut search).has_converged());
+    }
+}

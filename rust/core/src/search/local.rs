@@ -88,3 +88,69 @@ pub fn local_search(
         _ => Descent::new(context, start, mode).into(),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::search::harness::Harness;
+
+    #[test]
+    fn each_mix_of_accuracy_constraints_and_residuals_has_its_searcher() {
+        use Accuracy::{Exact, Inexact, Noisy, Untested};
+        let chosen = |mut harness: Harness, accuracy, errors_are_fine, may_model| {
+            let start = harness.start(&vec![0.4; harness.context().space.dim()]);
+            let context = Context {
+                accuracy,
+                errors_are_fine,
+                may_model,
+                ..harness.context()
+            };
+            local_search(
+                context,
+                (&start, None),
+                (Mode::Wide, Stage::Refined),
+                &mut Rng::new(0),
+            )
+        };
+        let (free, bound) = (
+            |dim| Harness::new(dim, |x| vec![x[0]]),
+            || Harness::new(2, <[f64]>::to_vec),
+        );
+        assert!(matches!(
+            chosen(free(2), Untested, false, true),
+            AnySearch::Roughness(_)
+        ));
+        assert!(matches!(
+            chosen(free(2), Exact, false, true),
+            AnySearch::Descent(_)
+        ));
+        assert!(matches!(
+            chosen(bound(), Exact, false, true),
+            AnySearch::Sqp(_)
+        ));
+        assert!(matches!(
+            chosen(bound(), Inexact, true, true),
+            AnySearch::TrustRegion(_)
+        ));
+        assert!(matches!(
+            chosen(free(20), Inexact, false, true),
+            AnySearch::TrustRegion(_)
+        ));
+        assert!(matches!(
+            chosen(free(20), Inexact, true, true),
+            AnySearch::Descent(_)
+        ));
+        assert!(matches!(
+            chosen(free(2), Noisy(1.0), false, true),
+            AnySearch::TrustRegion(_)
+        ));
+        assert!(matches!(
+            chosen(free(2), Noisy(1.0), false, false),
+            AnySearch::Cma(_)
+        ));
+        assert!(matches!(
+            chosen(Harness::fit(2, <[f64]>::to_vec), Untested, false, true),
+            AnySearch::LevenbergMarquardt(_)
+        ));
+    }
+}

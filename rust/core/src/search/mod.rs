@@ -10,7 +10,7 @@ mod differences;
 mod ending;
 mod fit;
 #[cfg(test)]
-mod harness;
+pub mod harness;
 mod hill_valley;
 mod integer;
 mod linearisation;

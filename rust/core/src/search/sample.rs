@@ -127,3 +127,41 @@ impl Search for Sample {
         Progress::Ended(Ending::STALLED)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::search::harness::Harness;
+
+    #[test]
+    fn only_the_first_sample_keeps_from_the_bounds() {
+        let (harness, mut rng) = (Harness::new(20, |_| vec![0.0]), Rng::new(0));
+        let [first, later] =
+            [0, 1].map(|round| Sample::uniform(round, harness.context(), &mut rng).points);
+        let is_inner = |points: &Points| points.as_slice().iter().all(|x| (0.2..=0.8).contains(x));
+        assert_eq!(
+            [
+                (first.len(), is_inner(&first)),
+                (later.len(), is_inner(&later))
+            ],
+            [(22, true), (28, false)]
+        );
+    }
+
+    #[test]
+    fn a_fit_draws_towards_zero_and_a_crossing_keeps_most_coordinates() {
+        let (harness, mut rng) = (Harness::fit(200, |_| vec![0.0]), Rng::new(0));
+        let mut draw = || Sample::towards_zero(harness.context(), &mut rng);
+        let all: Vec<f64> = (0..20)
+            .flat_map(|_| draw().points.as_slice().to_vec())
+            .collect();
+        // Uniform draws would give a tenth.
+        assert!(3 * all.iter().filter(|&&x| x < 0.1).count() > all.len());
+        let crossed = draw().crossed_with(&[2.0; 200], &mut Rng::new(1)).points;
+        assert!(
+            crossed
+                .rows()
+                .all(|row| (120..160).contains(&row.iter().filter(|&&x| x == 2.0).count()))
+        );
+    }
+}

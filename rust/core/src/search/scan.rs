@@ -223,3 +223,29 @@ impl Search for Scan {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::search::harness::Harness;
+
+    #[test]
+    fn it_finds_the_lowest_of_ten_dips_on_each_axis_alone_or_side_by_side() {
+        for batch_size in [1, 16] {
+            let term = |x: &f64| {
+                (10.0 * (x - 0.37)).powi(2)
+                    - 10.0 * (20.0 * std::f64::consts::PI * (x - 0.37)).cos()
+            };
+            let mut harness = Harness::new(4, move |x| vec![x.iter().map(term).sum()]);
+            harness.batch_size = batch_size;
+            let mut scan = Scan::new(&harness.start(&[0.9; 4]), 3, &mut Rng::new(0));
+            harness.finish(&mut scan);
+            assert!(
+                harness.best.point.iter().all(|x| (x - 0.37).abs() < 0.01),
+                "{:?}",
+                harness.best.point
+            );
+            assert!(harness.calls <= 4 * 50 + 2, "{}", harness.calls);
+        }
+    }
+}

@@ -1,10 +1,11 @@
 //! From a durable part to a run. A checksum proves little, so every size and range is checked.
 
 use super::schema::{Archive, Durable, Findings, Method, Table, Tickets};
-use crate::auto::{Auto, Hits, Optimum, Working};
+use crate::auto::{Auto, Hits, Working};
 use crate::error::Error;
 use crate::eval::archive::Calls;
 use crate::eval::{self, Member, Score, Status};
+use crate::optima::Optimum;
 use crate::run::record::Record;
 use crate::run::sweep::Sweep;
 use crate::run::tickets::Request;

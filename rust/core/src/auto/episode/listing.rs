@@ -1,11 +1,11 @@
 //! How an episode's result gets into the list of optima.
 
 use super::{Environment, Episode};
-use crate::auto::optima::Optima;
 use crate::auto::phase::Phase;
 use crate::auto::report::Outcome;
 use crate::context::Accuracy;
 use crate::eval::Member;
+use crate::optima::Optima;
 use crate::search::{HillValley, Stage, Valley};
 
 /// A search falls short of an optimum if it ends above it by this share of how far it came down.

@@ -7,7 +7,6 @@ mod transitions;
 
 use serde::{Deserialize, Serialize};
 
-use super::optima::Optima;
 use super::parts::Part;
 use super::phase::Phase;
 use super::report::{Outcome, Report};
@@ -17,6 +16,7 @@ use super::windows::within;
 use crate::context::Context;
 use crate::eval::{Member, Residuals, Score, Table, best_index};
 use crate::numerics::{Points, Rng};
+use crate::optima::Optima;
 use crate::search::{AnySearch, Curvature, Forecast, Progress, Search};
 use crate::space::Space;
 

@@ -3,11 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Environment, Episode};
-use crate::auto::noise::Race;
 use crate::auto::report::Outcome;
 use crate::auto::strategy::Role;
 use crate::auto::windows::within;
 use crate::eval::{Member, Score, Table};
+use crate::noise::Race;
 use crate::search::{Estimate, Finding, Progress, Stage};
 
 /// It enters an estimate each time its calls have grown by this factor.

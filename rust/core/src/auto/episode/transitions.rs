@@ -104,3 +104,256 @@ impl Episode {
             && !run.best.now.beats(self.best.score)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::auto::episode::Best;
+    use crate::auto::parts::Part;
+    use crate::auto::phase::Zoom;
+    use crate::auto::rules::Rules;
+    use crate::auto::strategy::{Opening, Origin};
+    use crate::context::Context;
+    use crate::eval::{Member, Residuals, Score};
+    use crate::numerics::Rng;
+    use crate::optima::Optima;
+    use crate::search::harness::{Harness, integer};
+    use crate::search::{Curvature, Ellipsoid, Sample};
+    use crate::space::Variable;
+
+    /// An episode that holds the incumbent, at the value 1 in the middle of the box.
+    struct Case {
+        harness: Harness,
+        episode: Episode,
+        optima: Optima,
+        accuracy: Accuracy,
+        curvature: Option<Curvature>,
+    }
+
+    fn reals(phase: Phase) -> Case {
+        Case::new(phase, Variable::real(0.0, 1.0))
+    }
+
+    impl Case {
+        fn new(phase: Phase, second: Variable) -> Self {
+            let harness = Harness::on(&[Variable::real(0.0, 1.0), second], |_| vec![1.0]);
+            let space = harness.context().space;
+            let opening = Opening {
+                phase,
+                ..Opening::explore(Sample::of(&[0.5; 2], 2), None, Origin::Derived)
+            };
+            let mut episode = Episode::new(Part(0), opening, space);
+            episode.best_in_window = vec![0.5; 2];
+            episode.best = Member::new(&space.decode(&[0.5; 2]), score(1.0));
+            episode.overtaken = Some(score(2.0));
+            Self {
+                optima: Optima::new(space, true),
+                episode,
+                harness,
+                accuracy: Accuracy::Exact,
+                curvature: None,
+            }
+        }
+
+        fn with(mut self, change: impl FnOnce(&mut Self)) -> Self {
+            change(&mut self);
+            self
+        }
+
+        fn beside(self, value: f64) -> Self {
+            self.with(|case| {
+                case.optima
+                    .add(Member::new(&[0.1, 0.9], score(value)), 1e-9, 0.1);
+            })
+        }
+
+        /// The name of the next phase, or of the outcome.
+        fn after(&mut self, ending: Ending) -> String {
+            let mut run = Environment {
+                context: Context {
+                    accuracy: self.accuracy,
+                    ..self.harness.context()
+                },
+                rng: &mut Rng::new(0),
+                rules: Rules::default(),
+                calls_per_variable: 0.0,
+                best: Best {
+                    before: score(1.0),
+                    now: score(1.0),
+                    precision: 0.0,
+                },
+                optima: &mut self.optima,
+                curvature: &mut self.curvature,
+            };
+            let outcome = self.episode.advance(ending, &mut run);
+            self.accuracy = run.context.accuracy;
+            let text = outcome.map_or_else(
+                || format!("{:?}", self.episode.phase),
+                |outcome| format!("{outcome:?}"),
+            );
+            text.chars().take_while(char::is_ascii_alphabetic).collect()
+        }
+    }
+
+    fn score(value: f64) -> Score {
+        Score::new(value, &[])
+    }
+
+    fn region() -> Ending {
+        let shape = nalgebra::DMatrix::identity(2, 2) * 0.1;
+        Ending::found(Finding::Region(Box::new(Ellipsoid {
+            center: vec![0.5; 2],
+            shape,
+        })))
+    }
+
+    fn inexact() -> Ending {
+        Ending::found(Finding::Accuracy {
+            accuracy: Accuracy::Inexact,
+            errors_are_fine: false,
+        })
+    }
+
+    fn distinct(verdict: bool) -> Ending {
+        Ending::found(Finding::Distinct(verdict))
+    }
+
+    #[test]
+    fn exploring_leads_to_a_population_or_a_local_search() {
+        let explore = || reals(Phase::explore(Stage::Refined));
+        assert_eq!(explore().after(region()), "Explore");
+        assert_eq!(explore().after(Ending::STALLED), "Refine");
+        assert_eq!(
+            explore()
+                .with(|case| case.episode.best.score = Score::UNKNOWN)
+                .after(region()),
+            "Nothing"
+        );
+        assert_eq!(
+            explore()
+                .with(|case| case.episode.refinement.start = case.episode.best.clone())
+                .after(Ending::STALLED),
+            "Nothing"
+        );
+    }
+
+    #[test]
+    fn a_population_has_converged_only_if_the_best_point_is_its_own() {
+        for (found, precision) in [(1.0, Some(0.5)), (3.0, None)] {
+            let mut case = reals(Explore {
+                stage: Stage::Refined,
+                found: score(found),
+            });
+            case.after(Ending::converged(0.5));
+            assert_eq!(case.episode.refinement.precision, precision);
+        }
+    }
+
+    #[test]
+    fn a_local_search_falls_back_once() {
+        for ending in [|| Ending::KINK, || Ending::found(Finding::SuspectValues)] {
+            let mut case = reals(Refine);
+            assert_eq!(
+                [case.after(ending()), case.after(ending())],
+                ["Refine", "Nothing"]
+            );
+        }
+        assert_eq!(
+            reals(Refine)
+                .with(|case| case.episode.overtaken = None)
+                .after(Ending::KINK),
+            "Nothing"
+        );
+    }
+
+    #[test]
+    fn a_model_has_the_last_word_on_inexact_values_alone() {
+        let (mut case, converged) = (reals(Refine), || Ending {
+            precision: Some(0.1),
+            ..region()
+        });
+        assert_eq!(
+            [
+                case.after(converged()),
+                case.after(inexact()),
+                case.after(converged())
+            ],
+            ["Refine", "Refine", "New"]
+        );
+    }
+
+    #[test]
+    fn reals_and_integers_take_turns_until_the_integers_stay() {
+        let mut case = Case::new(Refine, integer(0.0, 9.0));
+        assert_eq!(case.after(Ending::converged(0.0)), "StepIntegers");
+        case.episode.best.score = score(0.5);
+        let endings = [Ending::STALLED, Ending::converged(0.0), Ending::STALLED];
+        assert_eq!(
+            endings.map(|ending| case.after(ending)),
+            ["Refine", "StepIntegers", "New"]
+        );
+    }
+
+    #[test]
+    fn a_result_is_tested_against_its_neighbour() {
+        assert_eq!(
+            reals(Refine).beside(0.0).after(Ending::converged(0.0)),
+            "TestHill"
+        );
+        assert_eq!(
+            reals(Refine).beside(1.0).after(Ending {
+                precision: Some(0.0),
+                finding: Finding::Degenerate
+            }),
+            "Known"
+        );
+        assert_eq!(reals(TestHill).beside(0.0).after(distinct(true)), "New");
+        assert_eq!(reals(TestHill).beside(0.0).after(distinct(false)), "Known");
+        assert_eq!(
+            reals(TestHill).beside(1.0).after(distinct(true)),
+            "TestValley"
+        );
+        assert_eq!(reals(TestValley).beside(1.0).after(distinct(true)), "New");
+        assert_eq!(
+            reals(TestValley).beside(1.0).after(distinct(false)),
+            "Known"
+        );
+    }
+
+    #[test]
+    fn polish_zooms_while_values_vary_and_takes_a_population_to_a_kink() {
+        let polish = |is_smooth, values_vary| {
+            reals(Polish(Zoom {
+                depth: 0,
+                values_vary,
+                is_smooth,
+            }))
+        };
+        assert_eq!(polish(true, true).after(Ending::KINK), "Polish");
+        assert_eq!(polish(true, false).after(Ending::KINK), "Nothing");
+        let mut case = polish(false, true);
+        assert_eq!(
+            [case.after(Ending::KINK), case.after(Ending::STALLED)],
+            ["PolishKink", "Polish"]
+        );
+    }
+
+    #[test]
+    fn a_fit_is_measured_once_its_accuracy_is_known() {
+        let mut case =
+            reals(Measure).with(|case| case.episode.residuals = Some(Residuals::new(vec![1.0])));
+        assert_eq!(
+            [case.after(inexact()), case.after(Ending::STALLED)],
+            ["Measure", "Nothing"]
+        );
+    }
+
+    #[test]
+    fn under_noise_ever_wider_averages_follow() {
+        let mut case = reals(TestHill).with(|case| case.accuracy = Accuracy::Noisy(1.0));
+        assert_eq!(
+            [distinct(true), region(), region()].map(|ending| case.after(ending)),
+            ["Refine", "Average", "Explore"]
+        );
+    }
+}

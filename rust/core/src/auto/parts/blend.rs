@@ -33,16 +33,11 @@ const LEAST_DEVIATION: (f64, f64) = (0.005, 0.1);
 const BUDGET_FACTOR: f64 = 5.0;
 
 /// Once the best value is confirmed, blends look for other optima, and CMA-ES takes them to the bottom.
-fn start(run: Start, rng: &mut Rng) -> Opening {
+fn start(run: &mut Start, rng: &mut Rng) -> Opening {
     let window = run.frame_window();
     let context = within(window.as_ref(), run.context);
     let best = run.best().encoded(context.space);
-    let Start {
-        elite,
-        optima,
-        is_confirmed,
-        ..
-    } = run;
+    let (elite, optima, is_confirmed) = (&mut *run.elite, run.optima, run.is_confirmed);
     let done = |result: &Member| {
         is_confirmed && optima.is_beside_best(&optima.locate(result).point, best.score)
     };

@@ -24,7 +24,7 @@ pub const STRATEGY: Strategy = Strategy {
     start,
 };
 
-fn start(run: Start, rng: &mut Rng) -> Opening {
+fn start(run: &mut Start, rng: &mut Rng) -> Opening {
     let window = run.fresh_window(rng);
     let context = run.within(window.as_ref());
     let sample = if context.loss.is_some() {

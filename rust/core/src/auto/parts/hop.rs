@@ -1,12 +1,12 @@
 //! Basin hopping: a local search from a perturbation of the best results. Good optima tend to lie
 //! near each other and to share coordinates.
 
-use crate::auto::elite::Elite;
-use crate::auto::optima::Optima;
 use crate::auto::strategy::{Concurrency, Opening, Origin, Regime, Role, Start, Strategy, Terms};
 use crate::eval::Member;
 use crate::numerics::Rng;
 use crate::numerics::vector::{add_scaled, clip, lerp};
+use crate::optima::Elite;
+use crate::optima::Optima;
 use crate::search::{Mode, Sample};
 use crate::space::Space;
 
@@ -44,7 +44,7 @@ const MUTATION_LENGTH: (f64, f64) = (0.03, 0.3);
 /// In a fit, this share of the hops keeps some of the best parameters and draws the rest afresh.
 const CROSSING: f64 = 0.8;
 
-fn start(run: Start, rng: &mut Rng) -> Opening {
+fn start(run: &mut Start, rng: &mut Rng) -> Opening {
     let window = run.frame_window();
     let context = run.within(window.as_ref());
     let (space, best) = (context.space, run.best().encoded(context.space));

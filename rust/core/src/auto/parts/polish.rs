@@ -23,14 +23,14 @@ pub const STRATEGY: Strategy = Strategy {
     start,
 };
 
-fn start(run: Start, rng: &mut Rng) -> Opening {
+fn start(run: &mut Start, rng: &mut Rng) -> Opening {
     let (space, best) = (run.context.space, run.best());
     let (phase, window, mode) = match run.residuals {
         _ if run.context.accuracy.noise().is_some() => {
             (Phase::Refine, run.frame_window(), Mode::Narrow)
         }
         Some(residuals) if space.continuous_axes().len() <= Sensitivity::MAX_AXES => {
-            return measure(&run, residuals);
+            return measure(run, residuals);
         }
         _ => {
             let zoom = Zoom {

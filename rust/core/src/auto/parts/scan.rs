@@ -19,7 +19,7 @@ pub const STRATEGY: Strategy = Strategy {
     start,
 };
 
-fn start(run: Start, rng: &mut Rng) -> Opening {
+fn start(run: &mut Start, rng: &mut Rng) -> Opening {
     let window = run.frame_window();
     let base = run.best().encoded(run.within(window.as_ref()).space);
     Opening::explore(

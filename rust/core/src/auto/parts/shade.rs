@@ -25,7 +25,7 @@ const CYCLE: u64 = 8;
 /// It takes in this many of the best results.
 const INJECTED: usize = 5;
 
-fn start(run: Start, rng: &mut Rng) -> Opening {
+fn start(run: &mut Start, rng: &mut Rng) -> Opening {
     // The first round goes without the best results, to give a second opinion.
     let (window, origin, injected) = if run.round == 0 {
         (run.fresh_window(rng), Origin::Fresh(None), 0)

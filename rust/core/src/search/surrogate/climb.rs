@@ -142,7 +142,9 @@ fn change_level(space: &Space, point: &mut [f64], rng: &mut Rng) {
 
 /// To a point that the space holds.
 pub fn snap(space: &Space, point: &mut [f64]) {
-    point.iter_mut().for_each(|x| *x = clip(*x));
+    for x in &mut *point {
+        *x = clip(*x);
+    }
     for &axis in space.integer_axes() {
         point[axis] = space.cell_center(axis, point[axis]);
     }

@@ -432,3 +432,55 @@ impl Surrogate {
         (is_constant && g + h < 0.0).then_some(g + h)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numerics::Points;
+    use crate::search::harness::{Harness, integer};
+    use crate::space::Variable;
+
+    /// After this many rounds of `width` calls.
+    fn search(mut harness: Harness, rounds: usize, width: usize) -> (Surrogate, Member) {
+        let (mut surrogate, mut rng) = (Surrogate::default(), Rng::new(0));
+        for _ in 0..rounds {
+            let (context, mut points) = (harness.context(), Points::new(2));
+            for _ in 0..width {
+                points.push(&context.space.encode(&surrogate.suggest(context, &mut rng)));
+            }
+            let table = harness.evaluate(&points);
+            (0..width).for_each(|row| surrogate.observe(harness.context().space, &table, row));
+            surrogate.trim(harness.context());
+        }
+        (surrogate, harness.best)
+    }
+
+    #[test]
+    fn it_finds_a_constrained_optimum_beside_an_integer() {
+        let design = |x: &[f64]| vec![(x[0] - 6.2).powi(2) + 9.0 * x[1], 1.0 - x[0] * x[1] * x[1]];
+        let (surrogate, best) = search(
+            Harness::on(&[integer(1.0, 9.0), Variable::real(0.0, 1.0)], design),
+            10,
+            3,
+        );
+        assert!(
+            best.point[0] == 6.0 && (best.point[1] - 6f64.sqrt().recip()).abs() < 1e-3,
+            "{:?}",
+            best.point
+        );
+        assert!(surrogate.pending.is_empty());
+    }
+
+    #[test]
+    fn it_follows_an_edge_of_failure() {
+        let disc = |x: &[f64]| {
+            vec![if (x[0] - 0.5).hypot(x[1] - 0.5) < 0.4 {
+                0.6 * x[0] + 0.8 * x[1]
+            } else {
+                f64::NAN
+            }]
+        };
+        let (_, best) = search(Harness::new(2, disc), 40, 1);
+        assert!(best.score.value < 0.303, "{:?}", best.score);
+    }
+}

@@ -399,17 +399,20 @@ mod tests {
 
     #[test]
     fn it_solves_a_quadratic_whose_minimum_is_on_a_bound() {
-        let mut harness = Harness::new(4, |x| {
-            vec![
-                (x[0] - 2.0).powi(2)
-                    + (1..4)
-                        .map(|i| 10.0 * (x[i] - 0.8 * x[i - 1]).powi(2))
-                        .sum::<f64>(),
-            ]
+        // Its path hangs on the last bits, so one run says little.
+        let mut calls = [0, 1, 2, 3, 4].map(|seed| {
+            let valley = |x: &[f64]| {
+                (1..4)
+                    .map(|i| 10.0 * (x[i] - 0.8 * x[i - 1]).powi(2))
+                    .sum::<f64>()
+            };
+            let mut harness = Harness::new(4, move |x| vec![(x[0] - 2.0).powi(2) + valley(x)]);
+            harness.rng = Rng::new(seed);
+            let start = harness.start(&[0.5; 4]);
+            let mut search = TrustRegion::new(harness.context(), &start, 0.15, &mut Rng::new(0));
+            harness.calls_to(&mut search, 1.0 + 1e-8)
         });
-        let start = harness.start(&[0.5; 4]);
-        let mut search = TrustRegion::new(harness.context(), &start, 0.15, &mut Rng::new(0));
-        let calls = harness.calls_to(&mut search, 1.0 + 1e-8);
-        assert!(calls < 70, "{calls}");
+        calls.sort_unstable();
+        assert!(calls[2] < 70, "{calls:?}");
     }
 }

@@ -1,11 +1,13 @@
 //! The distinct optima found so far, each with a zone around it.
 
+mod elite;
 mod reach;
 
 use crate::eval::{Member, Score};
 use crate::numerics::vector::max_abs;
 use crate::space::Space;
 use crate::zones::{Zone, Zones};
+pub use elite::Elite;
 
 /// The list keeps the best optima only, so that time and memory stay flat in a long run.
 const KEPT: usize = 500;

@@ -262,7 +262,7 @@ impl Race {
                 self.challenger = Some((entrant, Contest::Measuring));
             }
             Contest::Racing if lag < DECISIVE && !is_over => {
-                self.challenger = Some((entrant, contest))
+                self.challenger = Some((entrant, contest));
             }
             Contest::Succeeding if lag < DECISIVE => {
                 (self.champion, self.crowned_at) = (entrant, calls);
