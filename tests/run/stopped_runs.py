@@ -277,8 +277,9 @@ def check_answer(case, result, ended):
     if math.isnan(result.fun):
         return
     assert values, "x was never called"
-    if result.noise:  # a mean of calls at x
-        assert min(values) - 1e-9 <= result.fun <= max(values) + 1e-9, "fun is no mean at x"
+    if result.noise:  # an estimate of the mean at x
+        reach = 6 * max(result.noise, result.fun_error)
+        assert min(values) - reach <= result.fun <= max(values) + reach, "fun is far from x's"
     else:
         slack = 1e-12 * (case.solve == "least_squares")
         assert any(abs(result.fun - value) <= slack * value for value in values), "fun is not x's"

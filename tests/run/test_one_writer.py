@@ -15,10 +15,9 @@ WAITING = """
     def fun(x):
         fun.calls += 1
         if fun.calls == 21:
-            child = os.fork() if sys.argv[1:] else None
-            if child != 0:
+            if not sys.argv[1:] or os.fork() == 0:  # a child speaks only once it runs
                 with open("waiting", "w") as file:
-                    print(child, file=file)
+                    print(os.getpid(), file=file)
             time.sleep(100)
         return abs(x).sum()
     fun.calls = 0

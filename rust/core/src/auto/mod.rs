@@ -272,15 +272,14 @@ impl Auto {
         };
         let Working {
             schedule,
-            stopping,
             monitor,
             episodes,
             ..
         } = &mut self.working;
         let episode = &mut episodes[slot];
         episode.ask(context, rng, points);
-        // Once the rule for stopping is met, only polish keeps the run going.
-        if episode.keeps_the_turn() || (stopping.converged && episode.part.role() == Role::Polish) {
+
+        if episode.keeps_the_turn() {
             schedule.give_next_turn(episode.part, points.len());
         } else {
             schedule.charge(episode.part, points.len(), episode.is_leading());

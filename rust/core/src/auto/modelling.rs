@@ -155,9 +155,18 @@ impl Modelling {
         }
         let Score { value, violation } = table.scores[row];
         let Some(stint) = &mut self.stint else {
+            // A broken constraint or a bound, as of a logarithm, marks an edge that needs no learning.
+            let is_inside = || {
+                space
+                    .encode(&table.points[row])
+                    .iter()
+                    .all(|x| x % 1.0 > 0.0)
+            };
             let is_explained = violation > 0.0 && violation.is_finite();
-            self.has_seen_failure |=
-                table.statuses[row].is_a_call() && !value.is_finite() && !is_explained;
+            self.has_seen_failure |= !value.is_finite()
+                && table.statuses[row].is_a_call()
+                && !is_explained
+                && is_inside();
             return;
         };
         stint.surrogate.observe(space, table, row);

@@ -97,7 +97,10 @@ impl Auto {
         }
         self.hits.note(&report);
         stopping.note(&report, schedule.calls_per_variable(), self.optima.len());
-        schedule.review(&report, self.hits.confirm_the_best());
+        let descents_delay_stop = stopping.converged && self.awaits_polish();
+        self.working
+            .schedule
+            .review(&report, self.hits.confirm_the_best(), descents_delay_stop);
     }
 }
 

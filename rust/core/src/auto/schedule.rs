@@ -176,7 +176,8 @@ impl Schedule {
     }
 
     /// Learns from an episode. The best value `is_confirmed` once several have reached it.
-    pub fn review(&mut self, report: &Report, is_confirmed: bool) {
+    /// Descents delay the stop when only polish is left to do.
+    pub fn review(&mut self, report: &Report, is_confirmed: bool, descents_delay_stop: bool) {
         let (rules, role) = (self.rules, report.part.role());
         self.end(report.part, report.at_best_value && !report.improved);
         if report.is_a_success() && role != Role::Polish && rules.has(Rule::Credit) {
@@ -198,7 +199,9 @@ impl Schedule {
                 queue.joins_at = usual * (ROUGH_JOINING / usual).powf(self.stalls);
             }
             queue.factor = match queue.part.role() {
-                Role::Multistart => 1.0 + RETURNING_BOOST.0 * self.returns.powi(RETURNING_BOOST.1),
+                Role::Multistart if !descents_delay_stop => {
+                    1.0 + RETURNING_BOOST.0 * self.returns.powi(RETURNING_BOOST.1)
+                }
                 Role::Intensify if is_confirmed && rules.has(Rule::Confirmed) => CONFIRMED,
                 _ => 1.0,
             };
@@ -252,7 +255,7 @@ mod tests {
 
     fn after(reports: &[&Report], is_confirmed: bool, mut schedule: Schedule) -> Schedule {
         for report in reports {
-            schedule.review(report, is_confirmed);
+            schedule.review(report, is_confirmed, false);
         }
         schedule
     }

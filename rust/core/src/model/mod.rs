@@ -9,5 +9,5 @@ mod regression;
 pub use ball::Spectrum;
 pub use kernel::{Inputs, Row};
 pub use least_squares::Quadratic;
-pub use process::{Data, Hyperparameters, Process};
+pub use process::{Anchor, Data, Hyperparameters, Process};
 pub use regression::{KnownError, Regression, Sizes, Surface};

@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::kernel::{Inputs, Kernel, Row};
 use crate::numerics::cholesky::Cholesky;
-use crate::numerics::vector::dot;
+use crate::numerics::lbfgs::{Lbfgs, Scaling};
+use crate::numerics::vector::{add_scaled, dot, max_abs};
 
 /// A normal prior on a logarithm, cut off at two limits.
 #[derive(Clone, Copy)]
@@ -47,9 +48,11 @@ const LEVEL: f64 = 1.0;
 const NUGGET_RESCUE: f64 = 4.0;
 /// The amplitude is drawn towards 1 as by this many values.
 const AMPLITUDE_PRIOR: f64 = 1.0;
-/// Rprop's first step, and its factors after a derivative has kept its sign and has changed it.
-const FIRST_STEP: f64 = 0.25;
-const STEP_FACTORS: (f64, f64) = (1.4, 0.45);
+/// The longest change of a logarithm in the first step and in later ones, and the share of a step that
+/// is tried after it has failed.
+const FIRST_STEP: f64 = 0.2;
+const MAX_STEP: f64 = 2.0;
+const BACKTRACK: f64 = 0.3;
 
 /// What a process is fitted to.
 pub struct Data<'a> {
@@ -103,31 +106,39 @@ impl Hyperparameters {
         )
     }
 
-    /// Takes `steps` of Rprop, which needs no scale for the derivatives. Gives the negative log of
-    /// the posterior density.
-    pub fn learn(&mut self, data: &Data, steps: usize) -> f64 {
-        let (mut trial, mut lowest) = (self.clone(), f64::INFINITY);
-        let mut moves = vec![0.0f64; self.0.len()];
-        for _ in 0..steps {
-            let Some((cost, derivatives)) = trial.cost(data) else {
-                break;
-            };
-            if cost < lowest {
-                lowest = cost;
-                self.clone_from(&trial);
+    /// Makes `trials` of L-BFGS. Gives the negative log of the posterior density.
+    pub fn learn(&mut self, data: &Data, trials: usize) -> f64 {
+        let Some((mut lowest, mut slopes)) = self.cost(data) else {
+            return f64::INFINITY;
+        };
+        let (mut lbfgs, mut reach) = (Lbfgs::default(), FIRST_STEP);
+        for _ in 0..trials {
+            let mut step: Vec<f64> = slopes.iter().map(|slope| -slope).collect();
+            if !lbfgs.is_empty() {
+                lbfgs.apply(&mut step);
             }
-            let each = trial.0.iter_mut().zip(&mut moves).zip(derivatives);
-            for (((log, step), derivative), prior) in
-                each.zip(priors(data.inputs.dim, data.is_noisy))
+            let (factor, mut trial) = ((reach / max_abs(&step)).min(1.0), self.clone());
+            for ((log, step), prior) in trial
+                .0
+                .iter_mut()
+                .zip(&mut step)
+                .zip(priors(data.inputs.dim, data.is_noisy))
             {
-                let length = match *step * derivative {
-                    0.0 => FIRST_STEP * prior.deviation.sqrt(),
-                    ..0.0 => STEP_FACTORS.0 * *step,
-                    _ => STEP_FACTORS.1 * *step,
-                };
-                *step = length.copysign(-derivative);
-                *log = (*log + *step).clamp(prior.limits.0, prior.limits.1);
+                let moved = (*log + factor * *step).clamp(prior.limits.0, prior.limits.1);
+                (*step, *log) = (moved - *log, moved);
             }
+            let length = max_abs(&step);
+            let Some((cost, new)) = trial.cost(data).filter(|(cost, _)| *cost < lowest) else {
+                reach = BACKTRACK * length;
+                continue;
+            };
+            let change: Vec<f64> = new
+                .iter()
+                .zip(&slopes)
+                .map(|(new, old)| new - old)
+                .collect();
+            lbfgs.update(&step, &change, Scaling::Long);
+            (*self, lowest, slopes, reach) = (trial, cost, new, MAX_STEP);
         }
         lowest
     }
@@ -169,6 +180,11 @@ impl Hyperparameters {
             .is_finite()
             .then_some((cost, derivatives))
     }
+}
+
+pub struct Anchor {
+    index: usize,
+    row: Vec<f64>,
 }
 
 pub struct Process {
@@ -221,7 +237,7 @@ impl Process {
         self.nugget / count * self.weights[index]
     }
 
-    /// The mean (2.25). It leaves the kernel's `row` at the point for one of the next two.
+    /// The mean (2.25). It leaves the kernel's `row` at the point for one of the methods below.
     pub fn mean(&self, inputs: &Inputs, point: &[f64], row: &mut Row) -> f64 {
         self.kernel.fill(inputs, 0, point, row);
         dot(&row.values[..self.weights.len()], &self.weights)
@@ -230,6 +246,31 @@ impl Process {
     pub fn gradient(&self, inputs: &Inputs, point: &[f64], row: &mut Row, gradient: &mut [f64]) {
         self.kernel
             .gradient(inputs, point, row, &self.weights, gradient);
+    }
+
+    /// The kernel's row at one of the inputs, for [`Self::deviation_from`].
+    pub fn anchor(&self, inputs: &Inputs, index: usize) -> Anchor {
+        let mut row = Row::default();
+        self.kernel.fill(inputs, 0, &inputs.point(index), &mut row);
+        Anchor {
+            index,
+            row: row.values,
+        }
+    }
+
+    /// The standard deviation of the difference from the function at the anchor.
+    pub fn deviation_from(
+        &self,
+        anchor: &Anchor,
+        inputs: &Inputs,
+        point: &[f64],
+        row: &mut Row,
+    ) -> f64 {
+        let own = self.kernel.variance_at(inputs, point);
+        let prior = own + anchor.row[anchor.index] - 2.0 * row.values[anchor.index];
+        add_scaled(&mut row.values, -1.0, &anchor.row);
+        self.factor.whiten(&mut row.values);
+        (self.variance * (prior - dot(&row.values, &row.values)).max(f64::EPSILON * own)).sqrt()
     }
 
     /// The standard deviation (2.26), which is no less than its own rounding.

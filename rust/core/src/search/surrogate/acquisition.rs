@@ -4,6 +4,7 @@
 use super::edge::Edge;
 use super::observations::Observation;
 use super::response::Response;
+use crate::model::Anchor;
 use crate::numerics::normal::{ln_between, ln_improvement};
 use crate::numerics::vector::{clip, dot, lerp};
 use crate::space::Space;
@@ -76,7 +77,8 @@ pub struct Acquisition<'a> {
     pub best: f64,
     pub rows: &'a [Observation],
     pub pending: &'a [&'a [f64]],
-    pub may_repeat: bool,
+    /// Under noise: the best call, whose true value is in doubt too.
+    pub anchor: Option<Anchor>,
 }
 
 #[derive(Clone)]
@@ -102,10 +104,21 @@ impl Acquisition<'_> {
         }
     }
 
+    fn improvement(&mut self, point: &[f64]) -> f64 {
+        let Some(anchor) = &self.anchor else {
+            let (mean, deviation) = self.value.predict(point);
+            return ln_improvement(mean, deviation, self.best);
+        };
+        // A call settles only a share of a doubt that is small beside its noise. Without this, calls
+        // crowd at the best one and never learn the slope there (Huang and others, 2006).
+        let (mean, deviation) = self.value.compare(point, anchor);
+        let settled = deviation / deviation.hypot(self.value.process.error());
+        ln_improvement(mean, deviation, self.best) + 2.0 * settled.ln()
+    }
+
     /// `None` unless the point is worth more than `least`. Most are not, which shows early.
     pub fn rate(&mut self, point: Vec<f64>, least: f64) -> Option<Candidate> {
-        let (mean, deviation) = self.value.predict(&point);
-        let (mut worth, mut deviations) = (ln_improvement(mean, deviation, self.best), Vec::new());
+        let (mut worth, mut deviations) = (self.improvement(&point), Vec::new());
         for limit in &mut self.limits {
             (worth > least).then_some(())?;
             let (chance, deviation) = limit.chance(&point);
@@ -134,7 +147,7 @@ impl Acquisition<'_> {
         }
         let [done, failed] = nearest;
         let is_pending = |other: &&[f64]| self.space.distance(other, point) < SAME_POINT;
-        if !self.may_repeat
+        if self.anchor.is_none()
             && (done.min(failed).sqrt() < SAME_POINT || self.pending.iter().any(is_pending))
         {
             return f64::NEG_INFINITY;

@@ -292,11 +292,9 @@ impl Surrogate {
             };
             self.design = vec![vec![0.0; space.dim()]; size];
             for axis in 0..space.dim() {
-                let margin = if space.choice_axes().contains(&axis) {
-                    0.0
-                } else {
-                    margin
-                };
+                // Each integer, option or decade keeps the same chance.
+                let is_linear = space.cell_width(axis) == 0.0 && !space.is_logarithmic(axis);
+                let margin = if is_linear { margin } else { 0.0 };
                 for row in 0..size {
                     let other = rng.below(row + 1);
                     self.design[row][axis] = self.design[other][axis];
@@ -350,6 +348,12 @@ impl Surrogate {
         let mut edge = Edge::new(&self.rows, &best.point).map(Limit::Edge);
         let heeds_edge = edge.is_some() && self.edge_evidence > LEAST_EDGE_EVIDENCE;
         limits.extend(edge.take_if(|_| heeds_edge));
+        let mut valued = self.rows.iter().filter(|row| row.output(0).is_some());
+        let anchor = context
+            .accuracy
+            .noise()
+            .and_then(|_| valued.position(|row| row.x == best.x))
+            .map(|index| value.anchor(index));
         let mut acquisition = Acquisition {
             space: context.space,
             value,
@@ -361,7 +365,7 @@ impl Surrogate {
             },
             rows: &self.rows,
             pending: &pending,
-            may_repeat: context.accuracy.noise().is_some(),
+            anchor,
         };
         acquisition.believe_pending();
         let found = climb(

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::observations::Observation;
-use crate::model::{Data, Hyperparameters, Inputs, Process, Row};
+use crate::model::{Anchor, Data, Hyperparameters, Inputs, Process, Row};
 use crate::numerics::vector::{max_abs, upper_median};
 
 /// Steps of learning each time.
@@ -218,6 +218,20 @@ impl Response {
         (
             self.mean(point),
             self.process.deviation(&self.inputs, point, &mut self.row),
+        )
+    }
+
+    /// `index` counts the calls that have this output.
+    pub fn anchor(&self, index: usize) -> Anchor {
+        self.process.anchor(&self.inputs, index)
+    }
+
+    /// The mean, and the standard deviation of the difference from the anchor.
+    pub fn compare(&mut self, point: &[f64], anchor: &Anchor) -> (f64, f64) {
+        (
+            self.mean(point),
+            self.process
+                .deviation_from(anchor, &self.inputs, point, &mut self.row),
         )
     }
 
