@@ -143,9 +143,6 @@ def report(args: Namespace) -> str:
         runner.scores(SOLVERS[name], [c for c in everything if _is_affordable(name, c, seeds[0])])
         for name in names
     ]
-    body = [
-        [label, *(_cell(cases, own) for own in scores)]
-        for label, cases in groups.items()
-    ]
+    body = [[label, *(_cell(cases, own) for own in scores)] for label, cases in groups.items()]
     timed = [name for name in names if name in ("auto", "gp")]
     return f"{table(['Work', *names], body)}\n\n{_cost(timed)}"

@@ -1,9 +1,12 @@
 """What the default method promises beyond the contract of every method."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
 import ceraf
+from ceraf import _core
 from ceraf._problem.methods import Auto
 
 AUTO_PARTS = ("zones", "descent", "scan", "hop", "cma", "shade", "blend", "polish")
@@ -34,6 +37,7 @@ def test_solves_the_built_in_functions_under_its_own_rule(name):
     assert result.fun == pytest.approx(f.optimum, abs=1e-7)
     # With hundreds of optima, new ones may turn up until the default budget is spent.
     assert result.stop is ceraf.Stop.CONVERGED or len(result.optima) > 20
+    assert result.best_hits >= 2 and result.optima[0].fun == result.fun == f(result.x)
 
 
 def test_its_own_rule_waits_for_the_evidence_that_the_manual_names():
@@ -51,7 +55,7 @@ def test_its_own_rule_waits_for_the_evidence_that_the_manual_names():
 def test_stops_early_on_an_easy_problem_with_one_optimum(n):
     result = ceraf.minimize(sphere, box(n), seed=0)
     assert result.stop is ceraf.Stop.CONVERGED
-    assert result.nfev < 1500 * n
+    assert result.fun < 1e-28 and result.nfev < 400 * n + 1200
     assert len(result.optima) == 1
     assert 10 < result.best_hits <= result.episodes
 
@@ -135,8 +139,7 @@ def test_noise_neither_stalls_it_nor_passes_for_optima():
     result = ceraf.minimize(
         lambda x: sphere(x) + 0.1 * noise.normal(), box(4), max_evals=20_000, seed=0
     )
-    assert sphere(result.x) < 0.15
-    assert len(result.optima) <= 2
+    assert sphere(result.x) < 0.01 and len(result.optima) == 1
 
 
 def test_a_rotated_narrow_valley_takes_few_calls():
@@ -146,17 +149,21 @@ def test_a_rotated_narrow_valley_takes_few_calls():
         lambda x: weights @ (rotation @ (x - 0.3)) ** 2, box(10), target=1e-8, seed=0
     )
     assert result.stop is ceraf.Stop.TARGET
-    assert result.nfev < 1500
+    assert result.nfev < 700
 
 
-@pytest.mark.parametrize("batch_size", [2, 7, 64])
-def test_batches_are_whole_multiples_of_the_batch_size(batch_size):
-    optimizer = ceraf.Optimizer(box(3), seed=0, batch_size=batch_size)
-    while optimizer.result.nfev < 5000:
-        points = optimizer.ask()
-        assert len(points) > 0
-        assert len(points) % batch_size == 0
-        optimizer.tell([rastrigin(x) for x in points])
+@pytest.mark.parametrize("workers", [2, 7])
+def test_default_batches_are_whole_multiples_of_the_workers(workers):
+    def sizes(**options):
+        counts = [0]
+        note = lambda state: counts.append(state.nfev)  # noqa: E731
+        result = ceraf.minimize(rastrigin, box(3), max_evals=1400, seed=0, callback=note, **options)
+        return set(np.diff(counts)[:-1]), result.x.tolist()
+
+    with ThreadPoolExecutor(workers) as pool:
+        default, x = sizes(workers=pool)
+    assert len(default) > 1 and all(size % workers == 0 for size in default)
+    assert sizes(batch_size=workers) == ({workers}, x)
 
 
 def test_zones_save_calls():
@@ -167,6 +174,12 @@ def test_zones_save_calls():
         return sum(ceraf.minimize(f, f.bounds, seed=s, **options).nfev for s in range(300))
 
     assert calls(Auto()) < 0.9 * calls(Auto(without=("zones",)))
+
+
+def test_only_what_exists_can_be_switched_off():
+    assert set(AUTO_PARTS) < set(_core.switches())
+    with pytest.raises(ValueError, match="without must hold names among"):
+        Auto(without=("luck",))
 
 
 def only(*parts):
@@ -206,7 +219,8 @@ def test_hops_lead_from_optimum_to_optimum_unless_they_are_switched_off():
 
 def test_a_batch_that_holds_tens_of_thousands_of_episodes():
     options = {"vectorized": True, "batch_size": 300_000, "max_evals": 600_000}
-    assert ceraf.minimize(lambda x: x[:, 0], box(2), **options).nfev == 600_000
+    result = ceraf.minimize(lambda x: x[:, 0], box(2), **options)
+    assert (result.nfev, result.nit) == (600_000, 2) and result.fun < -5 + 1e-3
 
 
 @pytest.mark.parametrize("n", [2, 5])

@@ -62,11 +62,12 @@ def test_a_stored_run_opens_whole_and_goes_on(path):
     assert np.isfinite(optimizer.result.fun)
 
 
+@pytest.mark.parametrize("folder", ["resumed-v1", "resumed-v2"])
 @pytest.mark.parametrize("name", RESUMED)
-def test_a_run_cut_inside_a_batch_resumes_and_pays_for_no_point_again(name, tmp_path):
+def test_a_run_cut_inside_a_batch_resumes_and_pays_for_no_point_again(folder, name, tmp_path):
     calls, options = RESUMED[name]
-    stored = json.loads((DATA / "resumed-v1" / f"{name}.json").read_text())
-    path = shutil.copy(DATA / "resumed-v1" / f"{name}.ckpt", tmp_path)
+    stored = json.loads((DATA / folder / f"{name}.json").read_text())
+    path = shutil.copy(DATA / folder / f"{name}.ckpt", tmp_path)
     options = COMMON | options | {"checkpoint": path}
     opened = ceraf.minimize(pytest.fail, max_evals=calls, **options)
     assert facts(opened) == facts(ceraf.Result.from_json(json.dumps(stored["result"])))
