@@ -98,12 +98,16 @@ def rows(seeds: Sequence[int]) -> dict[str, list[Case]]:
 
 
 def _is_affordable(name: str, case: Case, first_seed: int) -> bool:
-    """The GP sampler takes up to a minute for a hundred calls, and both grow slower with more."""
+    """The GP sampler takes minutes for some hundred calls, and both grow slower with more."""
     if name in ("auto", "random"):
         return True
     is_mix = case.name in problems.LIMITS
-    is_dear = is_mix and (case.workers > 1 or (name == "gp" and case.error != "exact"))
-    return case.seed == first_seed and not is_dear
+    if name == "gp" and case.name not in problems.FUNCTIONS:
+        return case in (
+            Case("constrained", "exact", True, 1, first_seed),
+            Case("failing", "exact", False, 1, first_seed),
+        )
+    return case.seed == first_seed and not (is_mix and case.workers > 1)
 
 
 def _cell(cases: Sequence[Case], known: dict[Case, Score]) -> str:
@@ -118,14 +122,14 @@ def _cell(cases: Sequence[Case], known: dict[Case, Score]) -> str:
 
 
 def _cost(names: Sequence[str]) -> str:
-    cases = [Case("Hartman2", "noisy", False, 8, 0), Case("constrained", "exact", True, 1, 0)]
+    cases = [Case("Hartman2", "noisy", False, 8, 0), Case("free", "exact", True, 1, 0)]
 
     def milliseconds(name: str, case: Case) -> str:
         calls, start = case.pose()[1], time.process_time()
         case.measure(SOLVERS[name])
         return f"{1e3 * (time.process_time() - start) / calls:.1f}"
 
-    labels = ("96 noisy calls in batches of 8", "100 calls, two integers, two constraints")
+    labels = ("96 noisy calls in batches of 8", "100 calls, with two integers")
     cells = [[milliseconds(name, case) for name in names] for case in cases]
     body = [[label, *row] for label, row in zip(labels, cells, strict=True)]
     return table(["ms for a suggestion, 6 variables", *names], body)

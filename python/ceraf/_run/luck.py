@@ -52,7 +52,7 @@ def _white_noise(points: Floats, values: Floats, axes: list[int]) -> float:
         after[axis] = np.array([rows.get(point, -1) for point in moved] + [-1])
 
     def difference(values: Floats, axis: int) -> Floats:
-        return values[after[axis]] - values
+        return np.asarray(values[after[axis]] - values)
 
     seconds, thirds = [], []
     with np.errstate(all="ignore"):
