@@ -16,6 +16,8 @@ pub struct Episodes {
     /// For each part, the numbers and slots of the episodes that wait for a turn.
     idle: [BinaryHeap<Reverse<(u64, usize)>>; Part::COUNT],
     counts: [usize; Part::COUNT],
+    /// For each part, the slot that its latest episode was given.
+    latest: [usize; Part::COUNT],
     pub begun: u64,
 }
 
@@ -26,6 +28,7 @@ impl Episodes {
             self.slots.len() - 1
         });
         self.counts[episode.part.0] += 1;
+        self.latest[episode.part.0] = slot;
         episode.number = self.begun;
         self.slots[slot] = Some(episode);
         self.begun += 1;
@@ -69,6 +72,12 @@ impl Episodes {
             .iter()
             .flatten()
             .any(|episode| episode.number == number)
+    }
+
+    /// Whether the part's latest episode has gone on to a local search, which fills few workers.
+    pub fn is_refining(&self, part: Part) -> bool {
+        let latest = self.slots.get(self.latest[part.0]).and_then(Option::as_ref);
+        latest.is_some_and(|episode| episode.part == part && episode.is_refining())
     }
 
     pub fn is_idle(&self, slot: usize) -> bool {

@@ -26,7 +26,7 @@ use crate::eval::{Member, Residuals, Table};
 use crate::noise::Answer;
 use crate::numerics::{Points, Rng};
 use crate::optima::{Elite, Optima};
-use crate::search::Curvature;
+use crate::search::{Curvature, Trend};
 use crate::space::Space;
 use accuracy::AccuracyMonitor;
 use episodes::Episodes;
@@ -240,7 +240,14 @@ impl Auto {
             return None;
         };
         if review.hands_over {
-            race.appoint(answer.best.point.clone(), noise, schedule.calls);
+            // The trend averages better from here on, where nothing holds the optimum back.
+            let is_caretaker = Trend::suits(context) && !modelling.has_seen_failure;
+            race.appoint(
+                answer.best.point.clone(),
+                is_caretaker,
+                noise,
+                schedule.calls,
+            );
             incumbent.best = Some(answer.best.clone());
         }
         Some(answer)

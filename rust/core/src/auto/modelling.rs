@@ -36,7 +36,7 @@ const OPTIMISM: f64 = 0.35;
 pub struct Modelling {
     stint: Option<Box<Stint>>,
     history: History,
-    has_seen_failure: bool,
+    pub has_seen_failure: bool,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -154,19 +154,17 @@ impl Modelling {
             return;
         }
         let Score { value, violation } = table.scores[row];
+        // A broken constraint or a bound, as of a logarithm, marks an edge that needs no learning.
+        let is_inside = || {
+            space
+                .encode(&table.points[row])
+                .iter()
+                .all(|x| x % 1.0 > 0.0)
+        };
+        let is_explained = violation > 0.0 && violation.is_finite();
+        self.has_seen_failure |=
+            !value.is_finite() && table.statuses[row].is_a_call() && !is_explained && is_inside();
         let Some(stint) = &mut self.stint else {
-            // A broken constraint or a bound, as of a logarithm, marks an edge that needs no learning.
-            let is_inside = || {
-                space
-                    .encode(&table.points[row])
-                    .iter()
-                    .all(|x| x % 1.0 > 0.0)
-            };
-            let is_explained = violation > 0.0 && violation.is_finite();
-            self.has_seen_failure |= !value.is_finite()
-                && table.statuses[row].is_a_call()
-                && !is_explained
-                && is_inside();
             return;
         };
         stint.surrogate.observe(space, table, row);

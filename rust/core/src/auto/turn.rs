@@ -4,6 +4,7 @@ use super::Auto;
 use super::episode::Episode;
 use super::incumbent::State;
 use super::parts::{Part, descent};
+use super::rules::Rule;
 use super::strategy::{Concurrency, Role, Start};
 use crate::context::Context;
 use crate::eval::Member;
@@ -15,12 +16,13 @@ const WORKERS_A_POPULATION: usize = 16;
 impl Auto {
     pub(super) fn next_turn(&mut self, context: Context, rng: &mut Rng) -> usize {
         let (episodes, incumbent) = (&self.working.episodes, &self.working.incumbent);
+        let overlap = self.working.schedule.rules.has(Rule::Overlap);
         let populations = context.batch_size.div_ceil(WORKERS_A_POPULATION);
         // A few episodes that end are worth more than many that are under way.
         let others_wait = context.batch_size > 1 && episodes.has_any_idle();
         let has_room = |part: Part| match (part.strategy().concurrency, episodes.count(part)) {
             (_, 0) => true,
-            (Concurrency::One, _) => false,
+            (Concurrency::One, count) => count == 1 && overlap && episodes.is_refining(part),
             (Concurrency::Population, count) => !others_wait && count < populations,
             (Concurrency::Any, _) => !others_wait,
         };

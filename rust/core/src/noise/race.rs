@@ -14,6 +14,8 @@ use crate::numerics::Points;
 /// A lead or a lag of this many standard errors settles a race at once. At its end, this lead wins.
 const DECISIVE: f64 = 3.0;
 const WINNING: f64 = 0.7;
+/// A later estimate of the champion's own episode is turned down at this lag.
+const DOUBTFUL: f64 = 1.5;
 /// A race, and the measurement of a new champion, take this share of the calls so far, within these
 /// limits.
 const RACE: (f64, usize, usize) = (0.02, 4, 2000);
@@ -32,6 +34,8 @@ struct Entrant {
     x: Vec<f64>,
     /// The number of the episode whose estimate it is.
     episode: Option<u64>,
+    /// It stands only until an episode has averaged there.
+    is_caretaker: bool,
     trials: Replicates,
     measurements: Replicates,
     latest: f64,
@@ -44,6 +48,7 @@ impl Entrant {
         Self {
             x,
             episode,
+            is_caretaker: false,
             trials,
             measurements,
             latest: f64::NAN,
@@ -162,10 +167,24 @@ impl Race {
     }
 
     /// Makes `x` the champion without a race, as soon as it has been measured.
-    pub fn appoint(&mut self, x: Vec<f64>, noise: Noise, calls: f64) {
+    pub fn appoint(&mut self, x: Vec<f64>, is_caretaker: bool, noise: Noise, calls: f64) {
         self.waiting.clear();
-        self.challenger = Some((Entrant::new(x, None), Contest::Measuring));
+        self.challenger = Some((
+            Entrant {
+                is_caretaker,
+                ..Entrant::new(x, None)
+            },
+            Contest::Measuring,
+        ));
         (self.noise, self.is_provisional, self.improved_at) = (noise, true, calls);
+    }
+
+    /// A small gain cannot win a race. So a caretaker passes to the first episode that averages near it,
+    /// whose estimates then succeed it.
+    pub fn inherit(&mut self, episode: u64, is_near: impl Fn(&[f64]) -> bool) {
+        if self.champion.is_caretaker && is_near(&self.champion.x) {
+            self.champion.episode.get_or_insert(episode);
+        }
     }
 
     pub fn is_entered(&self, episode: u64) -> bool {
@@ -264,7 +283,7 @@ impl Race {
             Contest::Racing if lag < DECISIVE && !is_over => {
                 self.challenger = Some((entrant, contest));
             }
-            Contest::Succeeding if lag < DECISIVE => {
+            Contest::Succeeding if lag < DOUBTFUL => {
                 (self.champion, self.crowned_at) = (entrant, calls);
             }
             Contest::Measuring if lag < f64::INFINITY => {

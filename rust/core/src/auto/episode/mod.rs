@@ -154,6 +154,10 @@ impl Episode {
                 && self.calls_since_lead < LEADING_ITERATIONS * iteration())
     }
 
+    pub fn is_refining(&self) -> bool {
+        matches!(self.phase, Phase::Refine)
+    }
+
     /// A fit's uncertainties take several requests, and a budget should not end between them.
     pub fn keeps_the_turn(&self) -> bool {
         matches!(self.phase, Phase::Measure)
