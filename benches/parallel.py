@@ -171,7 +171,7 @@ def _real(seeds: range) -> str:
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    options.add_sampling(parser, runs=5)
+    options.add_sampling(parser, runs=15)
 
 
 def report(args: Namespace) -> str:
