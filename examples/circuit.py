@@ -20,11 +20,17 @@ bounds = {
     "c2": ceraf.Choice(STOCK_CAPACITORS, ordered=True),
     "amplifier": ceraf.Choice(["micropower", "standard"]),
 }
-# ngspice ends with lines of its own, so the netlist writes the numbers to a file.
+
+
+def read(folder: Path) -> ceraf.Outcome:
+    ripple, excess = map(float, (folder / "result.txt").read_text().split())
+    return ceraf.Outcome(ripple, constraints=[excess])
+
+
 simulate = ceraf.Command(
-    ["sh", "-c", "ngspice -b filter.cir && cat result.txt"],
+    "ngspice -b filter.cir",
     files=[Path(__file__).parent / "programs" / "filter.cir"],
-    constraints=1,
+    read=read,
     timeout=60,
 )
 result = ceraf.minimize(

@@ -104,6 +104,7 @@ class Reply:
         failure: str | None = None,
         timed_out: bool = False,
         seconds: float | None = None,
+        outputs: str | None = None,
     ) -> Self: ...
     @property
     def value(self) -> float | None:
@@ -114,6 +115,9 @@ class Reply:
     @property
     def failure(self) -> str | None:
         """The reason, for people to read."""
+    @property
+    def outputs(self) -> str | None:
+        """The user's other results, as JSON."""
     @property
     def timed_out(self) -> bool: ...
     seconds: float | None
@@ -162,6 +166,13 @@ class Run:
         """One more ticket and its point. From the first call on, the run is a stream of them."""
     def add_call(self, x: Sequence[float], reply: _Reply) -> None:
         """Counts a call at a point that has no ticket out, and is then not paid for again."""
+    def skip_point(self, x: Sequence[float]) -> None:
+        """Closes the tickets at an added point that are not out, or are in a batch."""
+    def withdraw(self, id: int) -> None:
+        """Closes a ticket of a stream that is out, without a call."""
+    def best_outputs(self) -> str | None: ...
+    def choose_answer_among(self, points: Sequence[Sequence[float]]) -> None:
+        """Under noise, only these calls and known ones may become the best. They are not stored."""
     def calls(self, most: int) -> _Floats:
         """Some of the archive's calls, end to end: each one's variables, value and violation."""
     def value_of(self, reply: _Reply) -> float | None:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from ceraf import _core
 from ceraf._api.keywords import Keywords
@@ -14,7 +14,7 @@ from ceraf._evaluate.objective import Objective
 from ceraf._evaluate.workers import Workers
 from ceraf._notes import add_note
 from ceraf._problem.constraints import leading_gradients
-from ceraf._problem.known import read_known
+from ceraf._problem.known import Known, read_known
 from ceraf._problem.names import Names
 from ceraf._problem.setup import check_setup, make_setup
 from ceraf._problem.types import BoundsLike, ObjectiveLike
@@ -41,19 +41,25 @@ def optimize(
     objective = make_objective(fun, bounds, keywords, setup)
     limits = Limits.checked(keywords.max_evals, keywords.max_time, keywords.target)
     observers = Observers.checked(keywords.callback, keywords.progress)
-    start = _starter(keywords, setup, objective)
+    known = read_known(keywords.known, setup)
+    start = partial(_start, setup, known, objective)
     adopt = [name for name in _ADOPTED if getattr(keywords, name) is None]
     complete = squares.complete if squares else lambda run, result: result
     with RunFiles(keywords.checkpoint, keywords.record) as files:
         run = files.resume_or_start(setup, start, objective, adopt)
         _prepare(run, objective, workers, keywords)
         files.open_record(run, objective)
+        files.open_keep(run, objective, workers.size)
         try:
             return drive(run, objective, workers, limits, observers, files, complete)
         except TypeError as error:
             if isinstance(keywords.args, list):
                 note = "args is a list, which fun gets as one argument; a tuple is unpacked."
                 add_note(error, note)
+            raise
+        except ValueError as error:
+            if known.is_record and str(error).startswith("constraints must give"):
+                add_note(error, "The record in known has other constraint columns than this run.")
             raise
 
 
@@ -88,17 +94,16 @@ def _setup(
     return setup
 
 
-def _starter(
-    keywords: Keywords, setup: _core._Setup, objective: Objective
-) -> Callable[[], _core.Run]:
-    """`known` is checked now. The constraints are called at it only if the run is a new one."""
-    points, replies = read_known(keywords.known, setup)
+def _start(setup: _core._Setup, known: Known, objective: Objective) -> _core.Run:
+    """The constraints are called at the known points only now, when the run proves a new one."""
+    add_constraints = partial(objective.add_constraints, known.points)
+    if known.is_record and objective.constraints:
+        from ceraf._problem.record.constraints import with_todays
 
-    def start() -> _core.Run:
-        known = zip(points.tolist(), objective.add_constraints(points, replies), strict=True)
-        return _core.Run(setup, list(known))
-
-    return start
+        replies = with_todays(known.replies, add_constraints)
+    else:
+        replies = add_constraints(known.replies)
+    return _core.Run(setup, replace(known, replies=replies).for_core())
 
 
 def _prepare(run: _core.Run, objective: Objective, workers: Workers, keywords: Keywords) -> None:

@@ -56,9 +56,9 @@ def minimize(
 
     Args:
         fun: `fun(x, *args)` takes a float array of shape (n,) and returns a real number; NaN
-            ranks last; an `Outcome` adds constraints. Or
-            compiled code with the signature `double (int, double *)`: a numba
-            `cfunc`, a ctypes function or a `scipy.LowLevelCallable`.
+            ranks last; an `Outcome` adds constraints and outputs. Or compiled code with the
+            signature `double (int, double *)`: a numba `cfunc`,
+            a ctypes function or a `scipy.LowLevelCallable`.
         bounds: A finite (lower, upper) pair for each variable, or scipy's `Bounds`. Equal bounds
             fix a variable. With a dict by name of pairs, `Real`, `Integer` and `Choice`, `fun` and
             constraints get a keyword for each.
@@ -87,7 +87,8 @@ def minimize(
             exception, kills its worker or passes `timeout`.
         timeout: The most seconds for one call. Calls then run in a process, with one worker too.
         noisy: Whether a point gives different values from call to call. None finds out.
-        known: `(points, values)` of calls that were paid for earlier, one point a row.
+        known: Calls that were paid for earlier: the path of a record, a table with its columns,
+            or `(points, values)` with one point a row.
         asynchronous: Give each worker its next point as soon as it is free. That is quicker where
             call times vary, but a seed no longer fixes the run.
         record: A new CSV file that gets a row for each call. A resumed run appends to its own.

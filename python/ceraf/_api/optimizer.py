@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ceraf import _core
 from ceraf._checks import Floats, refusal, whole
-from ceraf._problem.known import read_known
+from ceraf._problem.known import own_point, read_known
 from ceraf._problem.names import Names
 from ceraf._problem.outcome import Outcome, constraint_counts, to_replies, to_reply
 from ceraf._problem.setup import check_setup, make_setup
@@ -47,7 +47,7 @@ class Optimizer:
             optimizer.tell([fun(x) for x in points])
 
     Or `take` points one by one, and `give` their values in any order. `in_flight` says how many
-    you expect to have out at once.
+    you expect to have out at once. `add` takes a call at a point of your own.
 
     It has no budget or target: the loop is yours to end. A refused call changes nothing.
     """
@@ -82,8 +82,7 @@ class Optimizer:
         self._in_flight = whole("in_flight", in_flight, least=1)
         if self._in_flight > _MAX_IN_FLIGHT:
             raise ValueError(refusal("in_flight", f"be at most {_MAX_IN_FLIGHT}", in_flight))
-        points, replies = read_known(known, setup)
-        self._run = _core.Run(setup, list(zip(points.tolist(), replies, strict=True)))
+        self._run = _core.Run(setup, read_known(known, setup).for_core())
         self._names = Names.of(setup)
         self._asked: list[int] | None = None  # the tickets that await values
         self._seen: dict[str, bytes] = {}  # by path, a digest of what was last loaded or saved
@@ -108,10 +107,28 @@ class Optimizer:
 
     def give(self, trial: Trial | int, value: SupportsFloat | Outcome) -> None:
         """Takes the value of a pending trial, or of its id. NaN stands for a failure."""
+        self._run.give([self._ticket(trial)], [to_reply(value, "value")])
+
+    def withdraw(self, trial: Trial | int) -> None:
+        """Drops a pending trial that will not be run. It counts as no call and as no failure.
+
+        Its point may be proposed again. To steer the search away from it, give NaN instead.
+        """
+        self._run.withdraw(self._ticket(trial))
+
+    def add(self, point: PointsLike, value: SupportsFloat | Outcome) -> None:
+        """Counts a call at a point of your own, at any time. It must lie within the bounds."""
+        x, reply = own_point(point, self._run.setup), to_reply(value, "value")
+        self._run.add_call(x, reply)
+        if not self._asked:
+            self._run.skip_point(x)
+
+    def _ticket(self, trial: Trial | int) -> int:
         ticket = whole("trial", trial.id if isinstance(trial, Trial) else trial, least=0)
         if not self._run.is_out(ticket):
-            raise ValueError(refusal("trial", "be pending, and be given only once", ticket))
-        self._run.give([ticket], [to_reply(value, "value")])
+            rule = "be pending, and be given only once or else withdrawn"
+            raise ValueError(refusal("trial", rule, ticket))
+        return ticket
 
     @property
     def pending(self) -> tuple[Trial, ...]:

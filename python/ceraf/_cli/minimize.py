@@ -9,6 +9,7 @@ from typing import Any
 
 import ceraf
 from ceraf import _interrupts, functions
+from ceraf._cli import results
 from ceraf._cli.bounds import Bounds, number, read_bounds, read_flags, read_point
 from ceraf._cli.loader import load
 from ceraf._cli.status import EXIT_FAILED
@@ -19,12 +20,14 @@ from ceraf._problem.methods import METHODS
 _PASSED_ON = (
     *("method", "max_evals", "max_time", "target", "seed", "vectorized"),
     *("workers", "batch_size", "progress", "checkpoint", "on_error", "asynchronous"),
-    *("timeout", "noisy", "record"),
+    *("timeout", "noisy", "record", "known"),
 )
 EXAMPLES = """examples:
   ceraf minimize model.py:cost --bounds -5:5 -5:5
   ceraf minimize --command "./solver {0} {1}" --bounds 0:1 0:1 --timeout 60 --workers 4
   ceraf minimize --command "solver job.inp" --file job.inp --bounds width=1:5 steel=S235,S355
+  ceraf minimize --command "solver job.inp" --file job.inp --bounds width=1:5 --keep best \\
+      --read-value job.out "total mass" --read-constraint job.out "max stress" :235
   ceraf minimize Shekel1 --method sade --json"""
 
 
@@ -64,6 +67,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="K",
         help="how many it prints after the value",
     )
+    results.add_arguments(add)
+    add("--keep", metavar="FOLDER", help="gets the files of the best call")
 
     add = parser.add_argument_group("the search").add_argument
     add("--method", default="auto", metavar="NAME", help=f"{', '.join(METHODS)} (default: auto)")
@@ -71,6 +76,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--max-time", type=number, metavar="SECONDS", help="the most time")
     add("--target", type=number, metavar="VALUE", help="stop at a value this good")
     add("--x0", nargs="+", metavar="X", help="a point to try first; or NAME=VALUE for each")
+    add("--known", metavar="FILE", help="a record of calls that need not be made again")
     add("--seed", type=int, metavar="N", help="fixes the run")
     add("--workers", type=int, default=1, metavar="N", help="calls at once; -1 for all cores")
     add("--asynchronous", action="store_true", help="no worker waits for another; not repeatable")
@@ -118,8 +124,11 @@ def _problem(options: argparse.Namespace) -> tuple[Any, Bounds]:
     name, bounds = options.objective, read_bounds(options.bounds)
     if (name is None) == (options.command is None):
         raise ValueError("give either an objective, such as model.py:cost, or --command")
+    read = results.reader(options)
     if name is not None and (options.file or options.command_constraints):
         raise ValueError("--file and --command-constraints go with --command")
+    if name is not None and (read is not None or options.keep):
+        raise ValueError("--keep and the --read options go with --command")
     if name is not None and ":" not in name:
         if name.lower() not in map(str.lower, functions.names()):
             raise ValueError(
@@ -134,7 +143,13 @@ def _problem(options: argparse.Namespace) -> tuple[Any, Bounds]:
         return load(name), bounds
 
     # Checked now, or --on-error skip would spend the whole budget on a typing mistake.
-    command = Command(options.command, files=options.file, constraints=options.command_constraints)
+    command = Command(
+        options.command,
+        files=options.file,
+        constraints=options.command_constraints,
+        read=read,
+        keep=options.keep,
+    )
     if (program := command._missing_program(bounds)) is not None:
         raise ValueError(f"--command must start with a program that can be run; got {program!r}")
     if options.vectorized:

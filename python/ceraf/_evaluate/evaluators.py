@@ -89,7 +89,9 @@ class MapEvaluator(Evaluator):
             self._again += settle(self._waiting.pop(), fate, self._objective, self._give)
 
     def _batch(self) -> list[Task]:
-        return [Task(*share) for share in self._objective.shares(self._run, self._size)]
+        tasks = [Task(*share) for share in self._objective.shares(self._run, self._size)]
+        # A map may finish all of its tasks before it yields one.
+        return tasks[: self._size] if self._objective.kept else tasks
 
     def close(self, failed: bool) -> None:
         del self._arriving  # an executor's map cancels the rest when it is dropped

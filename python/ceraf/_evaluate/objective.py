@@ -21,6 +21,7 @@ from ceraf._problem.names import Names
 from ceraf._problem.outcome import in_full, to_replies, to_reply
 
 if TYPE_CHECKING:
+    from ceraf._problem.external.kept import Kept
     from ceraf._problem.external.program import Program
 
 _TASK_SECONDS = 0.05  # long beside the millisecond that it takes to send a task to a process
@@ -49,6 +50,11 @@ class Objective:
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "caller"}
 
+    @property
+    def kept(self) -> Kept | None:
+        """With this, each call leaves a folder on the disk until the run has its value."""
+        return None if self.program is None else self.program.kept
+
     @cached_property
     def caller(self) -> _core.Caller:
         fun = as_native(self.fun, threads=1) or self.fun
@@ -60,7 +66,7 @@ class Objective:
         ids, points = run.ask()
         if self.vectorized:
             count = min(workers, len(ids))
-        elif seconds_a_call > _TASK_SECONDS / 2 or self.timeout is not None:
+        elif seconds_a_call > _TASK_SECONDS / 2 or self.timeout is not None or self.kept:
             count = len(ids)
         else:
             rounds = 1 + int(len(ids) * seconds_a_call / (workers * _TASK_SECONDS))

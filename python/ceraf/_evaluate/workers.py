@@ -54,7 +54,7 @@ class Workers:
             is_plain = not (objective.constraints or objective.timed)
             if is_plain and (native := as_native(objective.fun, self.size)) is not None:
                 return NativeEvaluator(run, native, objective)
-            if self.size == 1 and (objective.vectorized or objective.timed):
+            if self.size == 1 and (objective.vectorized or objective.timed or objective.kept):
                 return MapEvaluator(run, objective, map, 1, give)
             if self.size == 1:
                 return SerialEvaluator(run, objective, saving)

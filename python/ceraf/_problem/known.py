@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,60 +15,159 @@ from ceraf._checks import Floats, real_array, refusal
 from ceraf._notes import caller_level
 from ceraf._problem.names import Names, in_order
 from ceraf._problem.outcome import to_replies
+from ceraf._problem.setup import _point as read_point
+
+# A spreadsheet saves 15 digits, or the 9 or so that it shows. The latter is believed only where it
+# is a small share of the range.
+_ROUNDING, _SHOWN_ROUNDING, _SHARE_OF_RANGE = 1e-14, 1e-8, 1e-6
 
 
-def read_known(known: Any, setup: _core._Setup) -> tuple[Floats, list[_core._Reply]]:
-    """The points that the bounds allow, one a row, and their replies."""
-    variables = setup["variables"]
+@dataclass(frozen=True)
+class Known:
+    points: Floats  # one a row
+    replies: list[_core._Reply]
+    is_record: bool = False  # the replies may hold the values of separate constraints too
+
+    def for_core(self) -> list[tuple[list[float], _core._Reply]]:
+        return list(zip(self.points.tolist(), self.replies, strict=True))
+
+
+def read_known(known: Any, setup: _core._Setup) -> Known:
+    """The calls that the bounds allow."""
+    names = Names.of(setup)
     if known is None:
-        return np.empty((0, len(variables))), []
-    if not isinstance(known, tuple | list) or len(known) != 2:
-        raise TypeError(refusal("known", "be a pair (points, values)", known))
-    rule = f"be real numbers of shape (m, {len(variables)}), one point a row"
-    points = real_array("known's points", rule, _as_rows(known[0], Names.of(setup)))
-    if points.ndim == 1 and (len(variables) == 1 or points.size == 0):
-        points = points.reshape(-1, len(variables))
-    if points.ndim != 2 or points.shape[1] != len(variables):
+        return Known(np.empty((0, len(names.integer))), [])
+    lines = None
+    if isinstance(known, str | os.PathLike) or _is_table(known):
+        calls, lines = _from_record(known, names)
+    elif isinstance(known, tuple | list) and len(known) == 2:
+        calls = _from_pair(known[0], known[1], names)
+    else:
+        rule = "be the path of a record, a table of calls, or a pair (points, values)"
+        raise TypeError(refusal("known", rule, known))
+
+    points, allowed = within_bounds(calls.points, setup)
+    if not allowed.all():
+        first = np.argmin(allowed)
+        _warn(
+            f"{np.sum(~allowed)} of the {len(points)} known points are left out, first "
+            f"{f'row {first}' if lines is None else f'line {lines[first]}'}: they lie outside the "
+            "bounds or the options, or break integrality."
+        )
+    replies = [calls.replies[row] for row in np.flatnonzero(allowed)]
+    return replace(calls, points=points[allowed], replies=replies)
+
+
+def own_point(point: Any, setup: _core._Setup) -> list[float]:
+    """One point in any form that `x0` takes."""
+    names = Names.of(setup)
+    given = np.array([read_point("point", point, names)])
+    points, allowed = within_bounds(given, setup)
+    if not allowed[0]:
+        for at, variable in enumerate(setup["variables"]):
+            if not within_bounds(given[:, [at]], {**setup, "variables": [variable]})[1][0]:
+                kind = "be a whole number" if variable["integer"] else "lie"
+                rule = f"{kind} within its bounds {variable['lower'], variable['upper']}"
+                name = f"point[{names.names[at] if names.names else at!r}]"
+                raise ValueError(refusal(name, rule, given[0, at].item()))
+    return points[0].tolist()  # type: ignore[no-any-return]
+
+
+def within_bounds(points: Floats, setup: _core._Setup) -> tuple[Floats, Any]:
+    """The points, back on any bound that rounding took them past, and which of them are allowed."""
+    ends = [(v["lower"], v["upper"], v["integer"]) for v in setup["variables"]]
+    lower, upper, integer = np.array(ends).T
+    nearest = np.clip(points, lower, upper) + 0.0
+    with np.errstate(invalid="ignore", over="ignore"):
+        size = np.abs(nearest)
+        slack = np.minimum(_SHOWN_ROUNDING * size, _SHARE_OF_RANGE * (upper - lower))
+        is_inside = np.abs(points - nearest) <= np.maximum(slack, _ROUNDING * size)
+    is_allowed = np.where(integer, points == np.round(nearest), is_inside)
+    return nearest, np.all(is_allowed & np.isfinite(nearest), axis=1)
+
+
+def _from_record(known: Any, names: Names) -> tuple[Known, list[int] | None]:
+    from ceraf._problem.record import reading  # slow to import
+
+    is_file = isinstance(known, str | os.PathLike)
+    recorded = (reading.read_file if is_file else reading.read_frame)(known, names)
+    _warn_of_strangers(recorded.strangers)
+    for note in recorded.table.notes:
+        _warn(f"{recorded.table.path}: {note}.")
+    points = np.reshape([row.x for row in recorded.rows], (-1, len(names.integer)))
+    calls = Known(points, [row.reply() for row in recorded.rows], is_record=True)
+    return calls, recorded.table.lines if is_file else None
+
+
+def _from_pair(given: Any, values: Any, names: Names) -> Known:
+    count = len(names.integer)
+    rule = f"be real numbers of shape (m, {count}), one point a row"
+    points = real_array("known's points", rule, _as_rows(given, values, names))
+    if points.ndim == 1 and (count == 1 or points.size == 0):
+        points = points.reshape(-1, count)
+    if points.ndim != 2 or points.shape[1] != count:
         raise ValueError(f"known's points must {rule}; got shape {points.shape}")
     rule = "have one number or Outcome for each point"
-    replies = to_replies("known's values", rule, known[1], len(points))
-
-    lower, upper, integer = np.array([(v["lower"], v["upper"], v["integer"]) for v in variables]).T
-    is_whole = (integer == 0) | (points == np.round(points))
-    allowed = np.all((lower <= points) & (points <= upper) & is_whole, axis=1)
-    if not allowed.all():
-        warnings.warn(
-            f"{np.sum(~allowed)} of the {len(points)} known points are left out, first row "
-            f"{np.argmin(allowed)}: they lie outside the bounds or the options, or break "
-            "integrality.",
-            RuntimeWarning,
-            stacklevel=caller_level(),
-        )
-    return points[allowed], [replies[row] for row in np.flatnonzero(allowed)]
+    return Known(points, to_replies("known's values", rule, values, len(points)))
 
 
-def _as_rows(points: Any, names: Names) -> Any:
+def _as_rows(points: Any, values: Any, names: Names) -> Any:
     """From points by name: a dict for each, a dict of columns, or a table that has the columns."""
-    if not names.names:
-        return points
-    if isinstance(points, Mapping) or hasattr(points, "columns"):
-        if missing := [name for name in names.names if name not in points]:
-            raise ValueError(
-                f"known's points must have a column for each variable; they lack {missing}"
-            )
-        columns = [list(np.atleast_1d(np.array(points[name], object))) for name in names.names]
-        if len(lengths := set(map(len, columns))) > 1:
-            raise ValueError(refusal("known's points", "have columns of one length", lengths))
-        rows: list[Any] = list(zip(*columns, strict=True))
-    elif isinstance(points, list | tuple) and all(isinstance(row, Mapping) for row in points):
+    is_listed = isinstance(points, list | tuple) and all(isinstance(p, Mapping) for p in points)
+    if names.names and is_listed:
         rows = [in_order(f"known's point {i}", row, names.names) for i, row in enumerate(points)]
+        columns = [[row[at] for row in rows] for at in range(len(names.names))]
+    elif _is_table(points) and (names.names or _is_record_of_numbered(points, len(names.integer))):
+        columns = _variables_in(points, values, names)
     else:
         return points
+    from ceraf._problem.record.options import positions
 
-    def number(name: str, value: object) -> object:
-        if name not in names.choices:
-            return value
-        position = names.position(name, value)
-        return np.nan if position is None else position
+    for at, name in enumerate(names.names):
+        if name in names.choices:
+            columns[at] = positions(name, names.choices[name], columns[at]).tolist()
+    return list(zip(*columns, strict=True))
 
-    return [list(map(number, names.names, row)) for row in rows]
+
+def _variables_in(table: Any, values: Any, names: Names) -> list[list[Any]]:
+    from ceraf._problem.record.columns import Columns
+    from ceraf._problem.record.reading import columns_of, find_columns, strangers_among
+
+    cells, layout = columns_of(table), Columns(names)
+    header, value = list(cells), layout.own("value")
+    places = find_columns(header, [*layout.variables, value])
+    if missing := [name for name in layout.variables if name not in places]:
+        raise ValueError(
+            f"known's points must have a column for each variable; they lack {missing}"
+        )
+    columns = [cells[header[places[name]]] for name in layout.variables]
+    if len(lengths := set(map(len, columns))) > 1:
+        raise ValueError(refusal("known's points", "have columns of one length", lengths))
+    # What follows the values is no variable.
+    name_of_values = getattr(getattr(values, "value", values), "name", None)
+    end = header.index(name_of_values) if name_of_values in header else len(header)
+    others = [at for at in range(min(end, places.get(value, end))) if at not in places.values()]
+    _warn_of_strangers(strangers_among([header[at] for at in others]))
+    return columns
+
+
+def _is_table(known: object) -> bool:
+    return isinstance(known, Mapping) or hasattr(known, "columns")
+
+
+def _is_record_of_numbered(table: Any, count: int) -> bool:
+    """A table with one column for each variable is read in their order, whatever its names."""
+    header = list(getattr(table, "columns", table))
+    return len(header) != count and "x0" in header
+
+
+def _warn_of_strangers(columns: list[str]) -> None:
+    if columns:
+        _warn(
+            f"known has columns for {columns}, which are no variables of this run. Its calls are "
+            "used as if those made no difference."
+        )
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, RuntimeWarning, stacklevel=caller_level())

@@ -1,5 +1,6 @@
 """The types of the public arguments. Other packages' objects are known by their attributes."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Protocol, SupportsFloat, TypeAlias
 
@@ -27,6 +28,13 @@ class Banded(Protocol):
     def ub(self) -> ArrayLike: ...
 
 
+class Frame(Protocol):
+    """A table of pandas or polars."""
+
+    @property
+    def columns(self) -> Iterable[object]: ...
+
+
 class Executor(Protocol):
     """A `concurrent.futures.Executor` or a Dask `Client`."""
 
@@ -44,7 +52,9 @@ ConstraintLike: TypeAlias = Callable[..., ArrayLike] | Banded | Mapping[str, obj
 ConstraintsLike: TypeAlias = ConstraintLike | Iterable[ConstraintLike] | None
 PointsLike: TypeAlias = ArrayLike | Mapping[str, object] | Sequence[Mapping[str, object]]
 ValuesLike: TypeAlias = ArrayLike | Outcome | Sequence[Outcome | float]
-KnownLike: TypeAlias = tuple[PointsLike, ValuesLike]
+KnownLike: TypeAlias = (
+    tuple[PointsLike, ValuesLike] | str | os.PathLike[str] | Frame | Mapping[str, object]
+)
 MethodLike: TypeAlias = str | Settings
 # The items are ceraf's own business: a map only passes them on.
 MapLike: TypeAlias = Callable[[Callable[[Any], Any], list[Any]], Iterable[object]]

@@ -96,6 +96,7 @@ class Fields:
     fun_error: float = 0.0
     params: dict[str, Any] = field(default_factory=dict)
     choices: dict[str, tuple[Option, ...]] = field(default_factory=dict)
+    outputs: dict[str, Any] = field(default_factory=dict)
     # Some of the archive's calls, for plots. A row has the variables, the value and the violation.
     _calls: Floats = field(default_factory=lambda: np.empty((0, 0)))
 

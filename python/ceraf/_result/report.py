@@ -33,7 +33,7 @@ def value(result: Fields) -> Row:
 
 
 def about_the_run(result: Fields) -> list[Row]:
-    rows = []
+    rows = [("outputs", _named(result.outputs))] if result.outputs else []
     if result.violation > 0:
         rows.append(("violation", f"{result.violation:.6g}"))
     rows.append(("calls", f"{result.nfev:,} (method {result.method}, seed {result.seed})"))
@@ -79,11 +79,16 @@ def _row(label: str, text: str) -> str:
 
 def point(result: Fields, x: Floats) -> str:
     if result.params:
-        params = names_of(result).params(x).items()
-        return _listed(
-            [f"{name}={v:.8g}" if type(v) is float else f"{name}={v!r}" for name, v in params]
-        )
+        return _named(names_of(result).params(x))
     return f"[{_listed([f'{number:.8g}' for number in x])}]"
+
+
+def _named(values: dict[str, object]) -> str:
+    def shown(value: object) -> str:
+        text = f"{value:.8g}" if type(value) is float else repr(value)
+        return text if len(text) <= _WIDTH else f"{text[:_WIDTH]}..."
+
+    return _listed([f"{name}={shown(value)}" for name, value in values.items()])
 
 
 def _listed(items: list[str]) -> str:

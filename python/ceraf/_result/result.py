@@ -30,6 +30,7 @@ class Result(Fields):
         params: The variables by name, if they have names: floats, ints and options. In `x`, a
             choice is the position of its option.
         choices: The options of each choice, by name.
+        outputs: Those of the `Outcome` of the best call; under noise, of the latest call at `x`.
         fun_error: The standard error of `fun`.
         nfev: Calls of the objective, failed ones included.
         nit: Finished batches, which are generations for the paper's methods.

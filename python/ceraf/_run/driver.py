@@ -76,6 +76,8 @@ def drive(
         # Closed in reverse: the evaluator hands in its last values before the last save.
         with _interrupts.Caught(), ExitStack() as stack:
             bar = stack.enter_context(Progress(progress, limits.calls(run.setup), limits.max_time))
+            if files.keeper is not None:
+                stack.enter_context(files.keeper)
             if (program := objective.program) is not None:
                 stack.callback(workers.call_everywhere, program.calls.end)
                 program.begin(on_other_pool=workers.pool is not None)

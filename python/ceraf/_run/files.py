@@ -1,10 +1,10 @@
-"""The files that a run writes: its checkpoint and its record, either of which may be absent."""
+"""The files that a run writes: its checkpoint, its record and the folder of its best call."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING
 
 from ceraf import _core
@@ -17,6 +17,7 @@ from ceraf._run.checkpoint import Autosave, Path
 from ceraf._run.locks import WriteLock, lock_path
 
 if TYPE_CHECKING:
+    from ceraf._run.keeper import Keeper
     from ceraf._run.record import Recorder
 
 _MOST_NAMES = 10
@@ -31,6 +32,7 @@ class RunFiles:
         if self._record is not None and self._record == self._checkpoint:
             raise ValueError(refusal("record", "be another file than the checkpoint", record))
         self.saver: Autosave | None = None
+        self.keeper: Keeper | None = None
         self._recorder: Recorder | None = None
         self._held = ExitStack()
 
@@ -73,7 +75,18 @@ class RunFiles:
             if self.saver is not None:
                 self.saver.before_save = self._recorder.sync
 
+    def open_keep(self, run: _core.Run, objective: Objective, workers: int) -> None:
+        if (kept := objective.kept) is not None:
+            from ceraf._run.keeper import Keeper
+
+            with suppress(OSError):  # the keeper says what is wrong
+                kept.path.parent.mkdir(parents=True, exist_ok=True)
+            self._held.enter_context(WriteLock(str(kept.path), "folder for keep"))
+            self.keeper = Keeper(kept, run, workers, self.giver(run))
+
     def giver(self, run: _core.Run) -> Give:
+        if self.keeper is not None:
+            return self.keeper.give
         if self._recorder is not None:
             return self._recorder.give
         return lambda ids, points, replies: run.give(ids, replies)

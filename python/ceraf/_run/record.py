@@ -6,24 +6,31 @@ checkpoint. The calls in between are taken from the record, and not made again.
 
 from __future__ import annotations
 
+import codecs
 import csv
 import math
 import os
+import shutil
 from contextlib import suppress
+from functools import reduce
+from itertools import count, filterfalse
 from typing import BinaryIO
+
+import numpy as np
 
 from ceraf import _core
 from ceraf._checks import Floats
 from ceraf._evaluate.objective import Objective, Replies
+from ceraf._problem.known import within_bounds
 from ceraf._problem.names import Names
 from ceraf._problem.outcome import in_full
-from ceraf._run import checkpoint
+from ceraf._problem.outputs import from_json
+from ceraf._problem.record.columns import DONE, FAILED, TIMEOUT, Columns
+from ceraf._problem.record.reading import Row
+from ceraf._run import checkpoint, resaved
 from ceraf._run.locks import lock_open_file
-from ceraf._run.record_file import Layout, Row, encode, whole_rows
+from ceraf._run.record_file import Layout, encode, whole_rows
 from ceraf._run.replay import replay
-
-_DONE, _FAILED, _TIMEOUT = "done", "failed", "timeout"
-_LOST_REASON = "a failure whose text was lost when the run was killed"
 
 
 class Recorder:
@@ -31,8 +38,8 @@ class Recorder:
         self, path: str, run: _core.Run, objective: Objective, saver: checkpoint.Autosave | None
     ) -> None:
         """Takes up the run's own record, or starts one."""
-        self._path, self._run, self._layout = path, run, Layout(Names.of(run.setup))
-        self._width = self._header_end = 0
+        self._path, self._run, self._layout = path, run, Layout(Columns(Names.of(run.setup)))
+        self._header_end = 0
         self._saver = saver
         if os.path.exists(path) and not os.path.isfile(path):
             raise ValueError(f"record must be the path of a regular file; got {path!r}")
@@ -58,7 +65,8 @@ class Recorder:
                 self._run.give([ticket], [reply])
                 continue
             seconds = math.nan if reply.seconds is None else reply.seconds
-            row = Row(self._run.nfev + 1, x, value, reply.constraints, _status(reply), seconds)
+            call, outputs = self._run.nfev + 1, from_json(reply.outputs)
+            row = Row(call, x, value, reply.constraints, _status(reply), seconds, outputs)
             try:
                 start = self._write(row)
             except OSError:
@@ -85,14 +93,18 @@ class Recorder:
 
     def _write(self, row: Row) -> int:
         """Gives the offset at which the row starts."""
-        if len(row.constraints) > self._width:
-            self._widen(len(row.constraints))
-        cells = self._layout.widened(self._layout.cells(row), self._width)
-        if self._saver is not None and self._file.seek(0, os.SEEK_END) == self._header_end:
-            # The checkpoint knows the record by its first row.
-            checkpoint.add_notes(self._run, record=self._layout.fingerprint(cells))
+        if (layout := self._layout.with_room_for(row)) != self._layout:
+            self._widen(layout)
+        if self._file.seek(0, os.SEEK_END) == self._header_end:
+            self._note_first(row)
+        return self._append(encode([self._layout.cells(row)]))
+
+    def _note_first(self, row: Row) -> None:
+        """The checkpoint knows the record by its first row."""
+        if self._saver is not None:
+            fingerprint = self._layout.fingerprint(self._layout.cells(row))
+            checkpoint.add_notes(self._run, record=fingerprint, first_call=resaved.signature(row))
             self._saver.save_now()
-        return self._append(encode([cells]))
 
     def _append(self, data: bytes) -> int:
         start = self._file.seek(0, os.SEEK_END)
@@ -104,67 +116,85 @@ class Recorder:
             raise
         return start
 
-    def _widen(self, width: int) -> None:
-        """The number of constraints shows only when a call gives them all."""
+    def _widen(self, layout: Layout) -> None:
+        """The constraints and the outputs show only when a call gives them."""
         with open(self._path, "rb") as file:
-            rows = [self._layout.widened(cells, width) for cells, _ in whole_rows(file)][1:]
+            rows = [layout.widened(cells, self._layout) for cells, _ in whole_rows(file)][1:]
+        self._rewrite(layout, rows)
+
+    def _rewrite(self, layout: Layout, rows: list[list[str]]) -> None:
         if rows:
             self._file.close()
             try:
-                checkpoint.write(self._path, self._layout.start(width) + encode(rows), "record")
+                checkpoint.write(self._path, layout.start() + encode(rows), "record")
             finally:
                 self._file = self._open()
         else:
             self._file.truncate(0)
-            self._append(self._layout.start(width))
-        self._width, self._header_end = width, len(self._layout.start(width))
+            self._append(layout.start())
+        self._layout, self._header_end = layout, len(layout.start())
 
     def _resume(self, objective: Objective) -> None:
         try:
             end, ahead = self._read()
         except (ValueError, csv.Error):
-            raise FileExistsError(
-                f"record must be a new file, or the one that this run's checkpoint goes with; "
-                f"{self._path} holds something else, and is left as it is"
-            ) from None
+            self._restore()
+            end, ahead = self._read()
         # A fit needs the residuals, which the record lacks, so it makes those calls again.
         if ahead and self._run.setup["loss"] is None:
-            replay(self._run, [(row.x, _reply(row)) for row, _ in ahead], objective)
+            points, _ = within_bounds(np.array([row.x for row, _ in ahead]), self._run.setup)
+            replies = [row.reply() for row, _ in ahead]
+            replay(self._run, list(zip(points, replies, strict=True)), objective)
             end = ahead[-1][1]
             if self._saver is not None:
                 self._saver.save_now()
         self._file.truncate(end)
         if end == 0:
-            self._widen(0)
+            self._rewrite(self._layout, [])
+
+    def _restore(self) -> None:
+        """Rows can be added only to a file in our own form."""
+        try:
+            recorded = resaved.read_own(self._path, self._run)
+        except ValueError as error:
+            cause = f" ({error})" if self._run.nfev else ""
+            raise FileExistsError(
+                f"record must be a new file, or the one that this run's checkpoint goes with; "
+                f"{self._path} holds something else{cause}, and is left as it is"
+            ) from None
+        if recorded.table.lines[0] > 2 or recorded.table.notes:  # a title or remarks
+            copies = (f"{self._path}.{number}.bak" for number in count(1))
+            shutil.copyfile(self._path, next(filterfalse(os.path.lexists, copies)))
+        layout = reduce(Layout.with_room_for, recorded.rows, Layout(self._layout.columns))
+        self._rewrite(layout, list(map(layout.cells, recorded.rows)))
+        self._note_first(recorded.rows[0])
 
     def _read(self) -> tuple[int, list[tuple[Row, int]]]:
         """Where the rows that the run has counted end, and the later rows with their ends."""
-        if os.path.getsize(self._path) == 0:
+        if (size := os.path.getsize(self._path)) == 0:
             return 0, []
-        ahead = []
+        ahead, last = [], 0
         with open(self._path, "rb") as file:
+            has_mark = file.peek().startswith(codecs.BOM_UTF8)
             rows = whole_rows(file)
-            header, counted_end = next(rows, ([], 0))
-            self._width, self._header_end = self._layout.width_of(header), counted_end
-            if header != self._layout.header(self._width):
-                raise ValueError("other columns")
+            header, end = next(rows, ([], 0))
+            self._layout = layout = Layout.of(self._layout.columns, header, has_mark)
+            self._header_end = counted_end = end
             own = checkpoint.get_note(self._run, "record")
-            for place, (cells, end) in enumerate(rows):
-                if place == 0 and self._layout.fingerprint(cells) != own:
-                    raise ValueError("another run's calls")
-                if int(cells[0]) <= self._run.nfev:
+            for cells, end in rows:
+                if (not last and layout.fingerprint(cells) != own) or int(cells[0]) <= last:
+                    raise ValueError("other calls, or another order")
+                last = int(cells[0])
+                if last <= self._run.nfev:
                     counted_end = end
                 elif len(cells) == len(header):
-                    ahead.append((self._layout.row(cells), end))
+                    ahead.append((layout.row(cells), end))
+        if own is not None and last < self._run.nfev and end < size:
+            raise ValueError("a row that no crash has cut lacks its line end")
         return counted_end, ahead
-
-
-def _reply(row: Row) -> _core.Reply:
-    failure = None if row.status == _DONE else _LOST_REASON
-    return _core.Reply(row.value, row.constraints, failure=failure)
 
 
 def _status(reply: _core.Reply) -> str:
     if reply.failure is None:
-        return _DONE
-    return _TIMEOUT if reply.timed_out else _FAILED
+        return DONE
+    return TIMEOUT if reply.timed_out else FAILED

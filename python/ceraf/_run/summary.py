@@ -6,6 +6,7 @@ import numpy as np
 
 from ceraf import _core
 from ceraf._problem.names import Names
+from ceraf._problem.outputs import from_json
 from ceraf._result.fields import History, Optimum, Stop, Zone
 from ceraf._result.result import Result
 from ceraf._run.limits import Limits
@@ -59,6 +60,7 @@ def result_of(run: _core.Run, stop: Stop, limits: Limits) -> Result:
         maximize=setup["maximize"],
         params=names.params(np.array(best["x"])),
         choices=names.choices,
+        outputs=from_json(run.best_outputs()),
         _calls=run.calls(min(_MOST_CALLS, _MOST_NUMBERS // columns)).reshape(-1, columns),
         noise=best["noise"],
         fun_error=best["fun_error"],

@@ -134,6 +134,7 @@ impl<'a, 'py> Calls<'a, 'py> {
                 } else {
                     let answer = self.convert(&value, point)?;
                     (own, reply.residuals) = (answer.constraints, answer.residuals);
+                    reply.outputs = answer.outputs;
                     answer.value.unwrap_or(f64::NAN)
                 }),
                 Err(error) => Err(error),
@@ -169,6 +170,7 @@ impl<'a, 'py> Calls<'a, 'py> {
             let answer = Reply::from_python(&answer?)?;
             (reply.value, reply.residuals) = (answer.value, answer.residuals);
             (reply.failure, reply.timed_out) = (answer.failure, answer.timed_out);
+            reply.outputs = answer.outputs;
             self.add_soft_constraints(point, reply, &answer.constraints)?;
         }
         Ok(())
@@ -190,6 +192,7 @@ impl<'a, 'py> Calls<'a, 'py> {
     #[expect(clippy::inline_always, reason = "it saves 2% of the serial loop")]
     fn screen(&mut self, point: &[f64], reply: &mut Reply) -> PyResult<bool> {
         (reply.value, reply.failure, reply.residuals) = (None, None, None);
+        reply.outputs = None;
         reply.constraints.clear();
         let mut admissible = true;
         for index in 0..self.caller.screening {

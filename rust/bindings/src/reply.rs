@@ -15,6 +15,9 @@ pub struct Reply {
     pub value: Option<f64>,
     pub constraints: Vec<f64>,
     pub residuals: Option<Residuals>,
+    /// The user's other results, as JSON.
+    #[pyo3(get)]
+    pub outputs: Option<String>,
     /// Why the call failed, if it did.
     #[pyo3(get)]
     pub failure: Option<String>,
@@ -29,7 +32,8 @@ pub struct Reply {
 impl Reply {
     #[new]
     #[pyo3(signature = (
-        value, constraints=None, residuals=None, failure=None, timed_out=false, seconds=None
+        value, constraints=None, residuals=None, failure=None, timed_out=false, seconds=None,
+        outputs=None
     ))]
     fn new(
         value: Option<f64>,
@@ -38,12 +42,14 @@ impl Reply {
         failure: Option<String>,
         timed_out: bool,
         seconds: Option<f64>,
+        outputs: Option<String>,
     ) -> PyResult<Self> {
         let floats = |array: Option<PyReadonlyArray1<f64>>| array.as_ref().map(flatten).transpose();
         Ok(Self {
             value,
             constraints: floats(constraints)?.unwrap_or_default(),
             residuals: floats(residuals)?.map(Residuals::new),
+            outputs,
             failure,
             timed_out,
             seconds,
@@ -69,6 +75,7 @@ impl Reply {
             failure,
             self.timed_out,
             self.seconds,
+            &self.outputs,
         )
             .into_pyobject(py)
     }
@@ -82,6 +89,7 @@ impl Reply {
             && self.failure.is_none()
             && self.value.is_some()
             && self.residuals.is_none()
+            && self.outputs.is_none()
     }
 
     #[inline]
@@ -104,7 +112,27 @@ impl Reply {
         if let Some(reason) = &self.failure {
             run.explain_failure(id, reason.clone());
         }
-        run.give(id, self.evaluation()).map_err(value_error)
+        let x = (self.outputs.is_some()).then(|| run.points(id..id + 1).to_vec());
+        run.give(id, self.evaluation()).map_err(value_error)?;
+        if let Some(x) = x {
+            self.hand_over_outputs(run, &x);
+        }
+        Ok(())
+    }
+
+    /// Once the run has counted the call at `x`.
+    pub fn hand_over_outputs(&self, run: &mut Run, x: &[f64]) {
+        if let Some((text, value)) = self.outputs.clone().zip(self.value_in(run)) {
+            run.add_outputs(x, value, text);
+        }
+    }
+
+    /// The value that a run counts: in a fit, that of the residuals.
+    pub fn value_in(&self, run: &Run) -> Option<f64> {
+        match (run.setup().loss, &self.residuals, &self.failure) {
+            (Some(loss), Some(residuals), None) => Some(loss.total(residuals)),
+            _ => self.value,
+        }
     }
 
     /// A plain value becomes a float, which is quicker to send to another process.

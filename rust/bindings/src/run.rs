@@ -30,9 +30,11 @@ impl Run {
             .map(|((x, _), reply)| (&x[..], reply.evaluation()))
             .collect();
         guard(|| {
-            ceraf_core::Run::new(setup, &known)
-                .map(Self)
-                .map_err(value_error)
+            let mut run = ceraf_core::Run::new(setup, &known).map_err(value_error)?;
+            for ((x, _), reply) in known.iter().zip(&replies) {
+                reply.hand_over_outputs(&mut run, x);
+            }
+            Ok(Self(run))
         })
     }
 
@@ -126,7 +128,35 @@ impl Run {
     fn add_call(&mut self, x: Vec<f64>, reply: &Bound<PyAny>) -> PyResult<()> {
         let reply = Reply::from_python(reply)?;
         let (evaluation, failure) = (reply.evaluation(), reply.failure.clone());
-        guard(|| (self.0.add_call(&x, evaluation, failure)).map_err(value_error))
+        guard(|| (self.0.add_call(&x, evaluation, failure)).map_err(value_error))?;
+        reply.hand_over_outputs(&mut self.0, &x);
+        Ok(())
+    }
+
+    #[expect(clippy::needless_pass_by_value, reason = "PyO3 extracts owned values")]
+    fn skip_point(&mut self, x: Vec<f64>) -> PyResult<()> {
+        guard(|| {
+            self.0.skip_point(&x);
+            Ok(())
+        })
+    }
+
+    fn withdraw(&mut self, id: u64) -> PyResult<()> {
+        if !self.is_out(id) {
+            return Err(value_error(format!("ticket {id} is not out")));
+        }
+        guard(|| {
+            self.0.withdraw(id);
+            Ok(())
+        })
+    }
+
+    fn best_outputs(&self) -> Option<&str> {
+        self.0.best_outputs()
+    }
+
+    fn choose_answer_among(&mut self, points: Vec<Vec<f64>>) {
+        self.0.choose_answer_among(points);
     }
 
     fn calls<'py>(&self, py: Python<'py>, most: usize) -> Bound<'py, PyArray1<f64>> {
@@ -134,16 +164,7 @@ impl Run {
     }
 
     fn value_of(&self, reply: &Bound<PyAny>) -> PyResult<Option<f64>> {
-        let reply = Reply::from_python(reply)?;
-        let fit = self
-            .0
-            .setup()
-            .loss
-            .zip(reply.residuals)
-            .filter(|_| reply.failure.is_none());
-        Ok(fit.map_or(reply.value, |(loss, residuals)| {
-            Some(loss.total(&residuals))
-        }))
+        Ok(Reply::from_python(reply)?.value_in(&self.0))
     }
 
     fn trials_out<'py>(&self, py: Python<'py>) -> Vec<(u64, Bound<'py, PyArray1<f64>>)> {

@@ -15,12 +15,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ceraf import _core
-from ceraf._checks import seconds, whole
+from ceraf._checks import refusal, seconds, whole
 from ceraf._problem.bounds import read_bounds
 from ceraf._problem.external.arguments import for_fresh_folder
 from ceraf._problem.external.files import read_all
+from ceraf._problem.external.kept import Kept
 from ceraf._problem.external.listing import Listed, Tree, locate
-from ceraf._problem.external.program import Program, as_arguments
+from ceraf._problem.external.program import Program, Read, as_arguments
 from ceraf._problem.external.review import check_formats, review
 from ceraf._problem.external.template import BRACES, Template
 from ceraf._problem.names import Names
@@ -34,7 +35,7 @@ PathLike = str | os.PathLike[str]
 
 @public
 class Command:
-    """An objective that runs a program and takes the last line it prints as the value.
+    """An objective that runs a program and takes its value from its last line or its files.
 
     Args:
         command: The program and its arguments, as a list or as one string split at spaces, with
@@ -45,6 +46,9 @@ class Command:
             them, with the same placeholders filled in.
         timeout: Seconds a call may take before the program and its children are ended.
         constraints: How many constraint values follow the value on the last line.
+        read: Gets the folder of a call that has ended, as a `Path`, and returns the value or an
+            `Outcome`. What the program prints is then not read.
+        keep: A folder that holds the files of the best call of a run, during and after it.
 
     A call that fails raises `CommandError` with the end of the program's output and errors.
     """
@@ -56,7 +60,11 @@ class Command:
         files: PathLike | Sequence[PathLike] = (),
         timeout: float | None = None,
         constraints: int = 0,
+        read: Read | None = None,
+        keep: PathLike | None = None,
     ) -> None:
+        if read is not None and not callable(read):
+            raise TypeError(refusal("read", "be a function that takes a folder", read))
         self._constraints = whole("constraints", constraints, least=0)
         self._timeout = None if timeout is None else seconds("timeout", timeout)
         self._words, self._files = _split(command), locate(files)
@@ -68,17 +76,21 @@ class Command:
             )
         for word in self._words:
             check_formats(Template.parse(word, (), None))
-        if self._files:
+        self._read, self._keep = read, None if keep is None else _folder_to_keep(keep, self._files)
+        if self._files or read is not None or keep is not None:
             self._words, self._files = for_fresh_folder(self._words, self._files)
 
     def __repr__(self) -> str:
         files = f", files={[str(file.source) for file in self._files]!r}" if self._files else ""
         constraints = f", constraints={self._constraints}" if self._constraints else ""
-        return f"Command({self._words!r}{files}, timeout={self._timeout!r}{constraints})"
+        more = {"read": self._read, "keep": self._keep and str(self._keep)}
+        rest = "".join(f", {name}={value!r}" for name, value in more.items() if value is not None)
+        return f"Command({self._words!r}{files}, timeout={self._timeout!r}{constraints}{rest})"
 
     def __reduce__(self) -> tuple[object, ...]:
         # The words pass as they are, since the files may not be where this is unpickled.
         make = partial(Command, timeout=self._timeout, constraints=self._constraints)
+        make = partial(make, read=self._read, keep=self._keep and str(self._keep))
         places = [(str(source), str(place), *rest) for source, place, *rest in self._files]
         return make, ([*self._words, _ALL_VARIABLES],), (self._words, places)
 
@@ -129,10 +141,23 @@ class Command:
         tree = Tree.of(self._files)
         files = read_all(tree.files.values(), names)
         inputs = [file for file, _ in files]
-        program = Program(arguments, inputs, tree, names, timeout, self._constraints)
+        kept = None if self._keep is None else Kept(self._keep)
+        program = Program(
+            arguments, inputs, tree, names, timeout, self._constraints, self._read, kept
+        )
         texts = {str(file.source): text for file, text in files}
         review(program, extremes, {"command": " ".join(words)} | texts)
         return program
+
+
+def _folder_to_keep(keep: object, files: list[Listed]) -> Path:
+    if not isinstance(keep, str | os.PathLike) or not os.fspath(keep):
+        raise TypeError(refusal("keep", "be the path of a folder", keep))
+    path = Path(os.path.realpath(keep))
+    for source in (Path(os.path.realpath(item.source)) for item in files):
+        if path.is_relative_to(source) or source.is_relative_to(path):
+            raise ValueError(refusal("keep", "neither hold any of files nor lie in one", keep))
+    return path
 
 
 def _may_name_a_variable(key: str) -> bool:

@@ -5,7 +5,7 @@ from ceraf._public import public
 
 @public
 class CommandError(RuntimeError):
-    """The program did not start, failed, ran out of time or printed no number."""
+    """The program did not start, failed, ran out of time or gave no number."""
 
 
 class CommandTimeoutError(CommandError):

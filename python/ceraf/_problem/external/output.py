@@ -20,10 +20,21 @@ _QUOTED_CHARACTERS = 200
 
 def tail(file: IO[bytes]) -> str:
     file.seek(0)
-    encodings = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
-    encoding = encodings.get(file.read(2), "utf-8")
+    start = file.read(2)
     file.seek(max(file.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
-    return file.read().decode(encoding, errors="replace").removeprefix("\ufeff")
+    return decoded(file.read(), start)
+
+
+def decoded(data: bytes, start: bytes | None = None) -> str:
+    """`start` has the first two bytes of the file, if `data` is only a part of it."""
+    encodings = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
+    text = data.decode(encodings.get(start or data[:2], "utf-8"), errors="replace")
+    return text.removeprefix("\ufeff").replace("\r\n", "\n")
+
+
+def number_in(word: str) -> float | None:
+    match = _NUMBER.fullmatch(word)
+    return None if match is None else _to_float(match)
 
 
 def read_numbers(output: str, count: int) -> list[float]:

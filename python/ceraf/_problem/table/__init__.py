@@ -6,8 +6,9 @@ row, and `numbers` reads a column. What stays ambiguous is an error that names t
 
 from __future__ import annotations
 
+import csv
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,9 +23,9 @@ from ceraf._problem.table.numbers import (
     spread_sample,
 )
 from ceraf._problem.table.separators import SPACES, Rows, find_separator, split_rows
-from ceraf._problem.table.text import TableError, read_lines
+from ceraf._problem.table.text import MAX_BYTES, TableError, read_lines
 
-__all__ = ["Table", "TableError", "UnknownDecimalMark", "read_table"]
+__all__ = ["Table", "TableError", "UnknownDecimalMark", "read_plain_csv", "read_table"]
 
 
 @dataclass(frozen=True)
@@ -41,13 +42,14 @@ class Table:
         """The cells as they are, but for spaces around them."""
         return [row[column].strip() for row in self.rows]
 
-    def numbers(self, column: int) -> Floats:
+    def numbers(self, column: int, rows: Sequence[int] | None = None) -> Floats:
         """NaN where a cell is empty or says that its value is missing."""
-        cells = [row[column] for row in self.rows]
+        rows = range(len(self.rows)) if rows is None else rows
+        cells = [self.rows[row][column] for row in rows]
         try:
             return read_column(cells, self._convention)
         except CellError as error:
-            raise self.error(error.row, column, error.cause, error.kind) from None
+            raise self.error(rows[error.row], column, error.cause, error.kind) from None
 
     def error(
         self, row: int, column: int, cause: str, kind: type[TableError] = TableError
@@ -90,6 +92,24 @@ def read_table(
         cells[index] = _of_width(cells[index], layout, separator, path, numbered[index])
     notes += _passed_over(rows, layout)
     return Table(path, layout.names, cells, numbered, separator, decimal, tuple(notes))
+
+
+def read_plain_csv(path: str | os.PathLike[str]) -> Table | None:
+    """Cell for cell, if it is standard CSV in UTF-8 with a header and nothing else."""
+    if not os.path.isfile(path) or os.path.getsize(path) > MAX_BYTES:
+        return None
+    rows, ends = [], []
+    try:
+        with open(path, encoding="utf-8-sig", newline="") as file:
+            reader = csv.reader(file, strict=True)
+            for cells in reader:
+                rows.append(tuple(cells))
+                ends.append(reader.line_num)
+    except (UnicodeDecodeError, csv.Error):
+        return None
+    if len(set(map(len, rows))) != 1 or not rows[0]:
+        return None
+    return Table(os.fspath(path), rows[0], rows[1:], [end + 1 for end in ends[:-1]], ",", None, ())
 
 
 def _of_width(

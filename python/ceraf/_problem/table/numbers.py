@@ -54,7 +54,7 @@ class Convention(NamedTuple):
 
 
 def is_number(cell: str) -> bool:
-    return bool(_readings(_cleaned(cell)))
+    return bool(readings(_cleaned(cell)))
 
 
 def is_missing(cell: str) -> bool:
@@ -74,20 +74,20 @@ def read_column(cells: Sequence[str], convention: Convention) -> Floats:
     if texts and not convention.is_given:
         own = _sure_marks([*texts, *map(_cleaned, spread_sample(cells))])
     for row, text in zip(others, texts, strict=True):
-        readings = _readings(text)
-        if not readings and is_missing(text):
+        found = readings(text)
+        if not found and is_missing(text):
             continue
         if convention.is_given:
-            readings = {mark: value for mark, value in readings.items() if mark in own}
-        if not readings:
+            found = {mark: value for mark, value in found.items() if mark in own}
+        if not found:
             with_mark = f" with a decimal {_NAMES[min(own)]}" if convention.is_given else ""
             raise CellError(row, f"is not a number{with_mark}")
-        if len(set(readings.values())) == 1:
-            values[row] = next(iter(readings.values()))
+        if len(set(found.values())) == 1:
+            values[row] = next(iter(found.values()))
         elif mark := _mark_for("," if "," in text else ".", own, convention):
-            values[row] = readings[mark]
+            values[row] = found[mark]
         else:
-            low, high = sorted(readings.values(), key=abs)
+            low, high = sorted(found.values(), key=abs)
             raise CellError(row, f"is ambiguous: it may be {low:g} or {high:g}", UnknownDecimalMark)
     return values
 
@@ -126,8 +126,8 @@ def _mark_for(sign: str, in_column: frozenset[str], convention: Convention) -> s
 def _sure_marks(texts: Iterable[str]) -> frozenset[str]:
     marks: set[str] = set()
     for text in texts:
-        if len(readings := _readings(text)) == 1:
-            marks.update(readings)
+        if len(found := readings(text)) == 1:
+            marks.update(found)
     return frozenset(marks)
 
 
@@ -143,7 +143,7 @@ def _cleaned(cell: str) -> str:
     return text.strip()
 
 
-def _readings(text: str) -> dict[str, float]:
+def readings(text: str) -> dict[str, float]:
     """The value for each decimal mark with which the text is a number."""
     if _INFINITY.fullmatch(text):
         return dict.fromkeys(_WITH_MARK, float(text))

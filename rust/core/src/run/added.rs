@@ -1,10 +1,10 @@
 //! Counts a call that was made at a point for which no ticket is out.
 
 use super::Run;
-use super::context::context;
 use super::method::Method;
+use crate::auto::REPEATS;
 use crate::error::{Error, require};
-use crate::eval::{Evaluation, Table};
+use crate::eval::{Evaluation, Status, Table};
 
 impl Run {
     /// The call counts at once, in any method and policy, and its point is not paid for again.
@@ -24,14 +24,44 @@ impl Run {
         table.reset(self.tickets.width);
         table.set(0, evaluation);
 
+        let best = self.record.best.as_ref();
+        let is_best = best.is_none_or(|best| table.scores[0].beats(best.score));
         self.record.absorb_rows(&table, 0..1);
         self.record.first_failure = self.record.first_failure.take().or(failure);
         (self.archive.known).remember(&self.space, x, table.scores[0]);
         if let Method::Auto(auto) = &mut self.method {
             auto.observe(&self.space, &table, 0..1);
             self.archive.calls.extend(&table, 0..1);
+            if is_best {
+                auto.start_from(&self.space, &table);
+            }
         }
-        (self.method).tell(context!(self), &mut self.rng, None, &table);
+        if self.record.noise.is_some() {
+            self.adopt_answer();
+        }
         Ok(())
+    }
+
+    /// Closes the tickets at an added point that have not been handed out. In a batch, the caller
+    /// must know that none has.
+    pub fn skip_point(&mut self, x: &[f64]) {
+        let requests = self.tickets.requests.iter();
+        let ids: Vec<u64> = (requests.filter(|request| request.owner != Some(REPEATS)))
+            .flat_map(|request| request.pending())
+            .filter(|&id| self.points(id..id + 1) == x)
+            .collect();
+        for id in ids {
+            match &self.stream {
+                Some(stream) if !stream.out.contains_key(&id) => self.withdraw(id),
+                None if self.batch.ids.contains(&id) => {
+                    let (place, row) = self.tickets.locate(id).expect("it is pending");
+                    self.tickets.requests[place].table.statuses[row] = Status::Known;
+                }
+                _ => {}
+            }
+        }
+        if self.stream.is_none() && !self.batch.is_complete() {
+            self.advance();
+        }
     }
 }

@@ -4,6 +4,7 @@ mod added;
 pub mod batch;
 mod context;
 pub mod method;
+pub mod outputs;
 pub mod record;
 mod requests;
 mod setup;
@@ -28,6 +29,7 @@ use crate::space::Space;
 use batch::Batch;
 use method::Method;
 pub use method::Settings;
+use outputs::Outputs;
 use record::Record;
 pub use setup::Setup;
 use stream::Stream;
@@ -81,6 +83,7 @@ pub struct Run {
     pub(crate) record: Record,
     pub(crate) archive: Archive,
     pub(crate) sweep: Sweep,
+    pub(crate) outputs: Outputs,
 }
 
 impl Run {
@@ -116,6 +119,7 @@ impl Run {
                 known: Known::new(&space, setup.noisy == Some(true)),
             },
             sweep: Sweep::default(),
+            outputs: Outputs::default(),
             space,
             setup,
         })

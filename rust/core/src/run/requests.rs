@@ -73,6 +73,8 @@ impl Run {
         }
         for row in rows {
             match table.statuses[row] {
+                // A repeat is so only if it was withdrawn, and an earlier value is no repeat.
+                Status::Known if request.owner == Some(REPEATS) => {}
                 Status::Known => table.scores[row] = known.recall(&self.space, &table.points[row]),
                 Status::Pending => {}
                 _ if remembers => {

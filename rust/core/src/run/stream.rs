@@ -57,7 +57,9 @@ impl Run {
         if self.stop().is_some() || self.stream_mut().out.len() >= self.budget_left() {
             return Ok(None);
         }
-        if let Some(slot) = self.method.auto().and_then(Auto::idle_leader) {
+        // With no other trial out it would have every turn, and no point would ever be repeated.
+        let is_alone = self.stream_mut().out.is_empty();
+        if let Some(slot) = (self.method.auto().filter(|_| !is_alone)).and_then(Auto::idle_leader) {
             self.issue(Some(slot));
             self.enqueue_last(true);
         }
@@ -189,11 +191,28 @@ impl Run {
             self.record.first_failure.get_or_insert(reason);
         }
         self.archive_rows(place, row..row + 1);
+        self.tickets.requests[place].table.statuses[row] = Status::Counted;
+        self.leave(id, place);
+    }
+
+    /// Closes a pending ticket without a call, as if its point were known. If it is not, its
+    /// searcher goes on with no value there, and the point may be proposed again.
+    pub fn withdraw(&mut self, id: u64) {
+        let (place, row) = self.tickets.locate(id).expect("the ticket is pending");
+        let table = &mut self.tickets.requests[place].table;
+        table.statuses[row] = Status::Known;
+        self.archive.known.release(&self.space, &table.points[row]);
+        self.archive_rows(place, row..row + 1);
+        self.stream_mut().queue.retain(|&queued| queued != id);
+        self.leave(id, place);
+    }
+
+    /// Answers the request of a ticket that is no longer pending, if it need wait for no other.
+    fn leave(&mut self, id: u64, place: usize) {
         let (request, stream) = (
-            &mut self.tickets.requests[place],
+            &self.tickets.requests[place],
             self.stream.get_or_insert_default(),
         );
-        request.table.statuses[row] = Status::Counted;
         stream.out.remove(&id);
         let open = stream.open.entry(request.first).or_insert(1);
         *open -= 1;

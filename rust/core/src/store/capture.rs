@@ -29,6 +29,7 @@ pub fn durable(run: &Run) -> Durable<'_> {
         }),
         history: record.history.clone(),
         noise: record.noise,
+        outputs: Cow::Borrowed(&run.outputs),
         residuals: record.residuals.clone(),
         tickets: tickets(run),
         archive: archive(run),

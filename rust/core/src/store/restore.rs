@@ -30,6 +30,8 @@ pub fn run(mut stored: Durable, working: Option<Working>) -> Result<Run, Error> 
     fits(stored.rng.is_sound(), "random generator")?;
     (run.limits, run.notes, run.rng) = (stored.limits, stored.notes, stored.rng);
 
+    run.outputs = stored.outputs.into_owned();
+
     let counts = stored.counts;
     fits(
         counts.nfev.max(counts.nit).max(counts.nfail) < MAX_COUNT,

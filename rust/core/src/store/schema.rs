@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::eval::{Residuals, Score, Status};
 use crate::numerics::{Points, Rng, floats};
 use crate::paper::Paper;
+use crate::run::outputs::Outputs;
 use crate::run::stream::Stream;
 use crate::run::{Limits, Setup};
 use crate::search::Curvature;
@@ -28,6 +29,8 @@ pub struct Durable<'a> {
     pub history: Vec<(u64, f64)>,
     pub residuals: Option<Residuals>,
     pub noise: Option<(f64, f64)>,
+    #[serde(default)]
+    pub outputs: Cow<'a, Outputs>,
     pub tickets: Tickets<'a>,
     pub archive: Archive<'a>,
     pub method: Method<'a>,

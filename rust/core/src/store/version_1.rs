@@ -156,6 +156,7 @@ impl State {
             }),
             history: record.history,
             noise: None,
+            outputs: Cow::default(),
             residuals: None,
             archive: Archive {
                 calls: None,

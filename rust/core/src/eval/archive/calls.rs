@@ -24,6 +24,8 @@ pub struct Calls {
     pub stretch: u64,
     pub filled: u64,
     capacity: usize,
+    /// The only calls that may become the answer under noise, if the caller has named some.
+    pub shortlist: Option<Vec<Vec<f64>>>,
 }
 
 impl Calls {
@@ -42,6 +44,7 @@ impl Calls {
             stretch,
             filled,
             capacity,
+            shortlist: None,
         };
         calls.extend(recent, 0..recent.len());
         calls

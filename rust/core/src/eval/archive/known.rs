@@ -13,6 +13,11 @@ use crate::space::Space;
 /// A larger space is never exhausted, and its memory is emptied whenever it holds this many.
 const MAX_CELLS: usize = 1 << 18;
 
+pub fn hash_of(point: &[f64]) -> u64 {
+    let bytes: Vec<[u8; 8]> = point.iter().map(|x| x.to_le_bytes()).collect();
+    xxh3_64(bytes.as_flattened())
+}
+
 pub struct Known {
     /// The number of points in the space, if it is discrete.
     pub cells: Option<u64>,
@@ -44,8 +49,7 @@ impl Known {
         if self.cells.is_some() {
             return space.cell_of(point);
         }
-        let bytes: Vec<[u8; 8]> = point.iter().map(|x| x.to_le_bytes()).collect();
-        xxh3_64(bytes.as_flattened())
+        hash_of(point)
     }
 
     pub fn make_room(&mut self) {
@@ -67,6 +71,13 @@ impl Known {
 
     pub fn remember(&mut self, space: &Space, point: &[f64], score: Score) {
         self.scores.insert(self.key(space, point), score);
+    }
+
+    /// Takes back the claim on a cell whose score will not come.
+    pub fn release(&mut self, space: &Space, point: &[f64]) {
+        if self.cells.is_some() && self.recall(space, point).value.is_nan() {
+            self.scores.remove(&self.key(space, point));
+        }
     }
 
     pub fn recall(&self, space: &Space, point: &[f64]) -> Score {

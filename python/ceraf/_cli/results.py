@@ -1,0 +1,138 @@
+"""The options that read a program's results from its files."""
+
+import argparse
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+
+from ceraf._cli.loader import load
+from ceraf._problem.external.errors import CommandError
+from ceraf._problem.external.output import decoded, number_in
+from ceraf._problem.external.program import Read
+from ceraf._problem.outcome import Outcome
+
+# What follows a pattern that has no group. A comma between digits may be a decimal one, so it stays
+# in the word, which is then refused.
+_NEXT_WORD = re.compile(r"""[\s=:"']*((?:[^\s,;"')\]}]|,(?=\d))*)""")
+_SHIELDED = re.compile(r" (-(\.?\d|inf).*)", re.IGNORECASE | re.DOTALL)  # from argparse, by `main`
+
+
+def add_arguments(add: Callable[..., object]) -> None:
+    add(
+        "--read-value",
+        nargs=2,
+        metavar=("FILE", "PATTERN"),
+        help="the value is in this file, after the last match of a regular expression or in its "
+        "group",
+    )
+    add(
+        "--read-constraint",
+        nargs=3,
+        action="append",
+        default=[],
+        metavar=("FILE", "PATTERN", "LOW:HIGH"),
+        help="likewise a number that must stay within limits, such as :235, 1.5: or -2:2",
+    )
+    add(
+        "--read-output",
+        nargs=3,
+        action="append",
+        default=[],
+        metavar=("FILE", "PATTERN", "NAME"),
+        help="likewise a number or a word for the record",
+    )
+    add("--read", metavar="FILE:NAME", help="or a function that gets the call's folder")
+
+
+def reader(options: argparse.Namespace) -> Read | None:
+    if options.read_value is None:
+        if options.read_constraint or options.read_output:
+            raise ValueError("--read-constraint and --read-output go with --read-value")
+        return None if options.read is None else load(options.read)
+    if options.read is not None or options.command_constraints:
+        raise ValueError("--read-value goes with neither --read nor --command-constraints")
+    return _Results(
+        _Place.of("--read-value", *options.read_value),
+        [
+            (_Place.of("--read-constraint", file, pattern), _limits(limits))
+            for file, pattern, limits in options.read_constraint
+        ],
+        {name: _Place.of("--read-output", file, text) for file, text, name in options.read_output},
+    )
+
+
+@dataclass(frozen=True)
+class _Place:
+    file: str
+    pattern: re.Pattern[str]
+
+    @classmethod
+    def of(cls, option: str, file: str, text: str) -> "_Place":
+        text = shielded[1] if (shielded := _SHIELDED.fullmatch(text)) else text
+        if PurePath(file).anchor or ".." in PurePath(file).parts:
+            raise ValueError(f"{option} must name a file within the call's folder; got {file!r}")
+        try:
+            pattern = re.compile(text, re.MULTILINE)
+        except re.error as error:
+            raise ValueError(f"{option} needs a regular expression ({error}): {text!r}") from None
+        if pattern.groups > 1:
+            raise ValueError(f"{option} needs a pattern with one group at most; got {text!r}")
+        return cls(file, pattern)
+
+    def word(self, folder: Path) -> str:
+        try:
+            text = decoded((folder / self.file).read_bytes())
+        except OSError as error:
+            raise CommandError(f"ran, but {self.file} cannot be read: {error.strerror}") from None
+        matches = list(self.pattern.finditer(text))
+        if not matches:
+            raise CommandError(f"ran, but {self.file} has no match for {self.pattern.pattern!r}")
+        last = matches[-1] if self.pattern.groups else _NEXT_WORD.match(text, matches[-1].end())
+        return (last[1] or "").strip() if last else ""
+
+    def number(self, folder: Path) -> float:
+        if (number := number_in(word := self.word(folder))) is None:
+            raise CommandError(
+                f"ran, but {self.file} has {word[:40]!r} and no number at the last match for "
+                f"{self.pattern.pattern!r}"
+            )
+        return number
+
+
+@dataclass(frozen=True)
+class _Results:
+    value: _Place
+    constraints: list[tuple[_Place, list[tuple[float, float]]]]
+    outputs: dict[str, _Place]
+
+    def __call__(self, folder: Path) -> Outcome:
+        value, constraints = self.value.number(folder), []
+        for place, limits in self.constraints:
+            number = place.number(folder)
+            # As shares of their limits, so that violations in different units can be added up.
+            constraints += [sign * (number - limit) / (abs(limit) or 1) for sign, limit in limits]
+        words = {name: place.word(folder) for name, place in self.outputs.items()}
+        return Outcome(value, constraints, {name: _output(word) for name, word in words.items()})
+
+
+def _output(word: str) -> object:
+    number = number_in(word)
+    is_label = re.match(r"0\d", word)  # such as 007
+    return word if number is None or is_label else int(word) if word.isdecimal() else number
+
+
+def _limits(text: str) -> list[tuple[float, float]]:
+    """Each with the sign of a number that passes it."""
+    try:
+        low, high = text.strip().split(":")
+        ends = [(-1.0, float(low or "-inf")), (1.0, float(high or "inf"))]
+        if ends[0][1] < ends[1][1] and (limits := [e for e in ends if math.isfinite(e[1])]):
+            return limits
+    except ValueError:
+        pass
+    raise ValueError(
+        "--read-constraint needs limits LOW:HIGH, of which one may be left out, such as :235; "
+        f"got {text.strip()!r}"
+    )

@@ -1,0 +1,78 @@
+"""What a call gives besides its value. The core holds it as JSON text."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from numbers import Integral
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ceraf._checks import is_real, refusal, wrong_type
+
+Output: TypeAlias = str | bool | int | float | None
+
+_MOST_CHARACTERS = 100_000  # Python's csv module reads no cell much longer
+
+
+def to_json(outputs: object) -> str | None:
+    """None if there are none."""
+    plain = {name: _plain(name, value) for name, value in _by_name(outputs).items()}
+    if not plain:
+        return None
+    import json  # slow to import
+
+    return json.dumps(plain)
+
+
+def from_json(text: str | None) -> dict[str, Output]:
+    """Other text, as in a forged file, counts as none."""
+    if text is not None:
+        import json
+
+        with suppress(ValueError, TypeError, RecursionError):
+            return {name: _plain(name, value) for name, value in _by_name(json.loads(text)).items()}
+    return {}
+
+
+def one_for_each(outputs: object, count: int) -> list[dict[str, Any]]:
+    """From a vectorised call, where each has a value for each point, or one for all."""
+    rows: list[dict[str, Any]] = [{} for _ in range(count)]
+    for name, column in _by_name(outputs).items():
+        values = list(column) if np.ndim(np.array(column, object)) else [column] * count
+        if len(values) != count:
+            rule = f"have one value for each of the {count} points"
+            raise ValueError(refusal(f"Outcome.outputs[{name!r}]", rule, column))
+        for row, value in zip(rows, values, strict=True):
+            row[name] = value
+    return rows
+
+
+def _by_name(outputs: object) -> Mapping[str, Any]:
+    if outputs is None:
+        return {}
+    if not isinstance(outputs, Mapping):
+        raise wrong_type("Outcome.outputs", "be a dict by name", outputs)
+    for name in outputs:
+        if not isinstance(name, str) or not name:
+            raise TypeError(refusal("Outcome.outputs", "have names as its keys", name))
+    return outputs
+
+
+def _plain(name: str, value: Any) -> Output:
+    if type(value) is float or value is None:
+        return value
+    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+        value = None if np.ma.is_masked(value) else value.item()
+    if isinstance(value, str | os.PathLike):
+        if len(text := os.fsdecode(value)) <= _MOST_CHARACTERS:
+            return text
+        rule = f"have at most {_MOST_CHARACTERS:,} characters"
+        raise ValueError(refusal(f"Outcome.outputs[{name!r}]", rule, text))
+    if value is None or isinstance(value, bool):
+        return value
+    if is_real(value) and np.ndim(value) == 0:
+        return int(value) if isinstance(value, Integral) else float(value)
+    raise wrong_type(f"Outcome.outputs[{name!r}]", "be one real number, or text", value)

@@ -1,0 +1,1 @@
+"""The table of calls that `record=` writes and `known=` reads."""
