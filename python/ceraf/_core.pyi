@@ -49,6 +49,7 @@ class _Point(TypedDict):
     violation: float  # sum of the positive constraint values; inf if one is NaN
     noise: float
     fun_error: float
+    runaway: int | None
 
 class _Optimum(TypedDict):
     x: list[float]

@@ -144,7 +144,7 @@ def test_a_program_is_the_objective(run):
         ("minimize model.py:calls --bounds 0:1", "be callable"),
         ("minimize model.py:forgetful --bounds 0:1 0:1", "NoneType"),
         ("minimize model.py:cost --bounds -5,5", "LOW:HIGH, such as -5:5; got '-5,5'"),
-        ("minimize model.py:cost --bounds -inf:5", "finite"),
+        ("minimize model.py:cost --bounds -inf:5 --method de", "finite for method 'de'"),
         ("minimize Branin --method best", "'best'"),
         ("minimize Branin --max-evals 0", "at least 1; got 0"),
         ("minimize Branin --integer 2", "from 0 to 1; got 2"),

@@ -26,7 +26,17 @@ def test_every_spelling_of_a_box_gives_the_same_run(method):
 
 @pytest.mark.parametrize(
     "pair",
-    [(0, np.inf), (0, None), (np.nan, 1), (1, 0), (-1.7e308, 1.7e308), (0, 10**400), 1, "01", ()],
+    [
+        (np.inf, None),
+        (None, -np.inf),
+        (np.nan, 1),
+        (1, 0),
+        (-1.7e308, 1.7e308),
+        (0, 10**400),
+        1,
+        "01",
+        (),
+    ],
     ids=lambda pair: repr(pair)[:20],
 )
 def test_bad_bounds_name_the_variable_before_any_call(method, pair):

@@ -13,6 +13,7 @@ from ceraf._checks import flag, refusal
 from ceraf._evaluate.objective import Objective
 from ceraf._evaluate.workers import Workers
 from ceraf._notes import add_note
+from ceraf._problem.bounds import bounds_or_open
 from ceraf._problem.constraints import leading_gradients
 from ceraf._problem.known import Known, read_known
 from ceraf._problem.names import Names
@@ -31,11 +32,12 @@ _ADOPTED = ("seed", "batch_size", "noisy")
 
 def optimize(
     fun: ObjectiveLike,
-    bounds: BoundsLike,
+    bounds: BoundsLike | None,
     keywords: Keywords,
     maximize: bool = False,
     squares: Squares | None = None,
 ) -> Result:
+    bounds = bounds_or_open(bounds, keywords.x0)
     workers = Workers(keywords.workers, flag("asynchronous", keywords.asynchronous))
     setup = _setup(bounds, keywords, workers, maximize, squares)
     objective = make_objective(fun, bounds, keywords, setup)

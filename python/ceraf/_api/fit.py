@@ -12,7 +12,7 @@ from ceraf._api.call import as_tuple, optimize
 from ceraf._api.keywords import Keywords, done_by
 from ceraf._api.squares import Squares
 from ceraf._checks import flag, refusal
-from ceraf._problem.bounds import check_not_scipys_form, list_bounds, read_bounds
+from ceraf._problem.bounds import bounds_or_open, check_not_scipys_form, list_bounds, read_bounds
 from ceraf._problem.constraints import read_constraints
 from ceraf._problem.data import Misfit, Model
 from ceraf._problem.fitting.datasets import Data
@@ -39,7 +39,7 @@ Measurements = ArrayLike | Sequence[ArrayLike]
 
 def _least_squares(
     residuals: Any,
-    bounds: BoundsLike,
+    bounds: BoundsLike | None,
     absolute_sigma: bool,
     loss: Loss,
     f_scale: float,
@@ -47,7 +47,7 @@ def _least_squares(
 ) -> Fit:
     is_absolute = flag("absolute_sigma", absolute_sigma)
     squares = Squares(make_loss(loss, f_scale, LOSSES), absolute_sigma=is_absolute)
-    return _run(residuals, _listed(bounds), keywords, squares)
+    return _run(residuals, _listed(bounds_or_open(bounds, keywords.x0)), keywords, squares)
 
 
 def _fit(
@@ -124,7 +124,7 @@ def _run(fun: Any, bounds: BoundsLike, keywords: Keywords, squares: Squares) -> 
 @done_by(_least_squares)
 def least_squares(
     residuals: Callable[..., ArrayLike | Outcome],
-    bounds: BoundsLike,
+    bounds: BoundsLike | None = None,
     *,
     absolute_sigma: bool = False,
     loss: Loss = "linear",
@@ -152,7 +152,7 @@ def least_squares(
     asynchronous: bool = False,
     record: Path | None = None,
 ) -> Fit:
-    """Searches a box for the lowest sum of squares of `residuals(x, *args)`.
+    """Searches for the lowest sum of squares of `residuals(x, *args)`.
 
     Args:
         residuals: Returns the same number of real or complex values at each point.

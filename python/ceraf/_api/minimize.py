@@ -27,7 +27,7 @@ from ceraf._run.driver import Callback
 @done_by(optimize)
 def minimize(
     fun: ObjectiveLike,
-    bounds: BoundsLike,
+    bounds: BoundsLike | None = None,
     *,
     args: object = (),
     method: MethodLike = "auto",
@@ -52,19 +52,21 @@ def minimize(
     asynchronous: bool = False,
     record: Path | None = None,
 ) -> Result:
-    """Searches a box for the lowest value of `fun`.
+    """Searches for the lowest value of `fun`.
 
     Args:
         fun: `fun(x, *args)` takes a float array of shape (n,) and returns a real number; NaN
             ranks last; an `Outcome` adds constraints and outputs. Or compiled code with the
             signature `double (int, double *)`: a numba `cfunc`,
             a ctypes function or a `scipy.LowLevelCallable`.
-        bounds: A finite (lower, upper) pair for each variable, or scipy's `Bounds`. Equal bounds
-            fix a variable. With a dict by name of pairs, `Real`, `Integer` and `Choice`, `fun` and
-            constraints get a keyword for each.
+        bounds: A (lower, upper) pair for each variable, or scipy's `Bounds`. None or an infinity is
+            no limit, and equal bounds fix a variable. With a dict by name of pairs, `Real`,
+            `Integer` and `Choice`, `fun` and constraints get a keyword for each. Beside an `x0`,
+            bounds may be left out.
         args: Further arguments of `fun`.
         method: "auto", "ceraf", "sade", "de", "sbga", "ebga", or settings such as `SADE()`.
-        x0: A point to try first, or several, one a row.
+        x0: A point to try first, or several, one a row. Under open or very wide bounds, it also
+            gives each variable's scale.
         max_evals: The most calls of `fun`. With neither this nor `max_time`, a run makes at most
             10,000 for each free variable, and `auto` stops by its own rule unless it has a target.
         max_time: The most seconds.
@@ -102,7 +104,7 @@ def minimize(
 @done_by(partial(optimize, maximize=True))
 def maximize(
     fun: ObjectiveLike,
-    bounds: BoundsLike,
+    bounds: BoundsLike | None = None,
     *,
     args: object = (),
     method: MethodLike = "auto",

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ceraf._api.minimize import minimize
-from ceraf._checks import is_real, refusal, whole
+from ceraf._checks import is_real, whole
 from ceraf._problem.bounds import read_bounds
 from ceraf._problem.types import BoundsLike, ConstraintsLike, ObjectiveLike
 from ceraf._public import public
@@ -42,7 +42,7 @@ def scipy_method(
     from scipy import optimize
 
     if bounds is None:
-        raise ValueError(refusal("bounds", "be given, since ceraf searches a finite box", bounds))
+        bounds = [(None, None)]
     if maxiter is not None:
         maxiter = whole("maxiter", maxiter, least=1)
     start = np.atleast_1d(np.asarray(x0, dtype=float))
@@ -78,7 +78,8 @@ def scipy_method(
 
 def _is_one_pair(bounds: object) -> bool:
     is_sequence = isinstance(bounds, list | tuple | np.ndarray)
-    return is_sequence and [is_real(b) and np.ndim(b) == 0 for b in bounds] == [True, True]  # type: ignore[attr-defined]
+    is_end = [b is None or (is_real(b) and np.ndim(b) == 0) for b in bounds] if is_sequence else []  # type: ignore[attr-defined]
+    return is_end == [True, True]
 
 
 def _keywords(options: dict[str, object]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Reads the variables from the command line: `-5:5`, `width=1:5` or `steel=S235,S355`."""
+"""Reads the variables from the command line: `-5:5`, `0:`, `width=1:5` or `steel=S235,S355`."""
 
 import csv
 import math
@@ -11,7 +11,7 @@ from ceraf._problem.variables import Choice, Option
 _WORDS: dict[str, Option] = {"True": True, "False": False, "None": None}
 # Not 007, which is more likely a part's number.
 _NUMBER = re.compile(r"[+-]?(?!0\d)(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
-_FORMS = "NAME=A,B,C, NAME=LOW:HIGH or LOW:HIGH, such as -5:5"
+_FORMS = "NAME=A,B,C, NAME=LOW:HIGH or LOW:HIGH, such as -5:5, or 0: for no upper limit"
 
 Bounds = list[tuple[float, float]] | dict[str, Any]
 
@@ -30,7 +30,7 @@ def read_bounds(words: Sequence[str]) -> Bounds:
     bounds: dict[str, Any] = {}
     for word, (name, text) in zip(words, _by_name("--bounds", words).items(), strict=True):
         # Commas between digits, beside a colon, are decimal ones.
-        is_choice = "," in text and not re.fullmatch(r"[-+\d,.]+:[-+\d,.]+", text)
+        is_choice = "," in text and not re.fullmatch(r"[-+\d,.]*:[-+\d,.]*", text)
         bounds[name] = Choice(_options(text, word)) if is_choice else _range(text, word)
     return bounds
 
@@ -92,10 +92,10 @@ def _by_name(option: str, words: Sequence[str]) -> dict[str, str]:
 
 def _range(text: str, word: str) -> tuple[float, float]:
     try:
-        lower, upper = map(float, text.split(":"))
+        low, high = map(str.strip, text.split(":"))
+        return float(low or "-inf"), float(high or "inf")
     except ValueError:
         raise ValueError(f"--bounds must be {_FORMS}; got {word.strip()!r}") from None
-    return lower, upper
 
 
 def _options(text: str, word: str) -> list[Option]:

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from ceraf import _core
-from ceraf._checks import first_items, flag, is_real, one_each, real, real_array, refusal
+from ceraf._checks import first_items, flag, is_real, one_each, real_array, refusal
 from ceraf._notes import caller_level
 from ceraf._problem.names import Names, in_order
-from ceraf._problem.variables import Choice, Integer, Range
+from ceraf._problem.types import BoundsLike
+from ceraf._problem.variables import Choice, Integer, Range, read_ends
 
 
 def read_bounds(
@@ -31,6 +32,25 @@ def read_bounds(
         raise ValueError(refusal("bounds", rule, items))
     integer = tuple(variable["integer"] for variable in variables)
     return variables, Names(integer, names, {names[i]: options for i, options in choices.items()})
+
+
+def bounds_or_open(bounds: BoundsLike | None, x0: Any) -> BoundsLike:
+    """With no bounds, `x0` gives the variables: by name, or as the length of its rows."""
+    if bounds is not None:
+        return bounds
+    if x0 is None:
+        raise TypeError("bounds or x0 must be given, to say what the variables are; got neither")
+    point = x0[0] if isinstance(x0, list | tuple) and x0 and not _is_number(x0[0]) else x0
+    if isinstance(point, Mapping):
+        return dict.fromkeys(point, (None, None))
+    shape = np.shape(np.array(point, object))
+    if shape[-1:] == (0,):
+        raise ValueError(refusal("x0", "have at least one variable", x0))
+    return [(None, None)] * (shape[-1] if shape else 1)
+
+
+def _is_number(item: object) -> bool:
+    return is_real(item) and np.ndim(item) == 0  # type: ignore[arg-type]
 
 
 def list_bounds(bounds: Any) -> list[Any]:
@@ -95,9 +115,9 @@ def _variable(name: str, item: Any, integer: bool, log: bool) -> _core._Variable
         item = (item.lower, item.upper)
     try:
         lower, upper = item
-        lower, upper = real(name, lower), real(name, upper)
+        lower, upper = read_ends(name, name, lower, upper)
     except (TypeError, ValueError):
-        rule = "be a pair (lower, upper) of finite numbers, or a Real, Integer or Choice"
+        rule = "be a pair (lower, upper) of numbers or None, or a Real, Integer or Choice"
         raise ValueError(refusal(name, rule, item)) from None
     return {"lower": lower, "upper": upper, "integer": integer, "log": log, "unordered": False}
 
@@ -109,6 +129,6 @@ def _flags(name: str, flags: Any, names: tuple[str, ...], count: int) -> list[bo
         flags = in_order(name, dict.fromkeys(names, False) | dict(flags), names)
     if isinstance(flags, list | tuple | np.ndarray) and np.shape(np.array(flags, object)) == (1,):
         flags = flags[0]  # scipy broadcasts it
-    if is_real(flags) and np.ndim(flags) == 0:
+    if _is_number(flags):
         return [flag(name, flags)] * count
     return [flag(f"{name}[{i}]", item) for i, item in enumerate(one_each(name, flags, count))]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 import re
 from collections.abc import Mapping
@@ -65,7 +64,7 @@ def free_variables(setup: _core._Setup) -> list[int]:
     """Those that their bounds do not fix."""
 
     def is_free(lower: float, upper: float, integer: bool, **_: bool) -> bool:
-        return math.ceil(lower) < math.floor(upper) if integer else lower < upper
+        return bool(np.ceil(lower) < np.floor(upper)) if integer else lower < upper
 
     return [i for i, variable in enumerate(setup["variables"]) if is_free(**variable)]
 

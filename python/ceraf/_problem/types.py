@@ -45,7 +45,7 @@ class Executor(Protocol):
 # `args` leaves the parameters open. mypy infers no lambda against `Concatenate[Floats, ...]`.
 Function: TypeAlias = Callable[..., SupportsFloat | ArrayLike | Outcome | Sequence[Outcome]]
 ObjectiveLike: TypeAlias = Function | LowLevelCallable
-RangeLike: TypeAlias = Sequence[SupportsFloat] | Floats | Real | Integer
+RangeLike: TypeAlias = Sequence[SupportsFloat | None] | Floats | Real | Integer
 # `object` is what mypy makes of a dict that mixes kinds.
 BoundsLike: TypeAlias = Iterable[RangeLike] | Mapping[str, RangeLike | Choice | object] | Banded
 ConstraintLike: TypeAlias = Callable[..., ArrayLike] | Banded | Mapping[str, object]

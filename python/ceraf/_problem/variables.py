@@ -15,25 +15,36 @@ MAX_OPTIONS = 10_000
 Option: TypeAlias = str | bool | int | float | None
 
 
+def read_ends(lower_name: str, upper_name: str, lower: Any, upper: Any) -> tuple[float, float]:
+    """None is an open side."""
+    return (
+        -math.inf if lower is None else real(lower_name, lower),
+        math.inf if upper is None else real(upper_name, upper),
+    )
+
+
 @dataclass(frozen=True)
 class Range:
-    lower: float
-    upper: float
+    lower: float | None
+    upper: float | None
     _: KW_ONLY
     log: bool = False
 
     def __post_init__(self) -> None:
         kind, ends = type(self).__name__, (self.lower, self.upper)
-        lower, upper = real(f"{kind}'s lower", self.lower), real(f"{kind}'s upper", self.upper)
-        if not -math.inf < lower <= upper < math.inf:
-            raise ValueError(refusal(kind, "have finite bounds with lower <= upper", ends))
+        lower, upper = read_ends(f"{kind}'s lower", f"{kind}'s upper", *ends)
+        if lower > upper or lower == math.inf or upper == -math.inf:
+            raise ValueError(refusal(kind, "have lower <= upper, with a number between", ends))
         if flag(f"{kind}'s log", self.log) and lower <= 0:
             raise ValueError(refusal(kind, "have positive bounds if log is true", ends))
 
 
 @public
 class Real(Range):
-    """Any number from `lower` to `upper`. With `log`, each decade gets the same attention."""
+    """Any number from `lower` to `upper`, of which None is no limit.
+
+    With `log`, each decade gets the same attention.
+    """
 
 
 @public

@@ -24,6 +24,7 @@ def best_of(run: _core.Run, best: _core._Point | None) -> _core._Point:
         "violation": np.nan,
         "noise": 0.0,
         "fun_error": 0.0,
+        "runaway": None,
     }
 
 

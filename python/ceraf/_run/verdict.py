@@ -30,12 +30,15 @@ _DEFAULT_BUDGET = (
 # at its limit. SADE's smallest moves are a fixed share of the bounds.
 _RESOLVED_SIZES = {"de": 1e8, "sade": 1e4, "ceraf": 1e4}
 _CUT_OFF = (Stop.UNBOUNDED, Stop.CALLBACK, Stop.INTERRUPTED, Stop.ERROR)
+_SPENT = (Stop.CONVERGED, Stop.MAX_EVALS, Stop.MAX_TIME)
 
 
 def verdict(
     stop: Stop, limits: Limits, best: _core._Point | None, setup: _core._Setup
 ) -> tuple[Stop, bool, str]:
     """The `stop`, `success` and `message` of a run."""
+    if stop in _SPENT and best is not None and (runaway := _runaway(best, setup)):
+        return Stop.UNBOUNDED, False, runaway
     flaw = _flaw(best, limits.target, setup)
     if stop is Stop.MAX_TIME and limits.target is not None and flaw is None:
         stop = Stop.TARGET  # within the last, unfinished batch
@@ -46,6 +49,21 @@ def verdict(
     if flaw is None or stop is Stop.UNBOUNDED:
         return stop, stop not in _CUT_OFF, reason
     return stop, False, f"{flaw} {reason}"
+
+
+def _runaway(best: _core._Point, setup: _core._Setup) -> str | None:
+    if (index := best["runaway"]) is None or best["violation"] > 0 or math.isnan(best["fun"]):
+        return None
+    trend, goal = ("rises", "maximum") if setup["maximize"] else ("falls", "minimum")
+    return (
+        f"The objective {trend} without end as {_name(index, setup)} goes to "
+        f"{math.copysign(math.inf, best['x'][index])}, so it is unbounded or has no {goal}; the "
+        f"search stopped at {best['x'][index]:.3g}. A bound or a constraint may be missing."
+    )
+
+
+def _name(index: int, setup: _core._Setup) -> str:
+    return (Names.of(setup).names[index:] or [f"x[{index}]"])[0]
 
 
 def _flaw(best: _core._Point | None, target: float | None, setup: _core._Setup) -> str | None:
@@ -84,7 +102,7 @@ def _lack_of_resolution(x: list[float], setup: _core._Setup) -> str | None:
             and upper - lower > most_sizes * max(abs(value), 1)
         ):
             return (
-                f"The bounds of {(Names.of(setup).names[i:] or [f'x[{i}]'])[0]} are too wide for "
+                f"The bounds of {_name(i, setup)} are too wide for "
                 f"method {method!r} to resolve a value "
                 f"near {value:.3g}; narrow them, or use method 'auto'."
             )

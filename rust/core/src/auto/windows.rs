@@ -4,28 +4,68 @@ use crate::context::{Accuracy, Context};
 use crate::numerics::Rng;
 use crate::space::Space;
 
-/// The shares of global episodes that search the whole box, and the ordinary sizes around 0. The
-/// rest search at the size of the incumbent.
-const WHOLE_BOX: f64 = 0.2;
-const AROUND_ZERO: f64 = 0.2;
+/// The shares of global episodes that search the widest window, and the first one again. The rest
+/// search at the size of the incumbent.
+const WIDEST: f64 = 0.2;
+const FIRST: f64 = 0.2;
+/// The share of the widest windows that are the whole box, if that is finite but stands for "unknown".
+const WHOLE_BOX: f64 = 0.5;
+/// The others have sizes that differ from the frame's by a log-uniform number of decades in this
+/// range, whose top is no more than the episodes so far. The first share of them is larger, and in
+/// the second each variable has a factor of its own.
+const DECADES: (f64, f64) = (0.5, 20.0);
+const LARGER: f64 = 0.7;
+const UNEVEN: f64 = 0.3;
 /// Each window of polish has this share of the last, which is well above the error that a search
 /// leaves.
 pub const ZOOM: f64 = 1e-5;
 
 /// For an episode that starts from fresh points, after `begun` others. `None` is the whole box.
 pub fn global_window(space: &Space, frame: &Space, begun: u64, rng: &mut Rng) -> Option<Space> {
-    let around_zero = space
-        .may_be_loose()
-        .then(|| space.focus(&space.origin()))??;
+    if !space.may_be_loose() {
+        return None;
+    }
+    let first = || Some(space.focus(&space.origin(), space.sizes())).filter(|first| first != space);
     match (begun, space.is_boundless()) {
-        (0, true) | (1, false) => Some(around_zero),
+        (0, true) | (1, false) => first(),
         (0, false) => None,
-        _ => match rng.uniform() {
-            ..WHOLE_BOX => None,
-            draw if draw < WHOLE_BOX + AROUND_ZERO => Some(around_zero),
+        _ if frame == space && first().is_none() => None,
+        (_, is_boundless) => match rng.uniform() {
+            ..WIDEST if space.is_open() || (is_boundless && !rng.chance(WHOLE_BOX)) => {
+                Some(at_other_sizes(space, frame, begun, rng))
+            }
+            ..WIDEST => None,
+            draw if draw < WIDEST + FIRST => first(),
             _ => frame_window(space, frame),
         },
     }
+}
+
+fn at_other_sizes(space: &Space, frame: &Space, begun: u64, rng: &mut Rng) -> Space {
+    let factor = |rng: &mut Rng| {
+        let decades = rng.log_uniform(DECADES.0, DECADES.1.min(begun as f64));
+        10f64.powf(if rng.chance(LARGER) {
+            decades
+        } else {
+            -decades
+        })
+    };
+    let common = (!rng.chance(UNEVEN)).then(|| factor(rng));
+    // A range that is not loose in the frame stays whole.
+    let sizes: Vec<f64> = (frame.reaches().iter().enumerate())
+        .map(|(i, &size)| {
+            if frame.variables()[i] == space.variables()[i] {
+                size.max(frame.sizes()[i])
+            } else {
+                size * common.unwrap_or_else(|| factor(rng))
+            }
+        })
+        .collect();
+    // It goes back to the frame's sizes if the search ends near 0.
+    let least: Vec<f64> = (sizes.iter().zip(frame.sizes()))
+        .map(|(new, old)| new.min(*old))
+        .collect();
+    space.focus(&space.origin(), &sizes).with_sizes(&least)
 }
 
 pub fn frame_window(space: &Space, frame: &Space) -> Option<Space> {

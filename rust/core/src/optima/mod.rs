@@ -13,6 +13,8 @@ pub use elite::Elite;
 const KEPT: usize = 500;
 /// Optima closer than this in the frame are one. Outside it, this is a share of their size.
 const SAME_PLACE: f64 = 1e-5;
+/// A point is remote beyond this many frames.
+const REMOTE: f64 = 10.0;
 /// A zone's radius, as a share of the basin's width as far as it has been seen.
 const ZONE_SHARE: f64 = 0.4;
 const MAX_RADIUS: f64 = 0.25;
@@ -49,7 +51,7 @@ pub struct Optima {
 impl Optima {
     pub fn new(space: &Space, fenced: bool) -> Self {
         Self {
-            frame: space.clone(),
+            frame: space.focus(&space.origin(), space.sizes()),
             zones: Zones::default(),
             details: Vec::new(),
             ranking: Vec::new(),
@@ -82,10 +84,25 @@ impl Optima {
 
     /// Keeps the frame in focus on the best point.
     pub fn follow(&mut self, space: &Space, best: &[f64]) {
-        if space.is_in_focus(&self.frame, best) {
-            return;
+        if !space.is_in_focus(&self.frame, best) {
+            self.reframe(space.focus(best, self.frame.sizes()));
         }
-        let frame = space.focus(best).unwrap_or_else(|| space.clone());
+    }
+
+    /// Takes the sizes that the variables have proved to have at the best point.
+    pub fn resize(&mut self, space: &Space, best: &[f64], sizes: &[f64]) {
+        if sizes != self.frame.sizes() {
+            self.reframe(space.focus(best, sizes));
+        }
+    }
+
+    /// Whether a point, in the user's units, is far larger than the best. A window of that size hides
+    /// valleys as narrow as those here, so a search may have stopped anywhere along one.
+    pub fn is_remote(&self, x: &[f64]) -> bool {
+        max_abs(&self.frame.position(x)) > REMOTE
+    }
+
+    fn reframe(&mut self, frame: Space) {
         // A zone must not grow along any axis.
         let shrinkage = frame.size_in(&self.frame).max(1.0);
         for index in 0..self.len() {

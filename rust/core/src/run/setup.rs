@@ -44,6 +44,19 @@ impl Setup {
         if let Some(x0) = &self.x0 {
             space.check_start(x0)?;
         }
+        let space = space.of_run(self.x0.as_deref(), self.loss.is_some());
+        let open = (self.variables.iter().enumerate()).find(|(_, v)| v.is_open());
+        if let Some((i, variable)) = open {
+            require(
+                matches!(self.method, Settings::Auto(_)),
+                &format!("bounds[{i}] (variable {i})"),
+                format!(
+                    "be finite for method '{}', which searches a box; 'auto' takes open bounds",
+                    self.method.name()
+                ),
+                (variable.lower, variable.upper),
+            )?;
+        }
         check_size("batch_size", self.batch_size, 1, count)?;
         self.method.check()?;
         if let Some(Loss { scale, .. }) = self.loss {

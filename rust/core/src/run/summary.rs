@@ -31,6 +31,8 @@ pub struct Point {
     violation: f64,
     noise: f64,
     fun_error: f64,
+    /// A variable that has run off along an open side.
+    runaway: Option<usize>,
 }
 
 #[derive(Serialize)]
@@ -163,6 +165,7 @@ impl Run {
         Point {
             noise,
             fun_error,
+            runaway: self.space.runaway(&best.point),
             x: best.point,
             fun: self.user_value(best.score),
             violation: if unconstrained {

@@ -18,7 +18,7 @@ pub use variable::Variable;
 /// A step of this many gaps between floats is sure to reach another float.
 const SAFE_GAPS: f64 = 4.0;
 
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Space {
     variables: Vec<Variable>,
     /// The variable behind each axis of the unit cube.
@@ -33,6 +33,15 @@ pub struct Space {
     plain: bool,
     /// Some range is loose at some point.
     may_be_loose: bool,
+    /// For each variable, the size that it is taken to have where its value is smaller.
+    sizes: Vec<f64>,
+}
+
+/// Equal spaces have the same unit cube.
+impl PartialEq for Space {
+    fn eq(&self, other: &Self) -> bool {
+        self.variables == other.variables
+    }
 }
 
 impl Space {
@@ -57,6 +66,7 @@ impl Space {
             upper: variables.iter().map(|v| v.upper).collect(),
             plain: variables.iter().all(|v| v.levels().is_none() && !v.log),
             may_be_loose: variables.iter().any(|v| v.may_be_loose()),
+            sizes: vec![window::FIRST_SIZE; variables.len()],
             variables,
         })
     }
@@ -208,7 +218,8 @@ impl Space {
     }
 
     pub fn holds(&self, user: &[f64]) -> bool {
-        (self.variables.iter().zip(user)).all(|(v, x)| (v.lower..=v.upper).contains(x))
+        (self.variables.iter().zip(user))
+            .all(|(v, x)| x.is_finite() && (v.lower..=v.upper).contains(x))
     }
 
     pub fn check_start(&self, x0: &[f64]) -> Result<(), Error> {
@@ -230,6 +241,13 @@ impl Space {
                 format!("x0{row}[{}]", index % count),
                 (variable.lower, variable.upper),
             );
+            require(x.is_finite(), &name, "be finite", x)?;
+            let Variable { lower, upper, .. } = variable.closed(x.abs());
+            let bounds = if (bounds.0..=bounds.1).contains(&x) {
+                (lower, upper)
+            } else {
+                bounds
+            };
             let whole = !variable.integer || x.fract() == 0.0;
             require(whole, &name, "be an integer, as integrality asks", x)?;
             let inside = (bounds.0..=bounds.1).contains(&x);
@@ -245,7 +263,8 @@ impl Space {
 
     /// How many points there are, if every variable is discrete and the count fits.
     pub fn cell_count(&self) -> Option<u64> {
-        (self.variables.iter()).try_fold(1u64, |count, v| count.checked_mul(v.levels()?))
+        let levels = |v: &Variable| v.levels().filter(|_| !v.is_open());
+        (self.variables.iter()).try_fold(1u64, |count, v| count.checked_mul(levels(v)?))
     }
 
     /// The number, below [`Self::cell_count`], of a point in the user's units.

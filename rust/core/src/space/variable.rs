@@ -7,7 +7,12 @@ use crate::numerics::vector::{clip, lerp};
 
 /// Beyond this, a float cannot tell neighbouring integers apart.
 const MAX_INTEGER: f64 = (1u64 << 53) as f64;
+/// An open side is searched up to the first number times the variable's size. The cube of that is
+/// still a float. No window passes the second, so that its width is one too.
+const FARTHEST_IN_SIZES: f64 = 1e100;
+const FARTHEST: f64 = 1e300;
 
+/// An infinite bound is an open side. Such a variable has a map from [0, 1] only in a window.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Variable {
     pub lower: f64,
@@ -36,16 +41,21 @@ impl Variable {
         let given = (self.lower, self.upper);
         let name = format!("bounds[{index}] (variable {index})");
         let check = |holds, rule| require(holds, &name, rule, given);
-        check(given.0.is_finite() && given.1.is_finite(), "be finite")?;
         check(self.lower <= self.upper, "have lower <= upper")?;
         let width = self.upper - self.lower;
-        check(width.is_finite(), "have a width that a float can hold")?;
+        if self.is_open() {
+            let has_room = self.lower < FARTHEST && self.upper > -FARTHEST;
+            check(has_room, "reach within ±1e300 if a side is open")?;
+        } else {
+            check(width.is_finite(), "have a width that a float can hold")?;
+        }
         if self.integer {
             // Adding 0 turns -0.0 into 0.0.
             (self.lower, self.upper) = (self.lower.ceil() + 0.0, self.upper.floor() + 0.0);
             let holds_one = self.lower <= self.upper;
             check(holds_one, "hold an integer, as integrality asks")?;
-            let exact = self.lower.abs().max(self.upper.abs()) <= MAX_INTEGER;
+            let is_exact = |bound: f64| bound.is_infinite() || bound.abs() <= MAX_INTEGER;
+            let exact = is_exact(self.lower) && is_exact(self.upper);
             check(exact, "lie within ±2**53 for an integer variable")?;
         }
         check(!self.log || self.lower > 0.0, "be positive for log_scale")?;
@@ -54,6 +64,31 @@ impl Variable {
             "be plain integers for a choice",
         )?;
         Ok(self)
+    }
+
+    pub fn is_open(self) -> bool {
+        self.lower.is_infinite() || self.upper.is_infinite()
+    }
+
+    /// With each open side at the farthest value that is searched, for a variable of this size.
+    pub(super) fn closed(self, size: f64) -> Self {
+        let farthest = if self.integer {
+            MAX_INTEGER
+        } else {
+            (FARTHEST_IN_SIZES * size.max(self.lower).max(-self.upper).max(1.0)).min(FARTHEST)
+        };
+        let close = |bound: f64| {
+            if bound.is_finite() {
+                bound
+            } else {
+                farthest.copysign(bound)
+            }
+        };
+        Self {
+            lower: close(self.lower),
+            upper: close(self.upper),
+            ..self
+        }
     }
 
     /// The interval that [0, 1] stretches over. Each integer gets a cell of equal width in it.
@@ -114,6 +149,7 @@ impl Variable {
 
     /// How many values the variable takes, unless it is continuous.
     pub(super) fn levels(self) -> Option<u64> {
-        (self.integer || self.lower == self.upper).then(|| (self.upper - self.lower) as u64 + 1)
+        let steps = (self.upper - self.lower) as u64;
+        (self.integer || self.lower == self.upper).then(|| steps.saturating_add(1))
     }
 }

@@ -1,17 +1,18 @@
 //! Windows: parts of the box, each with a unit cube of its own.
 //!
 //! Near its middle the unit cube has 16 digits, and searchers use about 12. That is too few where
-//! the bounds are far wider than the answer, so the search then goes on in a window.
+//! the bounds are far wider than the answer, or open, so the search then goes on in a window.
 
 use super::Space;
 use super::variable::Variable;
 
 /// A range is loose at a value if it is this many times as wide as the value's size.
 const LOOSE: f64 = 1e4;
-/// People choose units in which 1 is an ordinary size. So a smaller value says no more than 1
-/// does, unless the user gave it.
-const ORDINARY_SIZE: f64 = 1.0;
-/// A range this many times as wide as an ordinary size stands for "unknown".
+/// The size that is tried first for a variable without a guess.
+pub(super) const FIRST_SIZE: f64 = 1.0;
+/// A smaller value counts as 0.
+const SMALLEST_SIZE: f64 = 1e-280;
+/// A range this many times as wide as the variable's size stands for "unknown".
 const BOUNDLESS: f64 = 1e8;
 /// A window in focus reaches this many sizes to each side of 0.
 const FOCUS_SIZES: f64 = 5.0;
@@ -19,29 +20,96 @@ const FOCUS_SIZES: f64 = 5.0;
 const FOCUS_KEPT: (f64, f64) = (0.03, 3.0);
 /// A point this near to an edge, as a share of the window, is held by it.
 const EDGE: f64 = 1e-3;
-/// The factor by which a window grows along an axis on which it holds a point back.
+/// The factor by which a window grows along an axis on which it holds a point back. One that
+/// has outgrown the variable's size grows by the root of that ratio, if that is more.
 const GROWTH: f64 = 30.0;
+/// On a log scale, a window gains this share of its decades on each side.
+const LOG_GROWTH: f64 = 1.0;
 /// A window spans at least this many gaps between floats, so that it still looks continuous.
 const MIN_GAPS: f64 = 1024.0;
 
 impl Variable {
     pub(super) fn may_be_loose(self) -> bool {
-        self.focused(ORDINARY_SIZE.max(self.lower).max(-self.upper))
+        self.focused(FIRST_SIZE.max(self.lower).max(-self.upper))
             .is_some()
     }
 
     fn focused(self, size: f64) -> Option<(f64, f64)> {
-        let is_loose = !self.log && self.upper - self.lower > LOOSE * size;
+        let size = size.max(f64::from(self.integer));
+        let is_loose = self.is_open() || (!self.log && self.upper - self.lower > LOOSE * size);
         is_loose.then_some((-FOCUS_SIZES * size, FOCUS_SIZES * size))
     }
 }
 
 impl Space {
+    /// The space of a run, in which wide ranges take their sizes from `guesses`, row after row. The
+    /// parameters of a fit are often decades smaller than their bounds, however narrow those are.
+    pub fn of_run(mut self, guesses: Option<&[f64]>, is_fit: bool) -> Self {
+        let guessed = self.sizes_of(guesses.unwrap_or_default());
+        for (i, variable) in self.variables.iter().enumerate() {
+            if variable.may_be_loose() {
+                self.sizes[i] = guessed[i];
+            }
+        }
+        self.may_be_loose |= is_fit;
+        self
+    }
+
+    pub fn sizes(&self) -> &[f64] {
+        &self.sizes
+    }
+
+    pub fn with_sizes(mut self, sizes: &[f64]) -> Self {
+        self.sizes.copy_from_slice(sizes);
+        self
+    }
+
+    /// For each variable, the size of the values that this window was made for.
+    pub fn reaches(&self) -> Vec<f64> {
+        (0..self.sizes.len()).map(|i| self.reach(i)).collect()
+    }
+
+    fn reach(&self, index: usize) -> f64 {
+        self.lower[index].abs().max(self.upper[index].abs()) / FOCUS_SIZES
+    }
+
+    /// Each variable's largest size in some points, row after row. A 0 says nothing.
+    fn sizes_of(&self, points: &[f64]) -> Vec<f64> {
+        let size = |(i, &otherwise): (usize, &f64)| {
+            let column = points.iter().skip(i).step_by(self.sizes.len());
+            let largest = column.fold(0.0, |size, x| x.abs().max(size));
+            if largest >= SMALLEST_SIZE {
+                largest
+            } else {
+                otherwise
+            }
+        };
+        self.sizes.iter().enumerate().map(size).collect()
+    }
+
+    /// The range of a variable that windows may cover.
+    fn closed(&self, index: usize) -> Variable {
+        self.variables[index].closed(self.sizes[index])
+    }
+
+    /// A variable that has gone as far along an open side as any window does.
+    pub fn runaway(&self, x: &[f64]) -> Option<usize> {
+        (0..x.len()).find(|&i| {
+            let (far, open) = (self.closed(i), self.variables[i]);
+            (open.lower.is_infinite() && x[i] <= far.lower / GROWTH)
+                || (open.upper.is_infinite() && x[i] >= far.upper / GROWTH)
+        })
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.variables.iter().any(|v| v.is_open())
+    }
+
     /// The part of this space within the ranges that `range` gives by the variable's index. The
     /// axes stay the same: a range that would leave a single value is not applied.
-    fn window(&self, range: impl Fn(usize) -> (f64, f64)) -> Self {
-        let narrowed = self.variables.iter().enumerate().map(|(i, &whole)| {
-            let (lower, upper) = range(i);
+    fn window(&self, sizes: &[f64], range: impl Fn(usize) -> (f64, f64)) -> Self {
+        let narrowed = (0..self.variables.len()).map(|i| {
+            let (whole, (lower, upper)) = (self.closed(i), range(i));
             let part = Variable {
                 lower: lower.max(whole.lower),
                 upper: upper.min(whole.upper),
@@ -52,7 +120,8 @@ impl Space {
                 .filter(|part| part.lower < part.upper)
                 .unwrap_or(whole)
         });
-        Self::new(&narrowed.collect::<Vec<_>>()).expect("each range was checked")
+        let window = Self::new(&narrowed.collect::<Vec<_>>()).expect("each range was checked");
+        window.with_sizes(sizes)
     }
 
     fn range(&self, index: usize) -> (f64, f64) {
@@ -66,11 +135,11 @@ impl Space {
         narrowed: impl Fn(usize) -> Option<(f64, f64)>,
     ) -> Option<Self> {
         let changes = self.axes.iter().any(|&i| narrowed(i).is_some());
-        changes.then(|| self.window(|i| narrowed(i).unwrap_or(inner.range(i))))
+        changes.then(|| self.window(&inner.sizes, |i| narrowed(i).unwrap_or(inner.range(i))))
     }
 
     pub fn has_window(&self, window: &Self) -> bool {
-        self.axes == window.axes && *window == self.window(|i| window.range(i))
+        self.axes == window.axes && *window == self.window(&self.sizes, |i| window.range(i))
     }
 
     /// The point of the box that is nearest to 0.
@@ -87,63 +156,61 @@ impl Space {
     }
 
     pub fn is_boundless(&self) -> bool {
-        let mut pairs = self.variables.iter().zip(self.origin());
-        pairs.any(|(v, x)| !v.log && v.upper - v.lower > BOUNDLESS * x.abs().max(ORDINARY_SIZE))
+        let mut each = self.variables.iter().zip(self.origin()).zip(&self.sizes);
+        each.any(|((v, x), &size)| {
+            v.is_open() || (!v.log && v.upper - v.lower > BOUNDLESS * x.abs().max(size))
+        })
     }
 
-    /// A window of the size of `x`, if any range is loose there.
-    pub fn focus(&self, x: &[f64]) -> Option<Self> {
-        self.refocused(self, x)
+    /// The box with each range that is loose at `x` brought to its size, or to that in `sizes` if
+    /// that is larger. It has no open side.
+    pub fn focus(&self, x: &[f64], sizes: &[f64]) -> Self {
+        self.window(sizes, |i| {
+            let focused = self.variables[i].focused(x[i].abs().max(sizes[i]));
+            focused.unwrap_or(self.range(i))
+        })
+    }
+
+    /// The focus on a point or several, with each variable at its own size, however small or large.
+    pub fn at_own_size(&self, points: &[f64]) -> Self {
+        self.focus(&self.origin(), &self.sizes_of(points))
     }
 
     /// `window` with each range that is loose at `x` brought to its size, if there is one.
     pub fn refocused(&self, window: &Self, x: &[f64]) -> Option<Self> {
         self.adjusted(window, |i| {
-            window.variables[i].focused(x[i].abs().max(ORDINARY_SIZE))
+            window.variables[i].focused(x[i].abs().max(window.sizes[i]))
         })
     }
 
-    /// Whether `window` cuts a range down to less than an ordinary size.
-    pub fn is_finer_than_ordinary(&self, window: &Self) -> bool {
+    /// Whether `window` cuts a range down to less than the variable's size.
+    pub fn is_too_fine(&self, window: &Self) -> bool {
         let is_cut = |i: usize| window.range(i) != self.range(i);
         self.axes
             .iter()
-            .any(|&i| is_cut(i) && window.upper[i] - window.lower[i] < ORDINARY_SIZE)
-    }
-
-    /// As [`Self::focus`], for a guess, whose sizes count however small they are.
-    pub fn focus_on_guess(&self, x0: &[f64]) -> Option<Self> {
-        let size = |x: f64| {
-            if x.is_normal() {
-                x.abs()
-            } else {
-                ORDINARY_SIZE
-            }
-        };
-        self.adjusted(self, |i| self.variables[i].focused(size(x0[i])))
+            .any(|&i| is_cut(i) && window.upper[i] - window.lower[i] < window.sizes[i])
     }
 
     /// Whether `window` is near enough to the focus on `x` to stand for it.
     pub fn is_in_focus(&self, window: &Self, x: &[f64]) -> bool {
         self.axes.iter().all(|&i| {
-            let size = x[i].abs().max(ORDINARY_SIZE);
+            let size = x[i].abs().max(window.sizes[i]);
             if window.range(i) == self.range(i) {
                 return self.variables[i].focused(size).is_none();
             }
-            let made_for = window.lower[i].abs().max(window.upper[i].abs()) / FOCUS_SIZES;
-            (FOCUS_KEPT.0..=FOCUS_KEPT.1).contains(&(size / made_for))
+            (FOCUS_KEPT.0..=FOCUS_KEPT.1).contains(&(size / window.reach(i)))
         })
     }
 
     /// A larger window around `x`, if an edge of `window` that is no bound holds it back.
     pub fn widened(&self, window: &Self, x: &[f64]) -> Option<Self> {
         self.adjusted(window, |i| {
-            let at = window.variables[i].position(x[i]);
-            let is_held = (window.lower[i] > self.lower[i]
-                && (at < EDGE || x[i] == window.lower[i]))
-                || (window.upper[i] < self.upper[i]
-                    && (at > 1.0 - EDGE || x[i] == window.upper[i]));
-            is_held.then(|| window.variables[i].around(x[i], 0.5 * GROWTH))
+            let (whole, part) = (self.closed(i), window.variables[i]);
+            let at = part.position(x[i]);
+            let is_held = (part.lower > whole.lower && (at < EDGE || x[i] == part.lower))
+                || (part.upper < whole.upper && (at > 1.0 - EDGE || x[i] == part.upper));
+            let growth = GROWTH.max(((part.upper - part.lower) / window.sizes[i]).sqrt());
+            is_held.then(|| part.around(x[i], if part.log { LOG_GROWTH } else { 0.5 * growth }))
         })
     }
 
@@ -161,14 +228,15 @@ impl Space {
     /// The smallest window that holds both `window` and `x`, unless `window` is that.
     pub fn covering(&self, window: &Self, x: &[f64]) -> Option<Self> {
         let hull = |i: usize| (window.lower[i].min(x[i]), window.upper[i].max(x[i]));
-        (!window.holds(x)).then(|| self.window(hull))
+        (!window.holds(x)).then(|| self.window(&window.sizes, hull))
     }
 
-    /// The largest share of a range of `other` that the same range of this space takes.
+    /// The largest share of a range of `other` that the same range of this space takes. An open
+    /// range counts as taken in full.
     pub fn size_in(&self, other: &Self) -> f64 {
         let share =
             |&i: &usize| (self.upper[i] - self.lower[i]) / (other.upper[i] - other.lower[i]);
-        if self == other {
+        if self == other || other.is_open() {
             1.0
         } else {
             self.axes.iter().map(share).fold(0.0, f64::max)
@@ -194,13 +262,13 @@ mod tests {
     #[test]
     fn only_loose_ranges_are_narrowed() {
         let wide = space(&[(-1e20, 1e20), (1e9, 1e20), (-600.0, 600.0)]);
-        let focus = wide.focus(&[-3.0, 2e9, 0.0]).unwrap();
+        let focus = wide.focus(&[-3.0, 2e9, 0.0], &[1.0; 3]);
         assert!(focus == space(&[(-15.0, 15.0), (1e9, 1e10), (-600.0, 600.0)]));
         assert!(
             wide.is_in_focus(&focus, &[1.0, 3e9, 9.0])
                 && !wide.is_in_focus(&focus, &[14.0, 3e9, 9.0])
         );
-        assert!(wide.focus(&[1e19, 1e19, 0.0]).is_none());
+        assert!(wide.focus(&[1e19, 1e19, 0.0], &[1.0; 3]) == wide);
     }
 
     #[test]

@@ -51,7 +51,7 @@ impl Episode {
 
     pub(super) fn refine(&mut self, stage: Stage, run: &mut Environment) -> Option<Outcome> {
         let (space, mut inner) = (run.context.space, self.inner(run));
-        if self.window.is_some() && space.is_finer_than_ordinary(inner.space) {
+        if self.window.is_some() && space.is_too_fine(inner.space) {
             inner = in_tiny_window(inner);
         }
         let search = self.local_search(inner, stage, run.rng);
@@ -89,6 +89,22 @@ impl Episode {
             Phase::StepIntegers { from: start.score },
             IntegerSearch::new(&start),
         )
+    }
+
+    /// A refined point is verified once its window fits it. If it is the best, so must the frame.
+    pub(super) fn settle(&mut self, is_degenerate: bool, run: &mut Environment) -> Option<Outcome> {
+        let space = run.context.space;
+        if self.refit_window(space) {
+            return self.refine(Stage::Refined, run);
+        }
+        if let Some(window) = &self.window {
+            if !run.best.now.beats(self.best.score) {
+                run.optima.resize(space, &self.best.point, window.sizes());
+            } else if run.optima.is_remote(&self.best.point) {
+                return Some(Outcome::Nothing);
+            }
+        }
+        self.verify(is_degenerate, run)
     }
 
     pub(super) fn polish_kink(&mut self, zoom: Zoom, run: &mut Environment) -> Option<Outcome> {
@@ -152,7 +168,7 @@ impl Episode {
             self.refinement.precision = None;
             return self.move_to(unfit);
         }
-        let usual = || space.focus(x).unwrap_or_else(|| space.clone());
-        self.move_to(space.is_finer_than_ordinary(window).then(usual))
+        let usual = || space.focus(x, window.sizes());
+        self.move_to(space.is_too_fine(window).then(usual))
     }
 }

@@ -43,7 +43,7 @@ impl Episode {
                     self.refinement.smooth = Some(converged);
                 }
                 match space.integer_axes() {
-                    [] => self.verify(matches!(finding, Finding::Degenerate), run),
+                    [] => self.settle(matches!(finding, Finding::Degenerate), run),
                     _ => self.step_integers(),
                 }
             }
@@ -51,7 +51,7 @@ impl Episode {
             (StepIntegers { from }, _) if self.best.score.beats(from) && !space.is_discrete() => {
                 self.refine_anew(Stage::Refined, run)
             }
-            (StepIntegers { .. }, _) => self.verify(false, run),
+            (StepIntegers { .. }, _) => self.settle(false, run),
 
             (TestHill, Finding::Distinct(true)) if let Some(twin) = self.twin(run) => {
                 self.test_valley(twin, run)

@@ -45,9 +45,8 @@ fn start(run: &mut Start, rng: &mut Rng) -> Opening {
 /// `guesses` holds one point or several, in the user's units.
 pub fn from_guesses(guesses: &[f64], space: &Space) -> Opening {
     let rows = || guesses.chunks_exact(space.variable_count());
-    let size = |i: usize| rows().map(|x| x[i].abs()).fold(0.0, f64::max);
-    let sizes: Vec<f64> = (0..space.variable_count()).map(size).collect();
-    let window = space.focus_on_guess(&sizes);
+    let window = space.at_own_size(guesses);
+    let window = (window != *space).then(|| window.with_sizes(space.sizes()));
     let inner = window.as_ref().unwrap_or(space);
     let points: Vec<f64> = rows().flat_map(|x| inner.encode(x)).collect();
     Opening::explore(
@@ -59,7 +58,8 @@ pub fn from_guesses(guesses: &[f64], space: &Space) -> Opening {
 
 /// From a call that was made before the run.
 pub fn from_known(best: &Member, context: Context, rng: &mut Rng) -> Opening {
-    let window = context.space.focus(&best.point);
+    let window = context.space.focus(&best.point, context.space.sizes());
+    let window = Some(window).filter(|window| window != context.space);
     let context = within(window.as_ref(), context);
     let start = (&best.encoded(context.space), None);
     let stage = if have_spread(context) {
