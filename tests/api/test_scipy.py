@@ -92,8 +92,7 @@ def test_options_that_mean_nothing_here_are_warned_of():
 @pytest.mark.parametrize(
     ("keywords", "complaint"),
     [
-        ({"bounds": None}, "bounds must be given"),
-        ({"bounds": [(0, None), (0, 2)]}, r"bounds\[0\]"),
+        ({"bounds": [(np.nan, None), (0, 2)]}, r"bounds\[0\]"),
         ({"options": {"max_evals": 5}}, "max_evals twice"),
         ({"options": {"maxiter": 0}}, "maxiter must be at least 1"),
     ],

@@ -11,7 +11,7 @@ from ceraf._problem.variables import Choice, Option
 _WORDS: dict[str, Option] = {"True": True, "False": False, "None": None}
 # Not 007, which is more likely a part's number.
 _NUMBER = re.compile(r"[+-]?(?!0\d)(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
-_FORMS = "NAME=A,B,C, NAME=LOW:HIGH or LOW:HIGH, such as -5:5, or 0: for no upper limit"
+_FORMS = "NAME=A,B,C, NAME=LOW:HIGH or LOW:HIGH, such as -5:5"
 
 Bounds = list[tuple[float, float]] | dict[str, Any]
 

@@ -61,11 +61,9 @@ fn at_other_sizes(space: &Space, frame: &Space, begun: u64, rng: &mut Rng) -> Sp
             }
         })
         .collect();
-    // It goes back to the frame's sizes if the search ends near 0.
-    let least: Vec<f64> = (sizes.iter().zip(frame.sizes()))
-        .map(|(new, old)| new.min(*old))
-        .collect();
-    space.focus(&space.origin(), &sizes).with_sizes(&least)
+    space
+        .focus(&space.origin(), &sizes)
+        .with_sizes(frame.sizes())
 }
 
 pub fn frame_window(space: &Space, frame: &Space) -> Option<Space> {

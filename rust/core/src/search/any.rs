@@ -40,6 +40,7 @@ searchers! {
     descent::Descent,
     fit::LevenbergMarquardt,
     fit::Sensitivity,
+    gauge::Gauge,
     hill_valley::HillValley,
     integer::IntegerSearch,
     roughness::Roughness,

@@ -27,6 +27,11 @@ pub enum Finding {
         accuracy: Accuracy,
         errors_are_fine: bool,
     },
+    /// Of each variable, and whether any is far from what the window was made for.
+    Sizes {
+        sizes: Vec<f64>,
+        have_changed: bool,
+    },
     /// Whether an optimum is another than a known one.
     Distinct(bool),
     Curvature(Box<Curvature>),

@@ -9,6 +9,7 @@ mod descent;
 mod differences;
 mod ending;
 mod fit;
+mod gauge;
 #[cfg(test)]
 pub mod harness;
 mod hill_valley;
@@ -34,6 +35,7 @@ pub use {
     descent::Mode,
     ending::{Ellipsoid, Ending, Finding},
     fit::{Curvature, Sensitivity},
+    gauge::Gauge,
     hill_valley::HillValley,
     integer::IntegerSearch,
     local::{Stage, local_search},

@@ -38,7 +38,7 @@ impl Space {
     /// Moves choices to the middles of their cells, so that equal options look equal.
     #[inline]
     pub fn center_options(&self, points: &mut Points) {
-        for axis in self.choice_axes() {
+        for axis in self.choice_axes().filter(|_| !self.is_unscaled) {
             for point in points.rows_mut() {
                 point[axis] = self.cell_center(axis, point[axis]);
             }

@@ -35,12 +35,13 @@ pub struct Space {
     may_be_loose: bool,
     /// For each variable, the size that it is taken to have where its value is smaller.
     sizes: Vec<f64>,
+    is_unscaled: bool,
 }
 
 /// Equal spaces have the same unit cube.
 impl PartialEq for Space {
     fn eq(&self, other: &Self) -> bool {
-        self.variables == other.variables
+        self.variables == other.variables && self.is_unscaled == other.is_unscaled
     }
 }
 
@@ -67,8 +68,19 @@ impl Space {
             plain: variables.iter().all(|v| v.levels().is_none() && !v.log),
             may_be_loose: variables.iter().any(|v| v.may_be_loose()),
             sizes: vec![window::FIRST_SIZE; variables.len()],
+            is_unscaled: false,
             variables,
         })
+    }
+
+    /// The window of a searcher that works at any magnitude. It has no unit cube: a coordinate is the
+    /// value itself, which decoding only keeps within the bounds, and whole if need be.
+    pub fn unscaled(&self) -> Self {
+        Self {
+            is_unscaled: true,
+            plain: false,
+            ..self.clone()
+        }
     }
 
     pub fn variables(&self) -> &[Variable] {
@@ -137,13 +149,23 @@ impl Space {
     fn decode_into(&self, unit: &[f64], user: &mut [f64]) {
         user.copy_from_slice(&self.lower);
         for (&index, &unit) in self.axes.iter().zip(unit) {
-            user[index] = self.variables[index].decode(unit);
+            user[index] = if self.is_unscaled {
+                self.closed(index).nearest(unit)
+            } else {
+                self.variables[index].decode(unit)
+            };
         }
     }
 
     /// An integer goes to the middle of its cell, so equal points look equal.
     pub fn encode(&self, user: &[f64]) -> Vec<f64> {
-        let encode = |&i: &usize| self.variables[i].encode(user[i]);
+        let encode = |&i: &usize| {
+            if self.is_unscaled {
+                user[i]
+            } else {
+                self.variables[i].encode(user[i])
+            }
+        };
         self.axes.iter().map(encode).collect()
     }
 

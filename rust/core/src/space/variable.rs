@@ -113,6 +113,12 @@ impl Variable {
         x.max(self.lower).min(self.upper)
     }
 
+    /// The nearest value that the variable takes.
+    pub(super) fn nearest(self, x: f64) -> f64 {
+        let x = if self.integer { x.round() + 0.0 } else { x };
+        x.max(self.lower).min(self.upper)
+    }
+
     pub(super) fn encode(self, x: f64) -> f64 {
         clip(self.position(x))
     }

@@ -88,7 +88,7 @@ impl Space {
     }
 
     /// The range of a variable that windows may cover.
-    fn closed(&self, index: usize) -> Variable {
+    pub(super) fn closed(&self, index: usize) -> Variable {
         self.variables[index].closed(self.sizes[index])
     }
 
@@ -174,6 +174,14 @@ impl Space {
     /// The focus on a point or several, with each variable at its own size, however small or large.
     pub fn at_own_size(&self, points: &[f64]) -> Self {
         self.focus(&self.origin(), &self.sizes_of(points))
+    }
+
+    /// The linear, continuous axes whose range is loose at the value in `x` alone.
+    pub fn loose_axes(&self, x: &[f64]) -> impl Iterator<Item = usize> {
+        self.continuous_axes.iter().copied().filter(|&axis| {
+            let (variable, x) = (self.variables[self.axes[axis]], x[self.axes[axis]]);
+            !variable.log && (variable.may_be_loose() || variable.focused(x.abs()).is_some())
+        })
     }
 
     /// `window` with each range that is loose at `x` brought to its size, if there is one.

@@ -4,11 +4,11 @@ use super::{Environment, Episode};
 use crate::auto::phase::{Phase, Zoom};
 use crate::auto::report::Outcome;
 use crate::auto::windows::{ZOOM, in_tiny_window, within};
-use crate::context::Context;
+use crate::context::{Accuracy, Context};
 use crate::eval::Member;
 use crate::numerics::Rng;
 use crate::search::{
-    AnySearch, Cma, Ellipsoid, IntegerSearch, Mode, Sensitivity, Stage, Trend, local_search,
+    AnySearch, Cma, Ellipsoid, Gauge, IntegerSearch, Mode, Sensitivity, Stage, Trend, local_search,
 };
 use crate::space::Space;
 
@@ -16,6 +16,8 @@ use crate::space::Space;
 const MAX_WINDOWS: usize = 250;
 /// Floats have no last digit at 0. Polish stops after this many zooms, at 1e-30 of the frame.
 const MAX_ZOOMS: usize = 5;
+/// The value at which a search has stalled may be off by this share.
+const UNCONVERGED_ERROR: f64 = 1e-3;
 /// Around a good point σ starts small, since it grows faster than it shrinks.
 const POLISH_SIGMA: f64 = 1e-3;
 /// Finer ripples may lie at the bottom of a trend, so CMA-ES has this many times its usual population.
@@ -91,20 +93,56 @@ impl Episode {
         )
     }
 
-    /// A refined point is verified once its window fits it. If it is the best, so must the frame.
+    /// A refined point is verified once its window fits it. A new best one is gauged first.
     pub(super) fn settle(&mut self, is_degenerate: bool, run: &mut Environment) -> Option<Outcome> {
-        let space = run.context.space;
-        if self.refit_window(space) {
+        let (space, from) = (run.context.space, self.best.score);
+        if !space.may_be_loose() {
+            return self.verify(is_degenerate, run);
+        }
+        if self.widen_or_refocus(space) {
             return self.refine(Stage::Refined, run);
         }
-        if let Some(window) = &self.window {
-            if !run.best.now.beats(self.best.score) {
-                run.optima.resize(space, &self.best.point, window.sizes());
-            } else if run.optima.is_remote(&self.best.point) {
-                return Some(Outcome::Nothing);
-            }
+        let is_best = !run.best.now.beats(from);
+        if is_best
+            && self.gain() > run.best.precision
+            && let Some(gauge) = Gauge::new(space, self.inner(run).space, &self.best)
+            && self.move_to(Some(space.unscaled()))
+        {
+            return self.begin(
+                Phase::Gauge {
+                    from,
+                    is_degenerate,
+                },
+                gauge,
+            );
+        }
+        if !is_best && space.is_boundless() && run.optima.is_remote(&self.best.point) {
+            return Some(Outcome::Nothing);
         }
         self.verify(is_degenerate, run)
+    }
+
+    /// Brings the window to the sizes that a gauge has found, and the frame too.
+    pub(super) fn resize(&mut self, sizes: &[f64], run: &mut Environment) {
+        let space = run.context.space;
+        self.enter(space.focus(&self.best.point, sizes));
+        if !run.best.now.beats(self.best.score) {
+            run.optima.resize(space, &self.best.point, sizes);
+        }
+    }
+
+    /// What searches have shown at the wrong sizes no longer counts.
+    pub(super) fn refine_resized(&mut self, run: &mut Environment) -> Option<Outcome> {
+        (self.refinement.precision, self.refinement.has_fallen_back) = (None, false);
+        if run.context.accuracy == Accuracy::Inexact {
+            run.context.accuracy = Accuracy::Untested;
+        }
+        self.refine_anew(Stage::Refined, run)
+    }
+
+    /// A gain up to this leaves the best value the same.
+    pub(super) fn same_value(&self) -> f64 {
+        (self.refinement.precision).unwrap_or(UNCONVERGED_ERROR * self.best.score.level().abs())
     }
 
     pub(super) fn polish_kink(&mut self, zoom: Zoom, run: &mut Environment) -> Option<Outcome> {
@@ -149,26 +187,37 @@ impl Episode {
         let Some(window) = window.filter(|_| self.windows < MAX_WINDOWS) else {
             return false;
         };
-        self.best_in_window = window.encode(&self.best.point);
-        (self.window, self.windows) = (Some(Box::new(window)), self.windows + 1);
+        self.enter(window);
         true
     }
 
-    /// Moves to another window if this one holds the best point back, or is loose at it, or was
-    /// sized by a guess: values may not have changed at all at that size.
-    pub(super) fn refit_window(&mut self, space: &Space) -> bool {
+    fn enter(&mut self, window: Space) {
+        self.best_in_window = window.encode(&self.best.point);
+        (self.window, self.windows) = (Some(Box::new(window)), self.windows + 1);
+    }
+
+    /// Moves to another window if this one holds the best point back, or is loose at it.
+    fn widen_or_refocus(&mut self, space: &Space) -> bool {
         let (window, x) = (self.window.as_deref().unwrap_or(space), &self.best.point);
+        let next = space
+            .widened(window, x)
+            .or_else(|| space.refocused(window, x));
+        if next.is_some() {
+            self.refinement.precision = None;
+        }
+        self.move_to(next)
+    }
+
+    /// Also if it was sized by a guess within tight bounds: values may not have changed at all at
+    /// that size.
+    pub(super) fn refit_window(&mut self, space: &Space) -> bool {
         if self.window.is_none() && !space.may_be_loose() {
             return false;
         }
-        let unfit = space
-            .widened(window, x)
-            .or_else(|| space.refocused(window, x));
-        if unfit.is_some() {
-            self.refinement.precision = None;
-            return self.move_to(unfit);
+        self.widen_or_refocus(space) || {
+            let window = self.window.as_deref().unwrap_or(space);
+            let usual = || space.focus(&self.best.point, window.sizes());
+            self.move_to(space.is_too_fine(window).then(usual))
         }
-        let usual = || space.focus(x, window.sizes());
-        self.move_to(space.is_too_fine(window).then(usual))
     }
 }

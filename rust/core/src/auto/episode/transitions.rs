@@ -2,7 +2,8 @@
 
 use super::{Environment, Episode};
 use crate::auto::phase::Phase::{
-    self, Average, Explore, Measure, Polish, PolishKink, Refine, StepIntegers, TestHill, TestValley,
+    self, Average, Explore, Gauge, Measure, Polish, PolishKink, Refine, StepIntegers, TestHill,
+    TestValley,
 };
 use crate::auto::report::Outcome;
 use crate::context::Accuracy;
@@ -53,6 +54,24 @@ impl Episode {
             }
             (StepIntegers { .. }, _) => self.settle(false, run),
 
+            (
+                Gauge {
+                    from,
+                    is_degenerate,
+                },
+                Finding::Sizes {
+                    sizes,
+                    have_changed,
+                },
+            ) => {
+                self.resize(&sizes, run);
+                if have_changed || from.gap_to(self.best.score) > self.same_value() {
+                    self.refine_resized(run)
+                } else {
+                    self.verify(is_degenerate, run)
+                }
+            }
+
             (TestHill, Finding::Distinct(true)) if let Some(twin) = self.twin(run) => {
                 self.test_valley(twin, run)
             }
@@ -66,7 +85,7 @@ impl Episode {
             (Polish(zoom) | PolishKink(zoom), _) => self.zoom(zoom, run),
 
             (Measure, Finding::Accuracy { .. }) => self.measure(run),
-            (Measure | Average, _) => Some(Outcome::Nothing),
+            (Gauge { .. } | Measure | Average, _) => Some(Outcome::Nothing),
         }
     }
 
