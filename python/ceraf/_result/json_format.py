@@ -29,6 +29,9 @@ _NEW_IN_FITS_OF_VERSION_3: dict[str, Any] = {
 def dump(result: Fields, **more: object) -> str:
     stored = {f.name: getattr(result, f.name) for f in fields(result) if f.name[0] != "_"}
     stored["history"], stored["calls"] = result.history._asdict(), result._calls
+    # An output may be the very text that stands for such a number.
+    if non_finite := [name for name, value in result.outputs.items() if _plain(value) != value]:
+        stored["non_finite_outputs"] = non_finite
     return json.dumps({"format_version": FORMAT_VERSION, **_plain(stored | more)}, allow_nan=False)
 
 
@@ -110,8 +113,14 @@ def _fields(stored: dict[str, Any]) -> dict[str, Any]:
         fun_error=float(stored["fun_error"]),
         params=names.params(point(stored["x"])),
         choices=choices,
+        outputs=_outputs(stored),
         _calls=np.array(stored["calls"], dtype=np.float64).reshape(-1, n + 2),
     )
+
+
+def _outputs(stored: dict[str, Any]) -> dict[str, Any]:
+    outputs = dict(stored.get("outputs", {}))
+    return outputs | {name: float(outputs[name]) for name in stored.get("non_finite_outputs", ())}
 
 
 def _fit_fields(stored: dict[str, Any]) -> dict[str, Any]:
