@@ -10,7 +10,7 @@ import numpy as np
 from numpy import arctan, cos, exp, pi, sin
 
 from benches.counter import Floats
-from benches.fits.problem import Problem
+from benches.fits.problem import Curve, Problem
 
 
 def _decays(x: Floats, *b: float) -> Any:
@@ -85,3 +85,8 @@ def dataset(name: str) -> Dataset:
 def problem(name: str) -> Problem:
     data = dataset(name)
     return Problem(lambda b: MODELS[name](data.x, *b) - data.y, data.bounds, data.lowest)
+
+
+def curve(name: str) -> Curve:
+    data = dataset(name)
+    return Curve(MODELS[name], data.x, data.y, data.bounds, data.lowest)
