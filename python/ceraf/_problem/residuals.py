@@ -12,6 +12,7 @@ from ceraf import _core
 from ceraf._checks import Floats, real, real_array, refusal
 from ceraf._problem.constraints import constraint_values
 from ceraf._problem.outcome import Outcome, Refused
+from ceraf._problem.outputs import one_for_each, to_json
 
 LOSSES = ("linear", "soft_l1", "huber", "cauchy", "arctan")
 LOSSES_OF_FIT = (*LOSSES, "poisson")  # which needs the counts, and not only residuals
@@ -49,21 +50,23 @@ class Residuals:
 def _reply(returned: object) -> _core.Reply:
     if isinstance(returned, Refused):
         raise returned.error
-    constraints = None
+    constraints = outputs = None
     if isinstance(returned, Outcome):
         constraints = constraint_values("Outcome.constraints", returned.constraints).flatten()
-        returned = returned.value
+        outputs, returned = to_json(returned.outputs), returned.value
     residuals = as_reals("residuals", returned)
     if residuals.size == 1 and math.isnan(residuals[0]):  # no answer, however many there would be
-        return _core.Reply(math.nan, constraints)
+        return _core.Reply(math.nan, constraints, outputs=outputs)
     if residuals.size == 0:
         raise ValueError(refusal("residuals", "return at least one number", returned))
-    return _core.Reply(0.0, constraints, residuals)
+    return _core.Reply(0.0, constraints, residuals, outputs=outputs)
 
 
 def _replies(returned: object, count: int) -> list[_core.Reply]:
     if isinstance(returned, Outcome):
-        returned = list(map(Outcome, returned.value, returned.constraints))  # type: ignore[arg-type]
+        limits = returned.constraints if np.size(returned.constraints) else [()] * count
+        outputs = one_for_each(returned.outputs, count)
+        returned = list(map(Outcome, returned.value, limits, outputs))  # type: ignore[arg-type]
     rows = returned if isinstance(returned, list | tuple) else np.atleast_1d(returned)  # type: ignore[call-overload]
     if len(rows) != count:
         rule = f"return a row for each of the {count} points, when vectorized"

@@ -229,7 +229,8 @@ def _has_converged(result: Fields, linear: LinearModel, root: Floats, variance: 
 def _is_on_bound(result: Fields, x: Floats) -> NDArray[np.bool_]:
     bounds = result.bounds
     sizes = np.minimum(np.ptp(bounds, axis=1)[:, None], np.abs(bounds))
-    return np.asarray((np.abs(x[:, None] - bounds) <= _ON_BOUND * sizes).any(axis=1))
+    is_near = np.abs(x[:, None] - bounds) <= _ON_BOUND * sizes
+    return np.asarray((is_near & np.isfinite(bounds)).any(axis=1))
 
 
 def _lengths(factor: Floats) -> Floats:
