@@ -132,7 +132,8 @@ def landscape(
     ax.set_xlim(grid[0].min(), grid[0].max())
 
     is_slice = sum(scale.free for scale in scales) > len(shown)
-    _draw_zones(ax, result, scales, shown)
+    if np.isfinite(result.bounds).all():  # their radii are shares of the ranges
+        _draw_zones(ax, result, scales, shown)
     _draw_optima(ax, result, shown, "other optima (projected)" if is_slice else "other optima")
     if is_slice:
         ax.set_title("slice through the best point")
@@ -152,7 +153,8 @@ def optima(result: Result, *, count: int = 8, ax: Axes | None = None) -> Axes:
         ax.plot(shares, marker="o", label=f"{rank}: {optimum.fun:.6g}", **style)
     ticks = range(0, len(scales), -(-len(scales) // MOST_TICKS))
     ax.set_xticks(ticks, [scales[i].label for i in ticks])
-    ax.set_yticks([0, 0.5, 1], ["lower\nbound", "middle", "upper\nbound"])
+    ends = ["lower\nbound", "upper\nbound"] if np.isfinite(result.bounds).all() else ["low", "high"]
+    ax.set_yticks([0, 0.5, 1], [ends[0], "middle", ends[1]])
     ax.set_ylim(-0.05, 1.05)
     ax.grid(axis="x")
     if result.optima:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -55,6 +56,7 @@ def make_objective(
         timeout,
         timed=keywords.record is not None,
         program=program,
+        is_open=any(math.isinf(v["upper"] - v["lower"]) for v in setup["variables"]),
     )
 
 

@@ -46,6 +46,7 @@ class Objective:
     timed: bool = False
     program: Program | None = None  # `fun` itself, if it is a `Command`'s
     generators: tuple[object, ...] = ()  # the random ones that the user's objects hold
+    is_open: bool = False  # some variable has no bound on a side
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "caller"}
@@ -55,10 +56,15 @@ class Objective:
         """With this, each call leaves a folder on the disk until the run has its value."""
         return None if self.program is None else self.program.kept
 
+    @property
+    def skipped(self) -> tuple[type[Exception], ...]:
+        """What counts as a failed call. An overflow under open bounds is the search's own doing."""
+        return (Exception,) if self.skip_errors else (OverflowError,) if self.is_open else ()
+
     @cached_property
     def caller(self) -> _core.Caller:
         fun = as_native(self.fun, threads=1) or self.fun
-        on_error = partial(_on_error, self.skip_errors, self.names)
+        on_error = partial(_on_error, self.skipped, self.names)
         return _core.Caller(fun, self.args, self.constraints, to_reply, on_error)
 
     def shares(self, run: _core.Run, workers: int, seconds_a_call: float = math.inf) -> list[Share]:
@@ -114,7 +120,7 @@ class Objective:
             skippable = False
             return _one_reply_a_row(returned, points.shape)
         except BaseException as error:
-            if not (self.skip_errors and skippable and isinstance(error, Exception)):
+            if not (skippable and isinstance(error, self.skipped)):
                 self.names.note_point(error, points)
                 raise
             if len(points) == 1:
@@ -134,9 +140,13 @@ def _failed(error: BaseException, point: str, timed_out: bool = False) -> _core.
 
 
 def _on_error(
-    skip: bool, names: Names, error: BaseException, x: Floats, skippable: bool
+    skipped: tuple[type[Exception], ...],
+    names: Names,
+    error: BaseException,
+    x: Floats,
+    skippable: bool,
 ) -> _core.Reply | None:
-    if skip and skippable and isinstance(error, Exception):
+    if skippable and isinstance(error, skipped):
         return _failed(error, names.describe(x))
     names.note_point(error, x)
     return None

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 MOST_TICKS = 12
 _MOST_LETTERS = 28  # side by side under a small plot
+_OPEN_REACH = 2.0  # an open side is drawn to this many times the size of the optima
 
 
 def as_text(label: object) -> str:
@@ -70,10 +71,18 @@ class Scale:
         return np.unique(values.round()) if self.integer else values
 
 
+def _shown_bounds(result: Fields) -> Floats:
+    """With each open side some way beyond the optima."""
+    points = [result.x, np.clip(0.0, *result.bounds.T), *(optimum.x for optimum in result.optima)]
+    sizes = np.nanmax(np.abs(points), axis=0)
+    reach = _OPEN_REACH * np.where(sizes > 0, sizes, 1.0)
+    return np.where(np.isfinite(result.bounds), result.bounds, np.outer(reach, [-1, 1]))
+
+
 def scales_of(result: Fields) -> list[Scale]:
     scales = []
     for (lower, upper), log, integer, name in zip(
-        result.bounds, result.log_scale, result.integrality, labels(result), strict=True
+        _shown_bounds(result), result.log_scale, result.integrality, labels(result), strict=True
     ):
         ends = (np.ceil(lower), np.floor(upper)) if integer else (lower, upper)
         scales.append(

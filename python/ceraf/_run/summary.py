@@ -33,7 +33,7 @@ def result_of(run: _core.Run, stop: Stop, limits: Limits) -> Result:
     variables, names, best = setup["variables"], Names.of(setup), best_of(run, summary["best"])
     columns = len(variables) + 2
     optima = [(np.array(o["x"]), o) for o in summary["optima"]]
-    stop, success, message = verdict(stop, limits, summary["best"], setup)
+    stop, success, message = verdict(stop, limits, summary, setup)
     return Result(
         x=np.array(best["x"]),
         fun=best["fun"],

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from ceraf import _core
 from ceraf._problem.names import Names
 from ceraf._result.fields import Stop
@@ -31,15 +33,24 @@ _DEFAULT_BUDGET = (
 _RESOLVED_SIZES = {"de": 1e8, "sade": 1e4, "ceraf": 1e4}
 _CUT_OFF = (Stop.UNBOUNDED, Stop.CALLBACK, Stop.INTERRUPTED, Stop.ERROR)
 _SPENT = (Stop.CONVERGED, Stop.MAX_EVALS, Stop.MAX_TIME)
+# A run may be falling for ever if a variable has gone this many times its first size along an open
+# side, and the value this many times its first size below 0.
+_FAR_OUT, _FAR_BELOW = 1e4, 5.0
+# A search that has converged there clears it, unless the run is longer than this many calls a
+# variable, and the value has fallen by more than the second share since the first share of it.
+_SHORT_RUN, _EARLY_SHARE, _SAME = 500, 0.25, 1e-3
 
 
 def verdict(
-    stop: Stop, limits: Limits, best: _core._Point | None, setup: _core._Setup
+    stop: Stop, limits: Limits, summary: _core._Summary, setup: _core._Setup
 ) -> tuple[Stop, bool, str]:
     """The `stop`, `success` and `message` of a run."""
-    if stop in _SPENT and best is not None and (runaway := _runaway(best, setup)):
-        return Stop.UNBOUNDED, False, runaway
+    best = summary["best"]
     flaw = _flaw(best, limits.target, setup)
+    if stop in _SPENT and best is not None and best["violation"] == 0 and summary["history"]:
+        if (index := best["runaway"]) is not None:
+            return Stop.UNBOUNDED, False, _falls_for_ever(index, best["x"], setup)
+        flaw = flaw or _still_falling(best["x"], summary, setup)
     if stop is Stop.MAX_TIME and limits.target is not None and flaw is None:
         stop = Stop.TARGET  # within the last, unfinished batch
     if stop is Stop.MAX_EVALS and limits.max_evals is None:
@@ -51,15 +62,35 @@ def verdict(
     return stop, False, f"{flaw} {reason}"
 
 
-def _runaway(best: _core._Point, setup: _core._Setup) -> str | None:
-    if (index := best["runaway"]) is None or best["violation"] > 0 or math.isnan(best["fun"]):
-        return None
+def _falls_for_ever(index: int, x: list[float], setup: _core._Setup) -> str:
     trend, goal = ("rises", "maximum") if setup["maximize"] else ("falls", "minimum")
     return (
         f"The objective {trend} without end as {_name(index, setup)} goes to "
-        f"{math.copysign(math.inf, best['x'][index])}, so it is unbounded or has no {goal}; the "
-        f"search stopped at {best['x'][index]:.3g}. A bound or a constraint may be missing."
+        f"{math.copysign(math.inf, x[index])}, so it is unbounded or has no {goal}; the "
+        f"search stopped at {x[index]:.3g}. A bound or a constraint may be missing."
     )
+
+
+def _still_falling(x: list[float], summary: _core._Summary, setup: _core._Setup) -> str | None:
+    """Along a narrow valley or an equality, floats run out long before windows do."""
+    calls, values = np.array(summary["history"]).T
+    values = -values if setup["maximize"] else values
+    earlier = values[calls <= max(calls[0], _EARLY_SHARE * summary["nfev"])][-1]
+    is_settled = summary["optima"][0]["hits"] > 0 and (
+        summary["nfev"] < _SHORT_RUN * len(x) or earlier - values[-1] <= _SAME * abs(values[-1])
+    )
+    if is_settled or not values[-1] < -_FAR_BELOW * abs(values[0]):
+        return None
+    guesses = np.abs(np.reshape(setup["x0"] or [0.0] * len(x), (-1, len(x)))).max(axis=0)
+    for i, (value, variable) in enumerate(zip(x, setup["variables"], strict=True)):
+        ahead, behind = (variable["upper"], variable["lower"])[:: 1 if value > 0 else -1]
+        size = max(guesses[i] or 1.0, math.copysign(1, value) * behind)
+        if math.isinf(ahead) and abs(value) > _FAR_OUT * size:
+            return (
+                f"The objective was still {'rising' if setup['maximize'] else 'falling'} as "
+                f"{_name(i, setup)} went to {value:.3g}, so it may be unbounded."
+            )
+    return None
 
 
 def _name(index: int, setup: _core._Setup) -> str:

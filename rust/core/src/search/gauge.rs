@@ -24,7 +24,7 @@ const RANGE: f64 = 1e30;
 const PROBE: f64 = 0.618;
 /// A change below the first share of the level leaves slopes too few digits. One above the second
 /// is about all of it.
-const FLAT: f64 = 1e-6;
+const FLAT: f64 = 1e-5;
 const STEEP: f64 = 0.5;
 /// A probe that keeps this share of a far longer one's change has left the basin too.
 const SATURATED: f64 = 0.9;

@@ -199,6 +199,10 @@ impl Space {
             .any(|&i| is_cut(i) && window.upper[i] - window.lower[i] < window.sizes[i])
     }
 
+    pub fn is_far_finer_than(&self, other: &Self) -> bool {
+        (self.axes.iter()).any(|&i| self.reach(i) < FOCUS_KEPT.0 * other.reach(i))
+    }
+
     /// Whether `window` is near enough to the focus on `x` to stand for it.
     pub fn is_in_focus(&self, window: &Self, x: &[f64]) -> bool {
         self.axes.iter().all(|&i| {

@@ -93,7 +93,8 @@ impl Episode {
         )
     }
 
-    /// A refined point is verified once its window fits it. A new best one is gauged first.
+    /// A refined point is verified once its window fits it. A new best one is gauged first, and so
+    /// is one in a far finer window than the frame, where a slope may have passed for flat.
     pub(super) fn settle(&mut self, is_degenerate: bool, run: &mut Environment) -> Option<Outcome> {
         let (space, from) = (run.context.space, self.best.score);
         if !space.may_be_loose() {
@@ -103,9 +104,17 @@ impl Episode {
             return self.refine(Stage::Refined, run);
         }
         let is_best = !run.best.now.beats(from);
-        if is_best
-            && self.gain() > run.best.precision
-            && let Some(gauge) = Gauge::new(space, self.inner(run).space, &self.best)
+        if !is_best && space.is_boundless() && run.optima.is_remote(&self.best.point) {
+            return Some(Outcome::Nothing);
+        }
+        let window = self.inner(run).space;
+        let may_mislead = if is_best {
+            self.gain() > run.best.precision
+        } else {
+            self.refinement.precision.is_some() && window.is_far_finer_than(&run.optima.frame)
+        };
+        if may_mislead
+            && let Some(gauge) = Gauge::new(space, window, &self.best)
             && self.move_to(Some(space.unscaled()))
         {
             return self.begin(
@@ -115,9 +124,6 @@ impl Episode {
                 },
                 gauge,
             );
-        }
-        if !is_best && space.is_boundless() && run.optima.is_remote(&self.best.point) {
-            return Some(Outcome::Nothing);
         }
         self.verify(is_degenerate, run)
     }
