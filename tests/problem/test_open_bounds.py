@@ -184,9 +184,9 @@ def test_a_resumed_run_goes_on_bit_for_bit(tmp_path):
         fun = lambda x: rosen(x / [1e-12, 1e12])  # noqa: E731
         return ceraf.minimize(fun, [OPEN, (0, None)], max_evals=max_evals, seed=0, **options)
 
-    for calls in range(20, 601, 20):
+    for calls in range(50, 1501, 50):
         resumed = run(calls, checkpoint=tmp_path / "run.ceraf")
-    assert resumed.history.fun.tolist() == run(600).history.fun.tolist()
+    assert resumed.to_json() == run(1500).to_json()
 
 
 def test_results_are_stored_and_drawn():

@@ -43,12 +43,12 @@ impl Optima {
         if !self.fenced || *window != self.frame {
             return;
         }
-        let mut clearance = self.clearance(point);
+        let (mut clearance, mut draw) = (self.clearance(point), point.to_vec());
         for _ in 0..REDRAWS {
             if clearance > 1.0 {
                 return;
             }
-            let draw = self.frame.draw(margin, rng);
+            self.frame.redraw(&mut draw, margin, rng);
             let new = self.clearance(&draw);
             if new > clearance {
                 clearance = new;

@@ -49,7 +49,7 @@ impl Setup {
         if let Some((i, variable)) = open {
             require(
                 matches!(self.method, Settings::Auto(_)),
-                &format!("bounds[{i}] (variable {i})"),
+                format!("bounds[{i}] (variable {i})"),
                 format!(
                     "be finite for method '{}', which searches a box; 'auto' takes open bounds",
                     self.method.name()

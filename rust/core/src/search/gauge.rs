@@ -15,7 +15,7 @@ use crate::space::Space;
 
 /// A size that is off by less than this factor does no harm.
 const TOLERATED: f64 = 30.0;
-/// The factor between two rungs on the way up, and the least one on the way down.
+/// The factor between two rungs on the way up, and the smallest on the way down.
 const STEP_UP: f64 = 1e3;
 const LONGEST_STEP_DOWN: f64 = 1e-6;
 /// The ladder ends this factor from the first size, which then stands.
@@ -151,8 +151,8 @@ impl Gauge {
                     return Err((last_size < ladder.first).then_some(found));
                 }
                 // Near an optimum the change is a square.
-                let step = (steep / rung.change).sqrt();
-                (size * step.max(LONGEST_STEP_DOWN).min(1.0 / TOLERATED)).max(value)
+                let factor = (steep / rung.change).sqrt().max(LONGEST_STEP_DOWN);
+                (size * factor.min(1.0 / TOLERATED)).max(value)
             }
         };
         let is_in_range = (1.0 / RANGE..=RANGE).contains(&(next / ladder.first));

@@ -123,11 +123,18 @@ impl Space {
     /// A uniform point of the unit cube that keeps `margin` from the bounds of continuous axes.
     pub fn draw(&self, margin: f64, rng: &mut Rng) -> Vec<f64> {
         let mut point = vec![0.0; self.axes.len()];
-        rng.fill(&mut point);
-        for &axis in &self.continuous_axes {
-            point[axis] = lerp(margin, 1.0 - margin, point[axis]);
-        }
+        self.redraw(&mut point, margin, rng);
         point
+    }
+
+    #[inline]
+    pub fn redraw(&self, point: &mut [f64], margin: f64, rng: &mut Rng) {
+        rng.fill(point);
+        if margin > 0.0 {
+            for &axis in &self.continuous_axes {
+                point[axis] = lerp(margin, 1.0 - margin, point[axis]);
+            }
+        }
     }
 
     pub fn decode_all(&self, unit: &Points, user: &mut Points) {

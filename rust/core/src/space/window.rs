@@ -45,10 +45,10 @@ impl Space {
     /// The space of a run, in which wide ranges take their sizes from `guesses`, row after row. The
     /// parameters of a fit are often decades smaller than their bounds, however narrow those are.
     pub fn of_run(mut self, guesses: Option<&[f64]>, is_fit: bool) -> Self {
-        let guessed = self.sizes_of(guesses.unwrap_or_default());
+        let sizes = self.sizes_of(guesses.unwrap_or_default());
         for (i, variable) in self.variables.iter().enumerate() {
             if variable.may_be_loose() {
-                self.sizes[i] = guessed[i];
+                self.sizes[i] = sizes[i];
             }
         }
         self.may_be_loose |= is_fit;

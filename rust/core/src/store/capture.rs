@@ -101,6 +101,7 @@ fn findings(auto: &Auto) -> Findings {
     });
     Findings {
         frame: auto.optima.frame.variables().to_vec(),
+        sizes: Some(auto.optima.frame.sizes().to_vec()),
         optima: optima.collect(),
         ranking: auto.optima.ranking.clone(),
         episodes: auto.hits.episodes,

@@ -213,7 +213,11 @@ fn findings(auto: &mut Auto, space: &Space, stored: Findings) -> Result<(), Erro
         "ranking of optima",
     )?;
     fits(stored.frame.len() == space.variable_count(), "frame")?;
-    auto.optima.frame = Space::new(&stored.frame).map_err(Error::damaged)?;
+    let sizes = stored.sizes.as_deref().unwrap_or(space.sizes());
+    let are_sizes = sizes.iter().all(|size| (0.0..f64::INFINITY).contains(size));
+    fits(are_sizes && sizes.len() == stored.frame.len(), "sizes")?;
+    let frame = Space::new(&stored.frame).map_err(Error::damaged)?;
+    auto.optima.frame = frame.with_sizes(sizes);
     fits(space.has_window(&auto.optima.frame), "frame")?;
     for stored in stored.optima {
         fits(

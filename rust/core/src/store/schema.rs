@@ -134,6 +134,8 @@ pub enum Method<'a> {
 #[derive(Serialize, Deserialize)]
 pub struct Findings {
     pub frame: Vec<Variable>,
+    #[serde(default)]
+    pub sizes: Option<Vec<f64>>,
     pub optima: Vec<Optimum>,
     pub ranking: Vec<usize>,
     pub episodes: u64,

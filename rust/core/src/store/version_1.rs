@@ -226,6 +226,7 @@ impl Auto {
             });
         Findings {
             frame: space.variables().to_vec(),
+            sizes: None,
             optima: optima.collect(),
             curvature: None,
             ranking: basins.ranking,
