@@ -3,6 +3,7 @@
 import csv
 import re
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ import pytest
 
 import ceraf
 from ceraf import Choice, Outcome
-from support import Spy
+from support import DATA, Spy
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -60,6 +61,8 @@ FORMS = {
     "capitals": lambda path: resave(
         path, edit=lambda r: [[*map(str.title, r[0][:8]), *r[0][8:]], *r[1:]]
     ),
+    "words": lambda path: path.write_text(path.read_text().replace("constraint_", "Constraint ")),
+    "spaces": lambda path: path.write_text(path.read_text().replace(",", ", ")),
     "no last line end": lambda path: path.write_bytes(path.read_bytes().rstrip()),
     "pandas with its index": lambda path: pd.read_csv(path).to_csv(path),
 }
@@ -117,6 +120,17 @@ def test_a_resaved_record_gives_a_resumed_run_the_calls_that_it_lacks(path):
     FORMS["semicolons"](path)
     resumed = run(path, lambda **_: pytest.fail())
     assert resumed.nfev == 30 and resumed.fun == pytest.approx(whole.fun)
+
+
+def test_the_resaved_record_of_an_earlier_release_resumes(tmp_path):
+    saved, record = (
+        Path(shutil.copy(DATA / "features-v2" / f"named.{end}", tmp_path))
+        for end in ("ckpt", "csv")
+    )
+    FORMS["semicolons"](record)
+    bounds = {"width": (1, 5), "steel": Choice(["S235", None, 1.5]), "layers": BOUNDS["layers"]}
+    ceraf.minimize(lambda **_: 9, bounds, max_evals=45, checkpoint=saved, record=record)
+    assert pd.read_csv(record).call.tolist() == list(range(1, 46))
 
 
 def test_another_runs_resaved_record_is_refused(path, tmp_path):
@@ -229,6 +243,11 @@ def test_a_constraint_that_is_gone_is_blamed_on_the_record(path):
     ceraf.minimize(sum, [(0, 1)], constraints=WIDE, record=path, max_evals=3)
     with pytest.raises(ValueError, match="known has other constraint columns"):
         ceraf.minimize(Spy(), [(0, 1)], known=path)
+
+
+def test_an_accent_may_be_spelt_either_way(path):
+    path.write_text("steel,value\nSta\u0308hl,1\n", "utf-8")
+    assert ceraf.Optimizer({"steel": Choice(["Stahl", "Stähl"])}, known=path).result.x == [1]
 
 
 def test_a_table_that_was_typed(path):

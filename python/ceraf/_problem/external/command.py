@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ceraf import _core
-from ceraf._checks import refusal, seconds, whole
+from ceraf._checks import Floats, refusal, seconds, whole
 from ceraf._problem.bounds import read_bounds
 from ceraf._problem.external.arguments import for_fresh_folder
 from ceraf._problem.external.files import read_all
@@ -113,7 +113,7 @@ class Command:
     def _for_run(self, setup: _core._Setup, timeout: float | None) -> Program:
         """With at most this time limit."""
         names = Names.of(setup)
-        ends = np.array([(v["lower"], v["upper"]) for v in setup["variables"]])
+        ends = _finite_ends(setup["variables"])
         extremes: list[Any] = list(zip(*map(names.values, ends.T), strict=True))
         for index, name in enumerate(names.names):
             extremes[index] = names.choices.get(name, extremes[index])
@@ -126,7 +126,7 @@ class Command:
         first = Template.parse(self._words[0], names.names, None)
         if any(place.index >= len(variables) for place in first.placeholders):
             return None  # that mistake has a message of its own
-        lowest = names.values(np.array([variable["lower"] for variable in variables]))
+        lowest = names.values(_finite_ends(variables)[:, 0])
         program = first.fill(as_arguments(lowest, names))
         is_copied = any(Path(program).is_relative_to(item.place) for item in self._files)
         return None if is_copied or shutil.which(program) else program
@@ -148,6 +148,13 @@ class Command:
         texts = {str(file.source): text for file, text in files}
         review(program, extremes, {"command": " ".join(words)} | texts)
         return program
+
+
+def _finite_ends(variables: Sequence[_core._Variable]) -> Floats:
+    """A row for each variable. An open side has no extreme, so a value near 0 stands in."""
+    ends = np.array([(variable["lower"], variable["upper"]) for variable in variables])
+    near_zero = np.clip(0.0, *ends.T)[:, np.newaxis] + [-1.0, 1.0]
+    return np.where(np.isfinite(ends), ends, near_zero)
 
 
 def _folder_to_keep(keep: object, files: list[Listed]) -> Path:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 import warnings
 from collections import defaultdict
 from collections.abc import Sequence
@@ -80,7 +81,7 @@ def _by_look(options: Sequence[Option]) -> dict[_Look, set[int]]:
 
 
 def _looks(value: object) -> set[_Look]:
-    text = str(value).strip()
+    text = unicodedata.normalize("NFC", str(value).strip())
     if _MISSING.fullmatch(text):
         return {("missing", None)}
     if text.lower() in ("true", "false"):

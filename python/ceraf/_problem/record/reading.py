@@ -79,7 +79,7 @@ def columns_of(frame: Any) -> dict[str, list[Any]]:
 def find_columns(header: Sequence[str], wanted: Sequence[str]) -> dict[str, int]:
     """The place of each name that is there. Exact spellings are served first."""
     found: dict[str, int] = {}
-    for spell in (str, as_name, lambda name: as_name(name).casefold()):
+    for spell in (str, as_name, lambda name: re.sub("[ -]", "_", as_name(name).casefold())):
         taken = set(found.values())
         free = {
             spell(name): at for at, name in reversed(list(enumerate(header))) if at not in taken
@@ -157,7 +157,9 @@ class _Reader:
         if "status" not in self._own:
             return [DONE] * len(self._table.rows)
         at = self._own["status"]
-        statuses = [DONE if is_missing(text) else text.lower() for text in self._table.texts(at)]
+        statuses = [
+            DONE if is_missing(text) else as_name(text).lower() for text in self._table.texts(at)
+        ]
         for row, status in enumerate(statuses):
             if status not in (DONE, FAILED, TIMEOUT):
                 raise self._table.error(row, at, f"must be {DONE}, {FAILED} or {TIMEOUT}")
@@ -188,7 +190,11 @@ def output_in(cell: str) -> Output:
 
 def _is_ours(table: Table, columns: Columns) -> bool:
     is_numbered = all(row[0].isdecimal() for row in table.rows)
-    return is_numbered and table.names[0] == columns.own("call") and len(table.names) > 1
+    return (
+        is_numbered
+        and table.names[0] == columns.own("call")
+        and columns.own("value") in table.names
+    )
 
 
 def _as_cell(value: object) -> str:
