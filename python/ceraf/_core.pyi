@@ -23,6 +23,7 @@ class _Variable(TypedDict):
     integer: bool
     log: bool
     unordered: bool  # it numbers the options of a choice
+    grid: tuple[float, float] | None  # with a step: the first value, and the step
 
 class _Loss(TypedDict):
     kind: str
@@ -253,6 +254,10 @@ class Function:
     def evaluate(self, points: _Floats) -> _Floats:
         """One value for each row of an (m, n) array."""
 
+def nearest_on_grid(grid: tuple[float, float], values: Sequence[float]) -> list[float]:
+    """Exactly as a search gives them, but for its bounds."""
+
+def last_on_grid(grid: tuple[float, float], upper: float) -> float: ...
 def switches() -> list[str]:
     """The parts and rules of `auto` that can be switched off."""
 

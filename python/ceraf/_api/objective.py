@@ -16,6 +16,7 @@ from ceraf._problem.data import Misfit
 from ceraf._problem.names import ByKeyword, Names, check_signature
 from ceraf._problem.residuals import Residuals
 from ceraf._problem.types import BoundsLike, ObjectiveLike
+from ceraf._problem.values import sizes_of_decimals
 
 
 def make_objective(
@@ -45,7 +46,11 @@ def make_objective(
         check_signature("fun", fun, *args, **dict.fromkeys(by_name.names))
         fun = ByKeyword(fun, by_name)
 
-    constraints = make_constraints(keywords.constraints, variables, by_name)
+    sizes = sizes_of_decimals(setup["variables"])
+    constraints = [
+        constraint.allowing_rounding(sizes)
+        for constraint in make_constraints(keywords.constraints, variables, by_name)
+    ]
     return Objective(
         Residuals(fun) if is_fit else fun,
         args,

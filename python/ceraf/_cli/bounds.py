@@ -6,14 +6,14 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from ceraf._problem.variables import Choice, Option
+from ceraf._problem.variables import Choice, Option, Real
 
 _WORDS: dict[str, Option] = {"True": True, "False": False, "None": None}
 # Not 007, which is more likely a part's number.
 _NUMBER = re.compile(r"[+-]?(?!0\d)(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
-_FORMS = "NAME=A,B,C, NAME=LOW:HIGH or LOW:HIGH, such as -5:5"
+_FORMS = "NAME=A,B,C, NAME=LOW:HIGH, LOW:HIGH:STEP or LOW:HIGH, such as -5:5"
 
-Bounds = list[tuple[float, float]] | dict[str, Any]
+Bounds = list[tuple[float, float] | Real] | dict[str, Any]
 
 
 def number(text: str) -> int | float:
@@ -30,7 +30,7 @@ def read_bounds(words: Sequence[str]) -> Bounds:
     bounds: dict[str, Any] = {}
     for word, (name, text) in zip(words, _by_name("--bounds", words).items(), strict=True):
         # Commas between digits, beside a colon, are decimal ones.
-        is_choice = "," in text and not re.fullmatch(r"[-+\d,.]*:[-+\d,.]*", text)
+        is_choice = "," in text and not re.fullmatch(r"[-+\d,.]*(:[-+\d,.]*){1,2}", text)
         bounds[name] = Choice(_options(text, word)) if is_choice else _range(text, word)
     return bounds
 
@@ -90,12 +90,20 @@ def _by_name(option: str, words: Sequence[str]) -> dict[str, str]:
     return texts
 
 
-def _range(text: str, word: str) -> tuple[float, float]:
+def _range(text: str, word: str) -> tuple[float, float] | Real:
     try:
-        low, high = map(str.strip, text.split(":"))
-        return float(low or "-inf"), float(high or "inf")
+        low, high, *more = map(str.strip, text.split(":"))
+        ends = float(low or "-inf"), float(high or "inf")
+        (step,) = map(float, more or ["0"])
     except ValueError:
         raise ValueError(f"--bounds must be {_FORMS}; got {word.strip()!r}") from None
+    if not more:
+        return ends
+    # MATLAB's 1:0.25:5 has the step in the middle.
+    if not (math.isfinite(ends[0]) and 0 < step < math.inf and step <= (ends[1] - ends[0]) * 1.001):
+        rule = "be LOW:HIGH:STEP, with a positive step that fits between the two"
+        raise ValueError(f"--bounds must {rule}; got {word.strip()!r}")
+    return Real(*ends, step=step)
 
 
 def _options(text: str, word: str) -> list[Option]:

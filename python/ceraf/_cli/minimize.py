@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--bounds",
         **several,
         metavar="LOW:HIGH",
-        help="for each variable; or NAME=LOW:HIGH, NAME=A,B,C",
+        help="for each variable; or LOW:HIGH:STEP, NAME=LOW:HIGH, NAME=A,B,C; a side may be empty",
     )
     add("--integer", **several, metavar="VAR", help="whole-valued variables, by name or from 0")
     add("--log-scale", **several, metavar="VAR", help="variables to search by logarithm")
@@ -136,7 +136,7 @@ def _problem(options: argparse.Namespace) -> tuple[Any, Bounds]:
                 f"`ceraf functions` lists; got {name!r}"
             )
         built_in = functions.get(name, len(bounds) if bounds else None)
-        return built_in, bounds or built_in.bounds
+        return built_in, bounds or list(built_in.bounds)
     if not bounds:
         raise ValueError("--bounds is required, one LOW:HIGH for each variable")
     if name is not None:

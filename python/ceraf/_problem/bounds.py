@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -107,10 +108,12 @@ def _keys(bounds: object) -> tuple[str, ...]:
 def _variable(name: str, item: Any, integer: bool, log: bool) -> _core._Variable:
     """The flags add to what a `Real` or an `Integer` says, and leave a `Choice` as it is."""
     if isinstance(item, Choice):
-        last = len(item.options) - 1.0
-        unordered = not item.ordered
-        return {"lower": 0.0, "upper": last, "integer": True, "log": False, "unordered": unordered}
+        return _variable(name, (0, len(item.options) - 1), True, False) | {
+            "unordered": not item.ordered
+        }
+    step = None
     if isinstance(item, Range):
+        step = None if item.step is None else float(item.step)
         integer, log = integer or isinstance(item, Integer), log or bool(item.log)
         item = (item.lower, item.upper)
     try:
@@ -119,7 +122,21 @@ def _variable(name: str, item: Any, integer: bool, log: bool) -> _core._Variable
     except (TypeError, ValueError):
         rule = "be a pair (lower, upper) of numbers or None, or a Real, Integer or Choice"
         raise ValueError(refusal(name, rule, item)) from None
-    return {"lower": lower, "upper": upper, "integer": integer, "log": log, "unordered": False}
+    if integer and step is not None and not step.is_integer():
+        raise ValueError(refusal(name, "have a whole step, as integrality asks", step))
+    grid = None
+    if step is not None and not (integer and step == 1):
+        lower = float(math.ceil(lower)) if integer else lower
+        grid = (lower, step)
+        upper = _core.last_on_grid(grid, upper)
+    return {
+        "lower": lower,
+        "upper": upper,
+        "integer": integer,
+        "log": log,
+        "unordered": False,
+        "grid": grid,
+    }
 
 
 def _flags(name: str, flags: Any, names: tuple[str, ...], count: int) -> list[bool]:

@@ -15,6 +15,7 @@ from ceraf._problem.names import ByKeyword, Names, check_signature, takes_keywor
 # The convention of the standard constrained test problems.
 EQUALITY_TOLERANCE = 1e-4
 MAX_CONSTRAINTS = 100_000
+_ROUNDING = 1e-15  # of a sum of a few decimals, as a share of its terms
 
 _KINDS = "a callable g with g(x) <= 0, or scipy's LinearConstraint, NonlinearConstraint or dict"
 
@@ -40,6 +41,16 @@ class Constraint:
         lower, upper = np.array(self.lower), np.array(self.upper)
         slack = np.where(lower == upper, tolerance, 0.0)
         lower, upper, hard = np.broadcast_arrays(lower - slack, upper + slack, self.hard)
+        return replace(self, lower=lower.tolist(), upper=upper.tolist(), hard=hard.tolist())
+
+    def allowing_rounding(self, sizes: Floats) -> "Constraint":
+        """Steps of 0.1 and 0.2 must meet a limit of 0.3. `sizes` is 0 for other variables."""
+        if self.matrix is None or not sizes.any():
+            return self
+        terms = _product(abs(self.matrix), sizes)
+        lower, upper, hard, _ = np.broadcast_arrays(self.lower, self.upper, self.hard, terms)
+        slack = [np.where(terms, _ROUNDING * (terms + np.abs(end)), 0) for end in (lower, upper)]
+        lower, upper = lower - slack[0], upper + slack[1]
         return replace(self, lower=lower.tolist(), upper=upper.tolist(), hard=hard.tolist())
 
     def gradients(self) -> list[list[tuple[int, float]]]:

@@ -15,11 +15,8 @@ from ceraf._checks import Floats, real_array, refusal
 from ceraf._notes import caller_level
 from ceraf._problem.names import Names, in_order
 from ceraf._problem.outcome import to_replies
-from ceraf._problem.setup import _point as read_point
-
-# A spreadsheet saves 15 digits, or the 9 or so that it shows. The latter is believed only where it
-# is a small share of the range.
-_ROUNDING, _SHOWN_ROUNDING, _SHARE_OF_RANGE = 1e-14, 1e-8, 1e-6
+from ceraf._problem.setup import read_point
+from ceraf._problem.values import nearest_taken, step_of
 
 
 @dataclass(frozen=True)
@@ -46,13 +43,14 @@ def read_known(known: Any, setup: _core._Setup) -> Known:
         rule = "be the path of a record, a table of calls, or a pair (points, values)"
         raise TypeError(refusal("known", rule, known))
 
-    points, allowed = within_bounds(calls.points, setup)
+    points, is_taken = nearest_taken(calls.points, setup["variables"])
+    allowed = is_taken.all(axis=1)
     if not allowed.all():
         first = np.argmin(allowed)
         _warn(
             f"{np.sum(~allowed)} of the {len(points)} known points are left out, first "
             f"{f'row {first}' if lines is None else f'line {lines[first]}'}: they lie outside the "
-            "bounds or the options, or break integrality."
+            "bounds or the options, or between whole numbers or steps."
         )
     replies = [calls.replies[row] for row in np.flatnonzero(allowed)]
     return replace(calls, points=points[allowed], replies=replies)
@@ -60,30 +58,18 @@ def read_known(known: Any, setup: _core._Setup) -> Known:
 
 def own_point(point: Any, setup: _core._Setup) -> list[float]:
     """One point in any form that `x0` takes."""
-    names = Names.of(setup)
-    given = np.array([read_point("point", point, names)])
-    points, allowed = within_bounds(given, setup)
-    if not allowed[0]:
-        for at, variable in enumerate(setup["variables"]):
-            if not within_bounds(given[:, [at]], {**setup, "variables": [variable]})[1][0]:
-                kind = "be a whole number" if variable["integer"] else "lie"
-                rule = f"{kind} within its bounds {variable['lower'], variable['upper']}"
-                name = f"point[{names.names[at] if names.names else at!r}]"
-                raise ValueError(refusal(name, rule, given[0, at].item()))
-    return points[0].tolist()  # type: ignore[no-any-return]
-
-
-def within_bounds(points: Floats, setup: _core._Setup) -> tuple[Floats, Any]:
-    """The points, back on any bound that rounding took them past, and which of them are allowed."""
-    ends = [(v["lower"], v["upper"], v["integer"]) for v in setup["variables"]]
-    lower, upper, integer = np.array(ends).T
-    nearest = np.clip(points, lower, upper) + 0.0
-    with np.errstate(invalid="ignore", over="ignore"):
-        size = np.abs(nearest)
-        slack = np.minimum(_SHOWN_ROUNDING * size, _SHARE_OF_RANGE * (upper - lower))
-        is_inside = np.abs(points - nearest) <= np.maximum(slack, _ROUNDING * size)
-    is_allowed = np.where(integer, points == np.round(nearest), is_inside)
-    return nearest, np.all(is_allowed & np.isfinite(nearest), axis=1)
+    names, variables = Names.of(setup), setup["variables"]
+    given = read_point("point", point, names)
+    (values,), (is_taken,) = nearest_taken(np.array([given]), variables)
+    for key, variable, x, is_good in zip(
+        names.names or range(len(given)), variables, given, is_taken, strict=True
+    ):
+        if not is_good:
+            kind = "be a whole number" if variable["integer"] else "lie"
+            kind = f"be on a step of {step_of(variable)}" if variable["grid"] else kind
+            rule = f"{kind} within its bounds {variable['lower'], variable['upper']}"
+            raise ValueError(refusal(f"point[{key!r}]", rule, x))
+    return list(map(float, values))
 
 
 def _from_record(known: Any, names: Names) -> tuple[Known, list[int] | None]:

@@ -14,6 +14,7 @@ from ceraf._checks import flag, is_real, one_each, real, refusal, whole
 from ceraf._problem.bounds import read_bounds
 from ceraf._problem.methods import for_core
 from ceraf._problem.names import Names, in_order
+from ceraf._problem.values import nearest_taken, step_of
 
 # How the core's messages point at a variable.
 _NUMBERED = re.compile(r"^(bounds|x0(?:\[\d+\])?)\[(\d+)\](?: \(variable \d+\))?(?= )")
@@ -37,7 +38,7 @@ def make_setup(
     return {
         "variables": variables,
         "method": for_core(method),
-        "x0": None if x0 is None else _start(x0, names),
+        "x0": None if x0 is None else _on_steps(_start(x0, names), variables),
         # Short enough to retype, and to survive any JSON reader.
         "seed": int.from_bytes(os.urandom(4)) if seed is None else whole("seed", seed, least=0),
         "batch_size": workers if batch_size is None else whole("batch_size", batch_size, least=1),
@@ -63,7 +64,7 @@ def check_setup(setup: _core._Setup) -> None:
 def free_variables(setup: _core._Setup) -> list[int]:
     """Those that their bounds do not fix."""
 
-    def is_free(lower: float, upper: float, integer: bool, **_: bool) -> bool:
+    def is_free(lower: float, upper: float, integer: bool, **_: object) -> bool:
         return bool(np.ceil(lower) < np.floor(upper)) if integer else lower < upper
 
     return [i for i, variable in enumerate(setup["variables"]) if is_free(**variable)]
@@ -83,6 +84,7 @@ def as_arguments(setup: _core._Setup) -> dict[str, object]:
     for i, variable in zip(map(repr, names.names or range(len(variables))), variables, strict=True):
         arguments[f"whether bounds[{i}] is unordered"] = variable["unordered"]
         arguments[f"bounds[{i}]"] = (variable["lower"], variable["upper"])
+        arguments[f"the step of bounds[{i}]"] = step_of(variable) or None
         arguments[f"integrality[{i}]"] = variable["integer"]
         arguments[f"log_scale[{i}]"] = variable["log"]
     arguments["method"] = method
@@ -98,6 +100,13 @@ def as_arguments(setup: _core._Setup) -> dict[str, object]:
     }
 
 
+def _on_steps(x0: list[float], variables: list[_core._Variable]) -> list[float]:
+    points = np.reshape(x0, (-1, len(variables)))
+    values, is_taken = nearest_taken(points, variables)
+    has_step = [variable["grid"] is not None for variable in variables]
+    return np.where(is_taken & has_step, values, points).ravel().tolist()
+
+
 def _start(x0: Any, names: Names) -> list[float]:
     """One point or several, row after row."""
     if is_real(x0) and np.ndim(x0) == 0:
@@ -108,11 +117,11 @@ def _start(x0: Any, names: Names) -> list[float]:
         x0 = np.asanyarray(x0)
     is_listed = isinstance(x0, list | tuple | np.ndarray) and len(x0)
     if is_listed and (isinstance(x0[0], Mapping) or np.ndim(x0[0]) > 0):
-        return [x for row, point in enumerate(x0) for x in _point(f"x0[{row}]", point, names)]
-    return _point("x0", x0, names)
+        return [x for row, point in enumerate(x0) for x in read_point(f"x0[{row}]", point, names)]
+    return read_point("x0", x0, names)
 
 
-def _point(argument: str, point: Any, names: Names) -> list[float]:
+def read_point(argument: str, point: Any, names: Names) -> list[float]:
     """By name, a choice is its option. In a list it is its position, as in `Result.x`."""
     count, by_name = len(names.integer), isinstance(point, Mapping)
     items = one_each(argument, in_order(argument, point, names.names), count)

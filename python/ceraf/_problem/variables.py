@@ -29,6 +29,7 @@ class Range:
     upper: float | None
     _: KW_ONLY
     log: bool = False
+    step: float | None = None
 
     def __post_init__(self) -> None:
         kind, ends = type(self).__name__, (self.lower, self.upper)
@@ -37,19 +38,30 @@ class Range:
             raise ValueError(refusal(kind, "have lower <= upper, with a number between", ends))
         if flag(f"{kind}'s log", self.log) and lower <= 0:
             raise ValueError(refusal(kind, "have positive bounds if log is true", ends))
+        if self.step is not None:
+            if not 0 < (step := real(f"{kind}'s step", self.step)) < math.inf:
+                raise ValueError(refusal(f"{kind}'s step", "be a positive number", self.step))
+            if isinstance(self, Integer) and not step.is_integer():
+                raise ValueError(refusal("Integer's step", "be a whole number", self.step))
+            if lower == -math.inf:
+                raise ValueError(refusal(kind, "have a lower bound to count its steps from", ends))
 
 
 @public
 class Real(Range):
     """Any number from `lower` to `upper`, of which None is no limit.
 
-    With `log`, each decade gets the same attention.
+    With `log`, each decade gets the same attention. With `step`, it takes only the values
+    `lower + k * step`, worked out in decimals: 0.3, and not 0.30000000000000004.
     """
 
 
 @public
 class Integer(Range):
-    """A whole number from `lower` to `upper`, both included. The objective gets an `int`."""
+    """A whole number from `lower` to `upper`, both included. The objective gets an `int`.
+
+    With `step`, it takes only the values `lower + k * step`.
+    """
 
 
 @public

@@ -97,6 +97,7 @@ class Fields:
     params: dict[str, Any] = field(default_factory=dict)
     choices: dict[str, tuple[Option, ...]] = field(default_factory=dict)
     outputs: dict[str, Any] = field(default_factory=dict)
+    _steps: Floats  # 0 for a variable without one
     # Some of the archive's calls, for plots. A row has the variables, the value and the violation.
     _calls: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
@@ -120,6 +121,11 @@ class FitFields(Fields):
 
 def names_of(result: Fields) -> Names:
     return Names(tuple(result.integrality.tolist()), tuple(result.params), result.choices)
+
+
+def spacings(result: Fields) -> Floats:
+    """The distance between a variable's neighbouring values, or 0 if it is continuous."""
+    return np.where(result._steps > 0, result._steps, result.integrality)
 
 
 def labels(result: Fields) -> list[str]:

@@ -29,6 +29,8 @@ _NEW_IN_FITS_OF_VERSION_3: dict[str, Any] = {
 def dump(result: Fields, **more: object) -> str:
     stored = {f.name: getattr(result, f.name) for f in fields(result) if f.name[0] != "_"}
     stored["history"], stored["calls"] = result.history._asdict(), result._calls
+    if result._steps.any():
+        stored["steps"] = result._steps
     # An output may be the very text that stands for such a number.
     if non_finite := [name for name, value in result.outputs.items() if _plain(value) != value]:
         stored["non_finite_outputs"] = non_finite
@@ -108,6 +110,7 @@ def _fields(stored: dict[str, Any]) -> dict[str, Any]:
         bounds=np.array(stored["bounds"], dtype=np.float64).reshape(n, 2),
         integrality=integer,
         log_scale=point(stored["log_scale"], np.bool_),
+        _steps=point(stored.get("steps", [0] * n)),
         maximize=bool(stored["maximize"]),
         noise=float(stored["noise"]),
         fun_error=float(stored["fun_error"]),

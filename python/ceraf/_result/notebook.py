@@ -54,8 +54,10 @@ def _page(result: Fields, rows: list[Row], columns: dict[str, Sequence[str]]) ->
     bounds = [
         ", ".join(map(repr, result.choices[name]))
         if name in result.choices
-        else f"{low:.8g} to {high:.8g}"
-        for name, (low, high) in zip(labels(result), result.bounds, strict=True)
+        else f"{low:.8g} to {high:.8g}" + (f" in steps of {step:.8g}" if step else "")
+        for name, (low, high), step in zip(
+            labels(result), result.bounds, result._steps, strict=True
+        )
     ]
     sides = ["left", *["right"] * (len(columns) - 1), "left"]
     lines = list(zip(*columns.values(), bounds, strict=True))

@@ -5,7 +5,7 @@ import textwrap
 import numpy as np
 
 from ceraf._checks import Floats
-from ceraf._result.fields import Fields, labels, names_of
+from ceraf._result.fields import Fields, labels, names_of, spacings
 
 _WIDTH = 100
 _LABEL_WIDTH = 11
@@ -99,14 +99,16 @@ def _listed(items: list[str]) -> str:
 def _on_a_bound(result: Fields) -> list[str]:
     """The variables that a bound may be holding back, which a fixed one or a choice is not."""
     found, names = [], labels(result)
+    gaps = spacings(result)
     for i, (x, (lower, upper)) in enumerate(zip(result.x, result.bounds, strict=True)):
         if result.integrality[i]:
             lower, upper = np.ceil(lower), np.floor(upper)
-        if upper - lower <= (1 if result.integrality[i] else 0) or names[i] in result.choices:
+        if upper - lower <= 1.5 * gaps[i] or names[i] in result.choices:
             continue
         if result.log_scale[i]:
             x, lower, upper = np.log([x, lower, upper])
-        near = 0.0 if result.integrality[i] else _NEAR_BOUND * float(upper - lower)
+        # An open range holds a point back only at its very end.
+        near = 0.0 if gaps[i] or np.isinf(upper - lower) else _NEAR_BOUND * float(upper - lower)
         if min(x - lower, upper - x) <= near:
             found.append(f"{names[i]} ({'lower' if x - lower <= near else 'upper'})")
     return found

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ceraf import _core
 from ceraf._checks import Floats
 from ceraf._problem.variables import Option
 from ceraf._result.fields import Fields, labels
@@ -35,10 +36,15 @@ class Scale:
     integer: bool
     label: str
     options: tuple[Option, ...] | None
+    grid: tuple[float, float] | None  # the first value and the step, if it has one
 
     @property
     def free(self) -> bool:
         return self.lower < self.upper
+
+    @property
+    def spacing(self) -> float:
+        return self.grid[1] if self.grid else float(self.integer)
 
     def share(self, value: float) -> float:
         if not self.free:
@@ -68,6 +74,9 @@ class Scale:
     def samples(self, count: int) -> Floats:
         """Only values that a search could have passed to the objective."""
         values = np.clip(self.value(np.linspace(0, 1, count)), self.lower, self.upper)
+        if self.grid:
+            on_grid = _core.nearest_on_grid(self.grid, values.tolist())
+            return np.unique(np.clip(on_grid, self.lower, self.upper))
         return np.unique(values.round()) if self.integer else values
 
 
@@ -81,11 +90,16 @@ def _shown_bounds(result: Fields) -> Floats:
 
 def scales_of(result: Fields) -> list[Scale]:
     scales = []
-    for (lower, upper), log, integer, name in zip(
-        _shown_bounds(result), result.log_scale, result.integrality, labels(result), strict=True
+    for (lower, upper), log, integer, step, name in zip(
+        _shown_bounds(result),
+        result.log_scale,
+        result.integrality,
+        result._steps,
+        labels(result),
+        strict=True,
     ):
+        options, grid = result.choices.get(name), (lower, step) if step else None
+        upper = _core.last_on_grid(grid, upper) if grid else upper
         ends = (np.ceil(lower), np.floor(upper)) if integer else (lower, upper)
-        scales.append(
-            Scale(*ends, bool(log), bool(integer), as_text(name), result.choices.get(name))
-        )
+        scales.append(Scale(*ends, bool(log), bool(integer), as_text(name), options, grid))
     return scales

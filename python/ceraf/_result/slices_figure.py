@@ -21,8 +21,8 @@ _OUTLIERS = 0.05  # the share of the worst calls that may lie off a linear scale
 def draw_slice(ax: Axes, result: Fields, index: int, scale: Scale) -> None:
     x, values, violations = result._calls[:, [index, -2, -1]].T
     order = np.linspace(0, 1, len(x))
-    if scale.integer and not scale.log:
-        x = x + _JITTER * (2 * (np.arange(len(x)) * _GOLDEN % 1) - 1)
+    if not scale.log:
+        x = x + scale.spacing * _JITTER * (2 * (np.arange(len(x)) * _GOLDEN % 1) - 1)
     has_value = np.isfinite(values)
     feasible, infeasible = has_value & (violations == 0), has_value & (violations > 0)
     if infeasible.any():
@@ -62,7 +62,8 @@ def draw_slice(ax: Axes, result: Fields, index: int, scale: Scale) -> None:
         label="best",
     )
     scale.dress(ax)
-    margin = 0.5 / (scale.upper - scale.lower) if scale.integer and not scale.log else 0.03
+    has_cells = scale.spacing and not scale.log
+    margin = 0.5 * scale.spacing / (scale.upper - scale.lower) if has_cells else 0.03
     ax.set_xlim(*scale.value([-margin, 1 + margin]))
     _scale_values(ax, values[has_value], result.maximize)
 

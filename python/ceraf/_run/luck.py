@@ -11,6 +11,7 @@ from ceraf import _core
 from ceraf._checks import Floats
 from ceraf._notes import caller_level
 from ceraf._problem.setup import free_variables
+from ceraf._problem.values import step_of
 
 _MOST_CALLS, _MOST_AXES = 2000, 6  # which bounds the time that this takes
 _LEAST_DIFFERENCES = 20
@@ -25,10 +26,13 @@ def warn_of_luck(run: _core.Run) -> None:
     variables, free = setup["variables"], free_variables(setup)
     if setup["noisy"] is not None or "auto" not in setup["method"]:
         return
-    if not all(variables[i]["integer"] for i in free):
+    if not all(variables[i]["integer"] or variables[i]["grid"] for i in free):
         return
     calls = run.calls(_MOST_CALLS).reshape(-1, len(variables) + 2)
     calls = calls[np.isfinite(calls[:, -2])]
+    for i in free:
+        if step := step_of(variables[i]):  # so that neighbours are 1 apart
+            calls[:, i] = np.round((calls[:, i] - variables[i]["lower"]) / step)
     ordered = [i for i in free if not variables[i]["unordered"]]
     if not (noise := _white_noise(calls[:, :-2], calls[:, -2], ordered[:_MOST_AXES])):
         return
@@ -36,8 +40,8 @@ def warn_of_luck(run: _core.Run) -> None:
     if noise > np.ptp(best) / _CONTENDERS:
         text = (
             f"Values at neighbouring points scatter by about {noise:.2g}, as noise would, so the "
-            "best may be luck. Among integers no point is tried twice unless you pass noisy=True; "
-            "noisy=False says that the values are exact."
+            "best may be luck. Among integers and steps no point is tried twice unless you pass "
+            "noisy=True; noisy=False says that the values are exact."
         )
         warnings.warn(text, RuntimeWarning, caller_level())
 

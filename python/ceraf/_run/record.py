@@ -21,12 +21,12 @@ import numpy as np
 from ceraf import _core
 from ceraf._checks import Floats
 from ceraf._evaluate.objective import Objective, Replies
-from ceraf._problem.known import within_bounds
 from ceraf._problem.names import Names
 from ceraf._problem.outcome import in_full
 from ceraf._problem.outputs import from_json
 from ceraf._problem.record.columns import DONE, FAILED, TIMEOUT, Columns
 from ceraf._problem.record.reading import Row
+from ceraf._problem.values import nearest_taken
 from ceraf._run import checkpoint, resaved
 from ceraf._run.locks import lock_open_file
 from ceraf._run.record_file import Layout, encode, whole_rows
@@ -142,7 +142,9 @@ class Recorder:
             end, ahead = self._read()
         # A fit needs the residuals, which the record lacks, so it makes those calls again.
         if ahead and self._run.setup["loss"] is None:
-            points, _ = within_bounds(np.array([row.x for row, _ in ahead]), self._run.setup)
+            points, _ = nearest_taken(
+                np.array([row.x for row, _ in ahead]), self._run.setup["variables"]
+            )
             replies = [row.reply() for row, _ in ahead]
             replay(self._run, list(zip(points, replies, strict=True)), objective)
             end = ahead[-1][1]

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from ceraf import _core
-from ceraf._problem.known import within_bounds
 from ceraf._problem.names import Names
 from ceraf._problem.record.reading import Recorded, Row, read_file
+from ceraf._problem.values import nearest_taken
 from ceraf._run import checkpoint
 
 _ROUNDING = 1e-8  # a spreadsheet may save no more digits than it shows
@@ -29,7 +29,7 @@ def read_own(path: str, run: _core.Run) -> Recorded:
     rows = sorted(recorded.rows, key=lambda row: row.call)
     if recorded.strangers or not rows or len({row.call for row in rows} - {0}) < len(rows):
         raise ValueError("it has other columns, or rows without a number of their own")
-    points, allowed = within_bounds(np.array([row.x for row in rows]), run.setup)
+    points, allowed = nearest_taken(np.array([row.x for row in rows]), run.setup["variables"])
     rows = [replace(row, x=x) for row, x in zip(rows, points, strict=True)]
     if not (allowed.all() and _are_own(rows, run)):
         raise ValueError("it has another run's calls")

@@ -7,6 +7,7 @@ import numpy as np
 from ceraf import _core
 from ceraf._problem.names import Names
 from ceraf._problem.outputs import from_json
+from ceraf._problem.values import step_of
 from ceraf._result.fields import History, Optimum, Stop, Zone
 from ceraf._result.result import Result
 from ceraf._run.limits import Limits
@@ -58,6 +59,7 @@ def result_of(run: _core.Run, stop: Stop, limits: Limits) -> Result:
         bounds=np.array([(v["lower"], v["upper"]) for v in variables]),
         integrality=np.array([v["integer"] for v in variables]),
         log_scale=np.array([v["log"] for v in variables]),
+        _steps=np.array(list(map(step_of, variables))),
         maximize=setup["maximize"],
         params=names.params(np.array(best["x"])),
         choices=names.choices,

@@ -37,6 +37,17 @@ mod _core {
         ceraf_core::switches()
     }
 
+    #[pyo3::pyfunction]
+    fn nearest_on_grid(grid: (f64, f64), values: Vec<f64>) -> Vec<f64> {
+        let grid = ceraf_core::Grid::from(grid);
+        values.into_iter().map(|x| grid.nearest(x)).collect()
+    }
+
+    #[pyo3::pyfunction]
+    fn last_on_grid(grid: (f64, f64), upper: f64) -> f64 {
+        ceraf_core::Grid::from(grid).within(grid.0, upper).1
+    }
+
     #[pymodule_export]
     const MAX_VARIABLES: usize = ceraf_core::MAX_VARIABLES;
     #[pymodule_export]

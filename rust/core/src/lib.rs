@@ -38,5 +38,6 @@ pub use numerics::Rng;
 pub use paper::{operators, tournament};
 pub use run::{Limits, Run, Settings, Setup, Stop, TARGET_ERRORS};
 pub use sizes::MAX_VARIABLES;
+pub use space::Grid;
 pub use store::{load, save};
 pub use zones::Zones;

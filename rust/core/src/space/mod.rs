@@ -3,6 +3,7 @@
 //! Only the space knows the kinds of variable. Searchers ask it which axes are discrete.
 
 mod choices;
+mod grid;
 mod variable;
 mod window;
 
@@ -13,6 +14,7 @@ use crate::error::{Error, require};
 use crate::numerics::qp::Sparse;
 use crate::numerics::vector::lerp;
 use crate::numerics::{Points, Rng};
+pub use grid::Grid;
 pub use variable::Variable;
 
 /// A step of this many gaps between floats is sure to reach another float.
@@ -237,12 +239,12 @@ impl Space {
             .collect()
     }
 
-    /// The coordinate `steps` whole numbers along an integer axis, unless a bound is in the way
+    /// The coordinate `steps` values along an integer axis, unless a bound is in the way
     /// of the first.
     pub fn step(&self, axis: usize, unit: f64, steps: f64) -> Option<f64> {
         let variable = self.variables[self.axes[axis]];
         let from = variable.decode(unit);
-        let to = (from + steps).max(variable.lower).min(variable.upper);
+        let to = variable.moved(from, steps);
         (to != from).then(|| variable.encode(to))
     }
 
@@ -286,6 +288,10 @@ impl Space {
                 format!("lie within its bounds {bounds:?}"),
                 x,
             )?;
+            if let Some(Grid { origin, step, .. }) = variable.grid {
+                let rule = format!("be {origin} plus a multiple of its step, {step}");
+                require(variable.nearest(x) == x, &name, rule, x)?;
+            }
         }
         Ok(())
     }
@@ -300,7 +306,7 @@ impl Space {
     pub fn cell_of(&self, user: &[f64]) -> u64 {
         let digits = self.variables.iter().zip(user).rev();
         digits.fold(0, |cell, (v, x)| {
-            cell * v.levels().unwrap_or(1) + (x - v.lower) as u64
+            cell * v.levels().unwrap_or(1) + v.level_of(*x)
         })
     }
 
@@ -310,7 +316,7 @@ impl Space {
             let levels = v.levels().unwrap_or(1);
             let level = cell % levels;
             cell /= levels;
-            v.lower + level as f64
+            v.moved(v.lower, level as f64)
         };
         self.variables.iter().map(digit).collect()
     }

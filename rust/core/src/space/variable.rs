@@ -2,11 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Grid;
 use crate::error::{Error, require};
 use crate::numerics::vector::{clip, lerp};
 
 /// Beyond this, a float cannot tell neighbouring integers apart.
 const MAX_INTEGER: f64 = (1u64 << 53) as f64;
+/// Within this many steps of 0, rounding is a small share of a step.
+const MAX_STEPS: f64 = (1u64 << 48) as f64;
 /// An open side is searched up to the first number times the variable's size. The cube of that is
 /// still a float. No window passes the second, so that its width is one too.
 const FARTHEST_IN_SIZES: f64 = 1e100;
@@ -22,6 +25,9 @@ pub struct Variable {
     /// An integer that only numbers the options of a choice.
     #[serde(default)]
     pub unordered: bool,
+    /// It takes only these values, and is then searched as an integer is.
+    #[serde(default)]
+    pub grid: Option<Grid>,
 }
 
 impl Variable {
@@ -33,10 +39,11 @@ impl Variable {
             integer: false,
             log: false,
             unordered: false,
+            grid: None,
         }
     }
 
-    /// Checks the bounds, and pulls those of an integer in to whole numbers.
+    /// Checks the bounds, and pulls them in to whole numbers or steps.
     pub(super) fn tightened(mut self, index: usize) -> Result<Self, Error> {
         let given = (self.lower, self.upper);
         let name = format!("bounds[{index}] (variable {index})");
@@ -58,6 +65,17 @@ impl Variable {
             let exact = is_exact(self.lower) && is_exact(self.upper);
             check(exact, "lie within ±2**53 for an integer variable")?;
         }
+        if let Some(grid) = self.grid {
+            let is_sound = grid.origin.is_finite() && grid.step > 0.0 && grid.step.is_finite();
+            check(is_sound && !self.unordered, "have a positive step")?;
+            let is_exact = |x: f64| x == f64::INFINITY || x.abs() / grid.step <= MAX_STEPS;
+            let exact = [grid.origin, self.lower, self.upper]
+                .into_iter()
+                .all(is_exact);
+            check(exact, "lie within 2**48 steps of 0")?;
+            (self.lower, self.upper) = grid.within(self.lower, self.upper);
+            check(self.lower <= self.upper, "hold one of its steps")?;
+        }
         check(!self.log || self.lower > 0.0, "be positive for log_scale")?;
         check(
             !self.unordered || (self.integer && !self.log),
@@ -72,7 +90,14 @@ impl Variable {
 
     /// With each open side at the farthest value that is searched, for a variable of this size.
     pub(super) fn closed(self, size: f64) -> Self {
-        let farthest = if self.integer {
+        let farthest = if let Some(grid) = self.grid {
+            let far = (0.5 * MAX_STEPS * grid.step).min(if self.integer {
+                MAX_INTEGER
+            } else {
+                FARTHEST
+            });
+            grid.within(self.lower, far).1.max(self.lower)
+        } else if self.integer {
             MAX_INTEGER
         } else {
             (FARTHEST_IN_SIZES * size.max(self.lower).max(-self.upper).max(1.0)).min(FARTHEST)
@@ -91,9 +116,25 @@ impl Variable {
         }
     }
 
+    /// The distance between neighbouring values, or 0 for a continuous variable.
+    pub(super) fn spacing(self) -> f64 {
+        self.grid.map_or(f64::from(self.integer), |grid| grid.step)
+    }
+
+    /// The value that is so many further on, within the bounds.
+    pub(super) fn moved(self, from: f64, steps: f64) -> f64 {
+        self.nearest(from + steps * self.spacing())
+    }
+
+    /// The number of a value, from 0 at the lower bound.
+    pub(super) fn level_of(self, x: f64) -> u64 {
+        let steps = |grid: Grid| ((x - self.lower) / grid.step).round();
+        self.grid.map_or(x - self.lower, steps) as u64
+    }
+
     /// The interval that [0, 1] stretches over. Each integer gets a cell of equal width in it.
     fn stretch(self) -> (f64, f64) {
-        let end = self.upper + f64::from(self.integer);
+        let end = self.upper + self.spacing();
         if self.log {
             (self.lower.ln(), end.ln())
         } else {
@@ -109,13 +150,22 @@ impl Variable {
             (_, true) => lerp(from, to, unit).exp(),
             (_, false) => lerp(from, to, unit),
         };
-        let x = if self.integer { x.floor() } else { x };
+        let x = match self.grid {
+            Some(_) if unit == 0.0 || unit == 1.0 => x,
+            Some(grid) => grid.value(grid.steps_to(x).floor()),
+            None if self.integer => x.floor(),
+            None => x,
+        };
         x.max(self.lower).min(self.upper)
     }
 
     /// The nearest value that the variable takes.
     pub(super) fn nearest(self, x: f64) -> f64 {
-        let x = if self.integer { x.round() + 0.0 } else { x };
+        let x = match self.grid {
+            Some(grid) => grid.nearest(x),
+            None if self.integer => x.round() + 0.0,
+            None => x,
+        };
         x.max(self.lower).min(self.upper)
     }
 
@@ -126,7 +176,7 @@ impl Variable {
     /// Beyond [0, 1] for a value beyond the bounds.
     pub(super) fn position(self, x: f64) -> f64 {
         let (from, to) = self.stretch();
-        let x = if self.integer { x + 0.5 } else { x };
+        let x = x + 0.5 * self.spacing();
         (if self.log { x.ln() } else { x } - from) / (to - from)
     }
 
@@ -155,7 +205,7 @@ impl Variable {
 
     /// How many values the variable takes, unless it is continuous.
     pub(super) fn levels(self) -> Option<u64> {
-        let steps = (self.upper - self.lower) as u64;
-        (self.integer || self.lower == self.upper).then(|| steps.saturating_add(1))
+        (self.spacing() > 0.0 || self.lower == self.upper)
+            .then(|| self.level_of(self.upper).saturating_add(1))
     }
 }

@@ -35,7 +35,7 @@ impl Variable {
     }
 
     fn focused(self, size: f64) -> Option<(f64, f64)> {
-        let size = size.max(f64::from(self.integer));
+        let size = size.max(self.spacing());
         let is_loose = self.is_open() || (!self.log && self.upper - self.lower > LOOSE * size);
         is_loose.then_some((-FOCUS_SIZES * size, FOCUS_SIZES * size))
     }
@@ -261,13 +261,7 @@ mod tests {
     use super::*;
 
     fn space(bounds: &[(f64, f64)]) -> Space {
-        let real = |&(lower, upper)| Variable {
-            lower,
-            upper,
-            integer: false,
-            log: false,
-            unordered: false,
-        };
+        let real = |&(lower, upper)| Variable::real(lower, upper);
         Space::new(&bounds.iter().map(real).collect::<Vec<_>>()).unwrap()
     }
 

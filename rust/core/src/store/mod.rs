@@ -90,13 +90,7 @@ mod tests {
     use crate::space::Variable;
 
     fn start(batch_size: usize) -> Run {
-        let variable = Variable {
-            lower: -4.0,
-            upper: 5.0,
-            integer: false,
-            log: false,
-            unordered: false,
-        };
+        let variable = Variable::real(-4.0, 5.0);
         let setup = Setup {
             variables: vec![variable; 2],
             method: Settings::Auto(AutoSettings { without: vec![] }),
