@@ -40,7 +40,7 @@ jobs:
           args: --release --locked --out dist
           manylinux: "2014"
       - if: runner.os == 'Linux'
-        run: sudo apt-get update -qq && sudo apt-get install -qqy --no-install-recommends ngspice
+        run: sudo apt-get update -qq && sudo apt-get install -qqy --no-install-recommends ngspice calculix-ccx
       - if: runner.os == 'macOS'
         run: brew install ngspice
       - name: Run the examples on the wheel
@@ -50,8 +50,11 @@ jobs:
         run: |
           python -m pip install dist/*.whl matplotlib scipy
           for example in examples/*.py; do
-            # That one needs sh and ngspice.
-            [ "$RUNNER_OS $example" = "Windows examples/circuit.py" ] || python "$example"
+            case "$RUNNER_OS $example" in
+              # Their solvers are not installed there.
+              "Windows examples/circuit.py" | "Windows examples/bracket.py" | "macOS examples/bracket.py") ;;
+              *) python "$example" ;;
+            esac
           done
       - uses: actions/upload-artifact@v6
         with:

@@ -11,11 +11,16 @@ WORKFLOWS = ROOT / ".github" / "workflows"
 pytestmark = pytest.mark.skipif(not WORKFLOWS.exists(), reason="needs a checkout")
 
 
-def test_the_release_installs_each_program_that_an_example_needs():
-    examples = "".join(path.read_text("utf-8") for path in (ROOT / "examples").glob("*.py"))
-    programs = re.findall(r'shutil\.which\("(\w+)"\)', examples)
+def test_each_program_that_an_example_needs_is_installed_where_it_is_run():
     release = (WORKFLOWS / "release.yml").read_text("utf-8")
-    assert programs
-    for program in programs:
-        for installer in ("apt-get", "brew"):
-            assert re.search(rf"{installer} install .*{program}", release)
+    checks = (ROOT / ".ci" / "run").read_text("utf-8").replace("\\\n", "")
+    needs = [
+        (path.name, program)
+        for path in (ROOT / "examples").glob("*.py")
+        for program in re.findall(r'shutil\.which\("(\w+)"\)', path.read_text("utf-8"))
+    ]
+    assert needs
+    for example, program in needs:
+        assert all(re.search(rf"apt-get install .*{program}", text) for text in (release, checks))
+        assert re.search(rf'brew install .*{program}|"macOS examples/{example}"', release)
+        assert f'"Windows examples/{example}"' in release
