@@ -136,6 +136,12 @@ def test_a_refused_call_changes_nothing(point, value, words):
     assert before.params == {"width": 2, "n": 3, "steel": "b"}
 
 
+def test_one_variable_may_be_a_bare_number_as_in_x0():
+    optimizer = ceraf.Optimizer([(0, 1)])
+    optimizer.add(0.5, 1)
+    assert optimizer.result.x == [0.5]
+
+
 def test_only_a_pending_trial_can_be_withdrawn():
     optimizer = ceraf.Optimizer(BOX)
     trial = optimizer.take()

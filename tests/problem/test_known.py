@@ -245,6 +245,14 @@ def test_a_constraint_that_is_gone_is_blamed_on_the_record(path):
         ceraf.minimize(Spy(), [(0, 1)], known=path)
 
 
+def test_an_output_that_is_text_for_many_rows_and_then_a_number(path):
+    outputs = iter(["diverged"] * 40 + [7] * 80)
+    fun = lambda x: Outcome(x[0], outputs={"steps": next(outputs)})  # noqa: E731
+    ceraf.minimize(fun, [(0, 1)], method="de", record=path, max_evals=120)
+    FORMS["semicolons"](path)
+    assert len(ceraf.Optimizer([(0, 1)], known=path).result._calls) == 120
+
+
 def test_an_accent_may_be_spelt_either_way(path):
     path.write_text("steel,value\nSta\u0308hl,1\n", "utf-8")
     assert ceraf.Optimizer({"steel": Choice(["Stahl", "Stähl"])}, known=path).result.x == [1]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ceraf import _core
-from ceraf._checks import Floats, real_array, refusal
+from ceraf._checks import Floats, is_real, real_array, refusal
 from ceraf._notes import caller_level
 from ceraf._problem.names import Names, in_order
 from ceraf._problem.outcome import to_replies
@@ -59,7 +59,7 @@ def read_known(known: Any, setup: _core._Setup) -> Known:
 def own_point(point: Any, setup: _core._Setup) -> list[float]:
     """One point in any form that `x0` takes."""
     names, variables = Names.of(setup), setup["variables"]
-    given = read_point("point", point, names)
+    given = read_point("point", [point] if is_real(point) and np.ndim(point) == 0 else point, names)
     (values,), (is_taken,) = nearest_taken(np.array([given]), variables)
     for key, variable, x, is_good in zip(
         names.names or range(len(given)), variables, given, is_taken, strict=True

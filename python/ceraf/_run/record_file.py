@@ -38,6 +38,8 @@ class Layout:
         return layout
 
     def with_room_for(self, row: Row) -> Layout:
+        if not row.outputs and len(row.constraints) <= self.width:
+            return self
         width = max(self.width, len(row.constraints))
         outputs = tuple(dict.fromkeys([*self.outputs, *row.outputs]))
         has_unicode = self.has_unicode or not str(row.outputs).isascii()

@@ -95,7 +95,11 @@ def find_layout(
     end = len(cells)
     while columns.is_text(cells[end - 1]):
         end -= 1
-    above = _lines_above(rows, lines, start, separator, columns.width)
+    above = list(_lines_above(rows, lines, start, separator, columns.width))
+    # A column may start with many rows of words, and go on with numbers.
+    for index in range(min(start - _HEADER_DEPTH, _HEADER_DEPTH)):
+        if _matches(names := list(map(as_name, cells[index])), wanted) >= max(len(wanted), 2):
+            above.append(_Header(rows.lines[index], names, is_comment=False))
     header = max(
         (candidate for candidate in above if columns.may_be_header(candidate.names)),
         key=lambda candidate: _rank(candidate, wanted, columns),
