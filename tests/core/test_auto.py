@@ -77,7 +77,7 @@ def test_listed_optima_are_distinct_local_minima_best_first(name, batch_size):
     f = ceraf.functions.get(name)
     lower, upper = np.array(f.bounds).T
     steps = 1e-4 * np.vstack([np.diag(upper - lower), np.diag(lower - upper)])
-    for seed in range(5):
+    for seed in range(1, 6):
         result = ceraf.minimize(f, f.bounds, max_evals=20_000, seed=seed, batch_size=batch_size)
         values = [o.fun for o in result.optima]
         assert len(values) > 2

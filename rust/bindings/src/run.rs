@@ -44,7 +44,7 @@ impl Run {
     }
 
     fn to_bytes(&self) -> Vec<u8> {
-        ceraf_core::save(&self.0)
+        ceraf_loader::save(&self.0)
     }
 
     #[getter]

@@ -1,24 +1,41 @@
 //! What can be wrong with the input. The messages reach users as they are.
 
-use std::fmt::{Debug, Display};
+use std::fmt::{self, Debug, Display, Formatter};
 
-#[derive(Debug, thiserror::Error)]
+#[derive(Debug)]
 pub enum Error {
-    #[error("{argument} must {rule}; got {value}")]
     Invalid {
         argument: String,
         rule: String,
         value: String,
     },
-    #[error("not a ceraf checkpoint: the magic bytes are missing")]
     ForeignCheckpoint,
-    #[error(
-        "the checkpoint has format version {found}, newer than this release reads \
-         (up to {supported}); upgrade ceraf"
-    )]
-    NewerCheckpoint { found: u32, supported: u32 },
-    #[error("the checkpoint is damaged: {0}")]
+    NewerCheckpoint {
+        found: u32,
+        supported: u32,
+    },
     DamagedCheckpoint(String),
+}
+
+impl Display for Error {
+    fn fmt(&self, f: &mut Formatter) -> fmt::Result {
+        match self {
+            Self::Invalid {
+                argument,
+                rule,
+                value,
+            } => write!(f, "{argument} must {rule}; got {value}"),
+            Self::ForeignCheckpoint => {
+                write!(f, "not a ceraf checkpoint: the magic bytes are missing")
+            }
+            Self::NewerCheckpoint { found, supported } => write!(
+                f,
+                "the checkpoint has format version {found}, newer than this release reads \
+                 (up to {supported}); upgrade ceraf"
+            ),
+            Self::DamagedCheckpoint(reason) => write!(f, "the checkpoint is damaged: {reason}"),
+        }
+    }
 }
 
 impl Error {

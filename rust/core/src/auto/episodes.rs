@@ -42,6 +42,15 @@ impl Episodes {
         episode
     }
 
+    /// Drops all that wait for a turn, in favour of a new one.
+    pub fn replace_idle(&mut self, episode: Episode) {
+        while let Some(slot) = Part::all().find_map(|part| self.take_idle(part)) {
+            self.remove(slot);
+        }
+        let slot = self.insert(episode);
+        self.set_idle(slot);
+    }
+
     pub fn set_idle(&mut self, slot: usize) {
         let Episode { part, number, .. } = self[slot];
         self.idle[part.0].push(Reverse((number, slot)));

@@ -4,6 +4,7 @@
 mod accuracy;
 mod episode;
 mod episodes;
+mod hand_over;
 mod incumbent;
 mod modelling;
 mod parts;
@@ -26,8 +27,8 @@ use crate::eval::{Member, Residuals, Table};
 use crate::noise::Answer;
 use crate::numerics::{Points, Rng};
 use crate::optima::{Elite, Optima};
-use crate::search::{Curvature, Trend};
-use crate::space::Space;
+use crate::search::Curvature;
+use crate::space::{Space, Variable};
 use accuracy::AccuracyMonitor;
 use episodes::Episodes;
 use incumbent::{Incumbent, State};
@@ -39,26 +40,25 @@ pub use stopping::Hits;
 use stopping::StoppingRule;
 use strategy::{Regime, Role};
 
-/// Raise it with any change to the fields of [`Working`], or to what they mean. That includes the
+/// Raise it with any change to the private fields of [`Auto`], or to what they mean. That includes the
 /// searchers.
-pub const REVISION: u32 = 7;
+pub const REVISION: u32 = 8;
 
 /// The owner of the requests that repeat a point on purpose.
 pub const REPEATS: usize = u32::MAX as usize;
 /// The owner of the surrogate's requests. Lower numbers are the slots of episodes.
 const SUGGESTIONS: usize = REPEATS - 1;
 
+/// A checkpoint holds the public fields in its durable part, and can do without the others.
+#[derive(Serialize, Deserialize)]
 pub struct Auto {
+    #[serde(skip, default = "blank_optima")]
     pub optima: Optima,
+    #[serde(skip)]
     pub hits: Hits,
     /// In a fit: the linear model at the best point, when that was last measured.
+    #[serde(skip)]
     pub curvature: Option<Curvature>,
-    pub working: Working,
-}
-
-/// What a checkpoint can do without.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Working {
     schedule: Schedule,
     stopping: StoppingRule,
     monitor: AccuracyMonitor,
@@ -66,6 +66,18 @@ pub struct Working {
     modelling: Modelling,
     elite: Elite,
     incumbent: Incumbent,
+}
+
+fn blank_optima() -> Optima {
+    let variable = Variable {
+        lower: 0.0,
+        upper: 1.0,
+        integer: false,
+        log: false,
+        unordered: false,
+        grid: None,
+    };
+    Optima::new(&Space::new(&[variable]).expect("it is valid"), false)
 }
 
 /// The names of the parts and the rules that can be switched off.
@@ -105,20 +117,20 @@ impl Auto {
             optima: Optima::new(space, rules.has(Rule::Zones)),
             hits: Hits::default(),
             curvature: None,
-            working: Working {
-                schedule: Schedule::new(without, space.dim(), regime),
-                stopping: StoppingRule::default(),
-                // Among integers alone no point is tried twice, unless the user asks for it.
-                monitor: AccuracyMonitor::new(noisy.or(space.is_discrete().then_some(false))),
-                episodes: Episodes::default(),
-                modelling: if rules.has(Rule::Surrogate) {
-                    Modelling::default()
-                } else {
-                    Modelling::retired()
-                },
-                elite: Elite::default(),
-                incumbent: Incumbent::default(),
+            schedule: Schedule::new(without, space.dim(), regime),
+            stopping: StoppingRule::default(),
+            // Among integers alone no point is tried twice, unless the user asks for it.
+            monitor: AccuracyMonitor::new(noisy.or(space.is_discrete().then_some(false))),
+            episodes: Episodes::default(),
+            modelling: if rules.has(Rule::Surrogate) {
+                Modelling::Unused {
+                    has_seen_failure: false,
+                }
+            } else {
+                Modelling::Retired
             },
+            elite: Elite::default(),
+            incumbent: Incumbent::default(),
         }
     }
 
@@ -130,127 +142,81 @@ impl Auto {
         converged: bool,
         is_noisy: bool,
     ) {
-        self.working.schedule.calls = calls as f64;
-        self.working.stopping.converged = converged;
+        self.schedule.calls = calls as f64;
+        self.stopping.converged = converged;
         if converged {
-            self.working.modelling = Modelling::retired();
+            self.modelling = Modelling::Retired;
         }
-        self.working.incumbent = Incumbent {
+        self.incumbent = Incumbent {
             is_given: best.is_some(),
             best,
             residuals,
             state: State::Finished,
         };
         if is_noisy {
-            self.working.monitor = AccuracyMonitor::new(Some(true));
+            self.monitor = AccuracyMonitor::new(Some(true));
         }
     }
 
     pub fn has_converged(&self) -> bool {
-        let Working {
-            schedule,
-            stopping,
-            monitor,
-            episodes,
-            incumbent,
-            ..
-        } = &self.working;
-        if self.working.modelling.is_serving() {
+        if self.modelling.is_serving() {
             return false;
         }
-        if let Some(race) = &monitor.race {
+        if let Some(race) = &self.monitor.race {
             return stopping::has_stood(
-                schedule.per_variable(race.improved_at),
-                schedule.calls_per_variable(),
+                self.schedule.per_variable(race.improved_at),
+                self.schedule.calls_per_variable(),
             );
         }
         // However little it gains, an episode that moves a fit's answer leaves it to be measured.
-        let is_at_work = |slot: usize| self.curvature.is_some() || episodes[slot].is_leading();
-        stopping.converged && !self.awaits_polish() && !incumbent.finder().is_some_and(is_at_work)
+        let is_at_work = |slot: usize| self.curvature.is_some() || self.episodes[slot].is_leading();
+        self.stopping.converged
+            && !self.awaits_polish()
+            && !self.incumbent.finder().is_some_and(is_at_work)
     }
 
     fn awaits_polish(&self) -> bool {
-        self.working.incumbent.is_unpolished()
-            || self.working.episodes.count(Part::with_role(Role::Polish)) > 0
+        self.incumbent.is_unpolished() || self.episodes.count(Part::with_role(Role::Polish)) > 0
     }
 
     /// Whether a good value may yet prove to be luck.
     pub fn awaits_noise_check(&self) -> bool {
-        self.working.monitor.check.is_open() && self.working.monitor.check.point.is_some()
+        self.monitor.check.is_awaited()
     }
 
     /// The slot of the episode that is improving the incumbent, if it waits for a turn. With many
     /// workers it should not.
     pub fn idle_leader(&self) -> Option<usize> {
-        let episodes = &self.working.episodes;
-        (self.working.incumbent.finder())
-            .filter(|_| !self.working.modelling.is_serving())
+        let episodes = &self.episodes;
+        (self.incumbent.finder())
+            .filter(|_| !self.modelling.is_serving())
             .filter(|&slot| episodes[slot].is_leading() && episodes.is_idle(slot))
     }
 
     /// Whether a request can be answered before all its values are in.
     pub fn can_do_without_some(&self, owner: usize) -> bool {
-        owner < SUGGESTIONS && self.working.episodes[owner].search().can_do_without_some()
+        owner < SUGGESTIONS && self.episodes[owner].search().can_do_without_some()
     }
 
     pub fn reads_residuals(&self, owner: usize) -> bool {
-        owner < SUGGESTIONS && self.working.episodes[owner].search().reads_residuals()
+        owner < SUGGESTIONS && self.episodes[owner].search().reads_residuals()
     }
 
-    /// Sees each evaluation as it is counted, whoever asked for it.
-    #[inline]
-    pub fn observe(&mut self, space: &Space, table: &Table, rows: std::ops::Range<usize>) {
-        if !self.working.modelling.is_retired() {
-            rows.for_each(|row| self.working.modelling.observe(space, table, row));
-        }
+    /// Whether a point that has been called before is not worth calling again for this request.
+    /// Random draws seldom repeat, and are not worth looking up.
+    pub fn shuns_repeats(&self, owner: usize) -> bool {
+        self.monitor.race.is_none() && !self.can_do_without_some(owner)
     }
 
     /// Follows the answers to a batch. Under noise it gives the point believed best, if that is known.
     #[inline]
     pub fn settle(&mut self, context: Context) -> Option<Answer> {
-        if !self.working.modelling.is_retired()
+        if !self.modelling.is_retired()
             && let Some(answer) = self.review_surrogate(context)
         {
             return Some(answer);
         }
-        self.working.monitor.race.as_ref()?.answer()
-    }
-
-    fn review_surrogate(&mut self, context: Context) -> Option<Answer> {
-        let Working {
-            schedule,
-            monitor,
-            modelling,
-            incumbent,
-            ..
-        } = &mut self.working;
-        let context = Context {
-            accuracy: monitor.accuracy,
-            ..context
-        };
-        modelling.start_if_needed(context, schedule.calls);
-        let review = modelling.review(
-            context,
-            schedule.calls,
-            monitor.race.as_ref().map(|race| &race.noise),
-        )?;
-        let Some(((answer, noise), race)) = review.answer.zip(monitor.race.as_mut()) else {
-            // An episode is to refine its best point, and so to list it.
-            incumbent.is_given |= review.hands_over;
-            return None;
-        };
-        if review.hands_over {
-            // The trend averages better from here on, where nothing holds the optimum back.
-            let is_caretaker = Trend::suits(context) && !modelling.has_seen_failure;
-            race.appoint(
-                answer.best.point.clone(),
-                is_caretaker,
-                noise,
-                schedule.calls,
-            );
-            incumbent.best = Some(answer.best.clone());
-        }
-        Some(answer)
+        self.monitor.race.as_ref()?.answer()
     }
 
     /// Replaces `points` with the next request, and returns its owner: the slot of the episode whose
@@ -265,90 +231,52 @@ impl Auto {
         if leader.is_none() && self.ask_for_repeats(points) {
             return REPEATS;
         }
-        let context =
-            (self.working.monitor).inform(context, self.working.schedule.calls_per_variable());
+        let context = (self.monitor).inform(context, self.schedule.calls_per_variable());
         if leader.is_none()
-            && !self.working.modelling.is_retired()
+            && !self.modelling.is_retired()
             && self.ask_surrogate(context, rng, points)
         {
             return SUGGESTIONS;
         }
         let slot = match leader {
-            Some(slot) => self.working.episodes.claim(slot),
+            Some(slot) => self.episodes.claim(slot),
             None => self.next_turn(context, rng),
         };
-        let Working {
-            schedule,
-            monitor,
-            episodes,
-            ..
-        } = &mut self.working;
-        let episode = &mut episodes[slot];
+        let episode = &mut self.episodes[slot];
         episode.ask(context, rng, points);
 
         if episode.keeps_the_turn() {
-            schedule.give_next_turn(episode.part, points.len());
+            self.schedule.give_next_turn(episode.part, points.len());
         } else {
-            schedule.charge(episode.part, points.len(), episode.is_leading());
+            self.schedule
+                .charge(episode.part, points.len(), episode.is_leading());
         }
         if episode.search().is_costly() {
-            monitor.model_calls += points.len() as f64;
+            self.monitor.model_calls += points.len() as f64;
         }
         slot
     }
 
-    fn ask_surrogate(&mut self, context: Context, rng: &mut Rng, points: &mut Points) -> bool {
-        let Working {
-            schedule,
-            modelling,
-            ..
-        } = &mut self.working;
-        // The user's guesses come first.
-        if context.x0.is_some() && schedule.calls == 0.0 {
-            return false;
-        }
-        modelling.start_if_needed(context, schedule.calls);
-        let Some(x) = modelling.suggest(context, rng) else {
-            return false;
-        };
-        schedule.calls += 1.0;
-        points.clear();
-        points.push(&x);
-        true
-    }
-
     #[inline]
     fn ask_for_repeats(&mut self, points: &mut Points) -> bool {
-        let Working {
-            schedule,
-            monitor: AccuracyMonitor { check, race, .. },
-            modelling,
-            ..
-        } = &mut self.working;
-        if let Some(race) = race {
-            let asked = !modelling.is_serving() && race.ask(schedule.calls, points);
-            schedule.calls += if asked { points.len() as f64 } else { 0.0 };
-            return asked;
-        }
-        // The schedule does not count these, so that they change nothing for an exact objective.
-        let Some(first) = check.point.as_ref().filter(|_| !check.is_out) else {
-            return false;
+        let Some(race) = &mut self.monitor.race else {
+            // The schedule does not count these, so that they change nothing for an exact objective.
+            return self.monitor.check.ask(points);
         };
-        points.clear();
-        points.push(&first.point);
-        check.is_out = true;
-        true
+        let asked = !self.modelling.is_serving() && race.ask(self.schedule.calls, points);
+        self.schedule.calls += if asked { points.len() as f64 } else { 0.0 };
+        asked
     }
 
     /// Takes note of calls that were made before the run.
     pub fn start_from(&mut self, space: &Space, known: &Table) {
         self.notice(space, known);
-        self.working.incumbent.is_given = true;
+        self.incumbent.is_given = true;
     }
 
     /// Takes note of the best of any points.
     pub fn notice(&mut self, space: &Space, table: &Table) {
-        if let Some(best) = self.working.incumbent.improve(table)
+        if let Some(best) = self.incumbent.improve(table)
             && space.may_be_loose()
         {
             self.optima.follow(space, best);
@@ -356,22 +284,21 @@ impl Auto {
     }
 
     pub fn tell(&mut self, context: Context, rng: &mut Rng, owner: usize, table: &Table) {
-        let Working {
-            schedule, monitor, ..
-        } = &mut self.working;
-        let context = monitor.inform(context, schedule.calls_per_variable());
+        let context = self
+            .monitor
+            .inform(context, self.schedule.calls_per_variable());
         if owner == REPEATS {
             return self.tell_repeats(context.space, table);
         }
-        if monitor.race.is_some() {
+        if self.monitor.race.is_some() {
             if owner != SUGGESTIONS {
                 self.tell_noisy(context, rng, owner, table);
             }
             return;
         }
-        monitor
+        self.monitor
             .check
-            .consider(table, schedule.calls_per_variable(), context);
+            .consider(table, self.schedule.calls_per_variable(), context);
         if owner == SUGGESTIONS {
             self.notice(context.space, table);
         } else {

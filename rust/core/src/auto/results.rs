@@ -1,11 +1,11 @@
 //! How `auto` takes the evaluations of an episode, and learns from one that has ended.
 
+use super::Auto;
 use super::episode::{Best, Environment};
 use super::incumbent::State;
 use super::parts::Part;
 use super::report::Outcome;
 use super::strategy::Role;
-use super::{Auto, Working};
 use crate::context::{Accuracy, Context};
 use crate::eval::{Score, Table};
 use crate::numerics::Rng;
@@ -16,7 +16,7 @@ const REMEASURED_MOVE: f64 = 1e-6;
 impl Auto {
     /// Whether the incumbent has changed in earnest since it had the score `before`.
     fn has_moved(&self, before: Score, context: Context) -> bool {
-        let Some(best) = &self.working.incumbent.best else {
+        let Some(best) = &self.incumbent.best else {
             return false;
         };
         let gain = before.gap_to(best.score);
@@ -35,71 +35,68 @@ impl Auto {
         slot: usize,
         table: &Table,
     ) {
-        let before = self.working.incumbent.score();
+        let before = self.incumbent.score();
         self.notice(context.space, table);
         let best = Best {
             before,
-            now: self.working.incumbent.score(),
+            now: self.incumbent.score(),
             precision: self.optima.precision_at(before),
         };
         if best.now.beats(before) && self.has_moved(before, context) {
-            self.working.incumbent.state = State::Improving(slot);
+            self.incumbent.state = State::Improving(slot);
         }
         let mut run = Environment {
             context,
             rng,
-            rules: self.working.schedule.rules,
-            calls_per_variable: self.working.schedule.calls_per_variable(),
+            rules: self.schedule.rules,
+            calls_per_variable: self.schedule.calls_per_variable(),
             best,
             optima: &mut self.optima,
             curvature: &mut self.curvature,
         };
-        let outcome = self.working.episodes[slot].tell(table, &mut run);
+        let outcome = self.episodes[slot].tell(table, &mut run);
         context.accuracy = run.context.accuracy;
-        let monitor = &mut self.working.monitor;
+        let monitor = &mut self.monitor;
         (monitor.accuracy, monitor.errors_are_fine) =
             (context.accuracy, run.context.errors_are_fine);
         match outcome {
             Some(outcome) => self.conclude(slot, outcome, best, context),
-            None => self.working.episodes.set_idle(slot),
+            None => self.episodes.set_idle(slot),
         }
     }
 
     /// Learns from an episode that has ended.
     fn conclude(&mut self, slot: usize, outcome: Outcome, best: Best, context: Context) {
-        let Working {
-            schedule,
-            stopping,
-            episodes,
-            elite,
-            incumbent,
-            ..
-        } = &mut self.working;
-        let episode = episodes.remove(slot);
+        let episode = self.episodes.remove(slot);
         let report = episode.report(outcome, best);
         match outcome {
             Outcome::Known { index, .. } if report.independent => {
                 self.optima.count_hit(index, episode.source());
             }
             Outcome::Known { .. } => {}
-            Outcome::New | Outcome::Nothing => elite.offer(&episode.best, &self.optima.frame),
+            Outcome::New | Outcome::Nothing => self.elite.offer(&episode.best, &self.optima.frame),
         }
-        if incumbent.finder() == Some(slot) {
+        if self.incumbent.finder() == Some(slot) {
             let polish = Part::with_role(Role::Polish);
-            incumbent.state =
-                if report.part != polish && schedule.has(polish) && can_polish(best.now, context) {
-                    State::Unpolished {
-                        is_smooth: report.smooth == Some(true),
-                    }
-                } else {
-                    State::Finished
-                };
+            self.incumbent.state = if report.part != polish
+                && self.schedule.has(polish)
+                && can_polish(best.now, context)
+            {
+                State::Unpolished {
+                    is_smooth: report.smooth == Some(true),
+                }
+            } else {
+                State::Finished
+            };
         }
         self.hits.note(&report);
-        stopping.note(&report, schedule.calls_per_variable(), self.optima.len());
-        let descents_delay_stop = stopping.converged && self.awaits_polish();
-        self.working
-            .schedule
+        self.stopping.note(
+            &report,
+            self.schedule.calls_per_variable(),
+            self.optima.len(),
+        );
+        let descents_delay_stop = self.stopping.converged && self.awaits_polish();
+        self.schedule
             .review(&report, self.hits.confirm_the_best(), descents_delay_stop);
     }
 }

@@ -15,8 +15,8 @@ const WORKERS_A_POPULATION: usize = 16;
 
 impl Auto {
     pub(super) fn next_turn(&mut self, context: Context, rng: &mut Rng) -> usize {
-        let (episodes, incumbent) = (&self.working.episodes, &self.working.incumbent);
-        let overlap = self.working.schedule.rules.has(Rule::Overlap);
+        let (episodes, incumbent) = (&self.episodes, &self.incumbent);
+        let overlap = self.schedule.rules.has(Rule::Overlap);
         let populations = context.batch_size.div_ceil(WORKERS_A_POPULATION);
         // A few episodes that end are worth more than many that are under way.
         let others_wait = context.batch_size > 1 && episodes.has_any_idle();
@@ -32,16 +32,16 @@ impl Auto {
             Role::Polish => incumbent.is_unpolished(),
         };
         let can_run = |part| episodes.has_idle(part) || (has_room(part) && has_start(part));
-        let part = self.working.schedule.next(can_run);
-        self.working.episodes.take_idle(part).unwrap_or_else(|| {
+        let part = self.schedule.next(can_run);
+        self.episodes.take_idle(part).unwrap_or_else(|| {
             let episode = self.begin(part, context, rng);
-            self.working.episodes.insert(episode)
+            self.episodes.insert(episode)
         })
     }
 
     /// An episode of this part, unless a point of the user's comes first.
     fn begin(&mut self, part: Part, context: Context, rng: &mut Rng) -> Episode {
-        let (schedule, incumbent) = (&mut self.working.schedule, &mut self.working.incumbent);
+        let (schedule, incumbent) = (&mut self.schedule, &mut self.incumbent);
         let (optima, space) = (&self.optima, context.space);
         let descend = |opening| Episode::new(Part::with_role(Role::Multistart), opening, space);
         if let Some(x0) = context.x0.filter(|_| schedule.calls == 0.0) {
@@ -61,14 +61,14 @@ impl Auto {
             context,
             rules: schedule.rules,
             round: schedule.begin(part),
-            episodes_begun: self.working.episodes.begun,
+            episodes_begun: self.episodes.begun,
             calls_per_variable: schedule.calls_per_variable(),
             incumbent: incumbent.best.as_ref(),
             residuals: incumbent.residuals.as_ref(),
             is_confirmed: self.hits.confirm_the_best(),
             is_smooth,
             optima,
-            elite: &mut self.working.elite,
+            elite: &mut self.elite,
         };
         Episode::new(part, (part.strategy().start)(&mut start, rng), space)
     }

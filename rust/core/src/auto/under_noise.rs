@@ -1,11 +1,11 @@
 //! How `auto` takes evaluations once they have proved noisy.
 
+use super::Auto;
 use super::episode::{Best, Environment};
 use super::incumbent::State;
 use super::parts::Part;
 use super::stopping::Hits;
 use super::strategy::{Regime, Role};
-use super::{Auto, Working};
 use crate::context::{Accuracy, Context};
 use crate::eval::Table;
 use crate::noise::Race;
@@ -15,50 +15,41 @@ use crate::space::Space;
 
 impl Auto {
     pub(super) fn tell_repeats(&mut self, space: &Space, table: &Table) {
-        let Working {
-            schedule,
-            monitor,
-            incumbent,
-            ..
-        } = &mut self.working;
-        if let Some(race) = &mut monitor.race {
-            race.tell(table, schedule.calls);
-        } else if let Some(first) = monitor.check.tell(table.scores[0].value) {
-            let race = monitor.race.insert(Race::new(first, table, schedule.calls));
-            if let Some(luckiest) = incumbent.best.take() {
+        if let Some(race) = &mut self.monitor.race {
+            race.tell(table, self.schedule.calls);
+        } else if let Some(first) = self.monitor.check.tell(table.scores[0].value) {
+            let race = self
+                .monitor
+                .race
+                .insert(Race::new(first, table, self.schedule.calls));
+            if let Some(luckiest) = self.incumbent.best.take() {
                 race.enter(luckiest.point, None);
             }
             // What looked like optima may have been luck.
             (self.optima, self.hits) = (Optima::new(space, false), Hits::default());
-            schedule.adopt(Regime::Noisy);
+            self.schedule.adopt(Regime::Noisy);
         }
         self.follow_race(space);
     }
 
     fn follow_race(&mut self, space: &Space) {
-        let Working {
-            schedule,
-            monitor,
-            episodes,
-            incumbent,
-            ..
-        } = &mut self.working;
-        let Some(race) = &monitor.race else {
+        let Some(race) = &self.monitor.race else {
             return;
         };
-        let best = incumbent.best.insert(race.incumbent());
+        let best = self.incumbent.best.insert(race.incumbent());
         if space.may_be_loose() {
             self.optima.follow(space, &best.point);
         }
         let is_worked_on = race
             .episode()
-            .is_some_and(|number| episodes.is_under_way(number));
-        incumbent.state = if !is_worked_on && schedule.has(Part::with_role(Role::Polish)) {
+            .is_some_and(|number| self.episodes.is_under_way(number));
+        self.incumbent.state = if !is_worked_on && self.schedule.has(Part::with_role(Role::Polish))
+        {
             State::Unpolished { is_smooth: false }
         } else {
             State::Finished
         };
-        monitor.accuracy = Accuracy::Noisy(race.deviation());
+        self.monitor.accuracy = Accuracy::Noisy(race.deviation());
     }
 
     pub(super) fn tell_noisy(
@@ -68,31 +59,28 @@ impl Auto {
         slot: usize,
         table: &Table,
     ) {
-        let Working {
-            schedule,
-            monitor,
-            episodes,
-            ..
-        } = &mut self.working;
-        let Some(race) = &mut monitor.race else {
+        let Some(race) = &mut self.monitor.race else {
             return;
         };
         let mut run = Environment {
             context,
             rng,
-            rules: schedule.rules,
-            calls_per_variable: schedule.calls_per_variable(),
+            rules: self.schedule.rules,
+            calls_per_variable: self.schedule.calls_per_variable(),
             best: Best::UNBEATABLE,
             optima: &mut self.optima,
             curvature: &mut self.curvature,
         };
-        if episodes[slot].tell_noisy(table, &mut run, race).is_some() {
-            schedule.end(episodes.remove(slot).part, false);
+        if self.episodes[slot]
+            .tell_noisy(table, &mut run, race)
+            .is_some()
+        {
+            self.schedule.end(self.episodes.remove(slot).part, false);
             return self.follow_race(context.space);
         }
-        if episodes[slot].should_polish(race) {
-            episodes.reassign(slot, Part::with_role(Role::Polish));
+        if self.episodes[slot].should_polish(race) {
+            self.episodes.reassign(slot, Part::with_role(Role::Polish));
         }
-        episodes.set_idle(slot);
+        self.episodes.set_idle(slot);
     }
 }

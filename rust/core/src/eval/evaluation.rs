@@ -105,6 +105,16 @@ impl Table {
         &self.constraints[row * self.width..][..self.width]
     }
 
+    /// Whether an evaluation lacks a value, and no broken constraint explains that.
+    #[inline]
+    pub fn has_failed(&self, row: usize) -> bool {
+        let constraints = self.constraints_of(row);
+        let is_missing = |y: &f64| y.is_nan() || *y == f64::INFINITY;
+        !matches!(self.statuses[row], Status::Pending | Status::Known)
+            && (is_missing(&self.scores[row].value) || constraints.iter().any(is_missing))
+            && !constraints.iter().any(|&g| g > 0.0 && g.is_finite())
+    }
+
     #[inline]
     pub fn set(&mut self, row: usize, evaluation: Evaluation) {
         let kept = evaluation.constraints.len().min(self.width);

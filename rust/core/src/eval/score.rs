@@ -1,5 +1,6 @@
 //! The one place that ranks results.
 
+use crate::numerics::order::by_key;
 use std::cmp::Ordering;
 
 use serde::{Deserialize, Deserializer, Serialize};
@@ -152,11 +153,7 @@ pub fn best_index(scores: &[Score]) -> usize {
 
 /// Sets `order` to the indices of `scores`, best first.
 pub fn sort_indices(scores: &[Score], order: &mut Vec<usize>) {
-    // Whole numbers sort several times as fast as comparisons of scores.
-    let mut keyed: Vec<(u128, usize)> = scores.iter().map(|score| score.key()).zip(0..).collect();
-    keyed.sort_unstable();
-    order.clear();
-    order.extend(keyed.into_iter().map(|(_, index)| index));
+    *order = by_key(scores.iter().map(|score| score.key()).zip(0..).collect());
 }
 
 #[cfg(test)]

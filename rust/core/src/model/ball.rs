@@ -1,6 +1,8 @@
 //! The minimum of a quadratic within the unit ball (Nocedal and Wright, section 4.3).
 
 use crate::numerics::MAX_SWEEPS;
+use crate::numerics::product::product;
+use crate::numerics::vector::sum_pairs;
 use nalgebra::{DMatrix, DVector};
 
 /// The shifted Hessian is positive definite by this share of its size.
@@ -29,15 +31,17 @@ impl Spectrum {
         for (mut column, &value) in scaled.column_iter_mut().zip(&self.values) {
             column *= change(value);
         }
-        scaled * self.vectors.transpose()
+        product(&scaled, &self.vectors.transpose())
     }
 
     /// The least shift λ that makes H + λI positive definite, and the least for which
     /// -(H + λI)⁻¹g lies in the unit ball as well (4.37).
     pub fn shifts(&self, g: &DVector<f64>) -> (f64, f64) {
         let along = self.vectors.tr_mul(g);
-        let is_inside =
-            |shift: f64| along.zip_map(&self.values, |b, w| b / (w + shift)).norm() <= 1.0;
+        let is_inside = |shift: f64| {
+            let square = |b: f64, w: f64| (b / (w + shift)).powi(2);
+            sum_pairs(along.as_slice(), self.values.as_slice(), square) <= 1.0
+        };
         let size = (self.values.amax() + g.amax()).max(f64::MIN_POSITIVE.sqrt());
         let least = (-self.values.min()).max(0.0) + MIN_EIGENVALUE * size;
         if is_inside(least) {

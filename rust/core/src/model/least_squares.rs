@@ -6,6 +6,8 @@
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
+use crate::numerics::product::product;
+
 /// A fit goes on from the last one, so it need not converge.
 const ITERATIONS: usize = 8;
 /// The residuals count as having at least this many degrees of freedom for each term.
@@ -14,6 +16,7 @@ const MIN_FREEDOM: f64 = 0.3;
 /// f(z) = uᵀMu with u = (1, z), so that a change of frame is a product of matrices.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Quadratic {
+    #[serde(with = "crate::numerics::matrix")]
     form: DMatrix<f64>,
 }
 
@@ -65,12 +68,15 @@ impl Quadratic {
         weights: &DVector<f64>,
     ) -> Option<f64> {
         let weighted = |u: &DMatrix<f64>, by: &DVector<f64>| {
-            u * DMatrix::from_fn(u.ncols(), u.nrows(), |k, i| u[(i, k)] * by[k])
+            product(
+                u,
+                &DMatrix::from_fn(u.ncols(), u.nrows(), |k, i| u[(i, k)] * by[k]),
+            )
         };
         let u = points.clone().insert_row(0, 1.0);
         let root = (weighted(&u, weights) / weights.sum()).cholesky()?.unpack();
-        let whiten = root.clone().try_inverse()?;
-        let u = &whiten * u;
+        let whiten = root.clone().lu().try_inverse()?;
+        let u = product(&whiten, &u);
 
         let mut form = root.tr_mul(&self.form) * root;
         let mut residuals = values - evaluate(&form, &u);
@@ -98,7 +104,7 @@ impl Quadratic {
 }
 
 fn evaluate(form: &DMatrix<f64>, u: &DMatrix<f64>) -> DVector<f64> {
-    (form * u).component_mul(u).row_sum_tr()
+    product(form, u).component_mul(u).row_sum_tr()
 }
 
 /// Goes over to Hermite's polynomials, 1, z and z² - 1, which are orthogonal on a normal sample.

@@ -9,6 +9,7 @@ use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 use crate::numerics::cholesky::Cholesky;
+use crate::numerics::product::product;
 
 /// The prior variance of the constant term, over that of a slope. It is all but free.
 const CONSTANT: f64 = 100.0;
@@ -84,7 +85,7 @@ impl<'a> Regression<'a> {
         known: &KnownError,
         sizes: &mut Sizes,
     ) -> Option<Self> {
-        let products = points.transpose() * points;
+        let products = product(&points.transpose(), points);
         let unit = values.amax().max(f64::MIN_POSITIVE);
         let (values, noise) = (values / unit, known.noise / unit);
         let attempt = |logs: [f64; 3]| {
@@ -125,24 +126,31 @@ impl<'a> Regression<'a> {
         error_factors: &[f64],
     ) -> Option<Self> {
         let variances @ [quadratic, cubic, error] = logs.map(|log| 100f64.powf(log));
-        let mut kernel = products.map(|g| CONSTANT + g * (1.0 + g * (quadratic + g * cubic)));
-        for i in 0..kernel.nrows() {
+        let count = products.nrows();
+        let mut kernel = products.data.as_vec().clone();
+        // The factorisation reads only the lower triangle.
+        for (i, column) in kernel.chunks_exact_mut(count).enumerate() {
             let factor = error_factors.get(i).unwrap_or(&1.0);
             // The terms beyond the cubic count as an error that grows with the distance.
-            let own = cubic * products[(i, i)].powi(4) + error * factor * factor;
-            kernel[(i, i)] = (kernel[(i, i)] + own) * (1.0 + JITTER);
+            let own = cubic * column[i].powi(4) + error * factor * factor;
+            for g in &mut column[i..] {
+                *g = CONSTANT + *g * (1.0 + *g * (quadratic + *g * cubic));
+            }
+            column[i] = (column[i] + own) * (1.0 + JITTER);
         }
         Some(Self {
             points,
             variances,
-            factor: Cholesky::new(kernel.data.into(), products.nrows())?,
+            factor: Cholesky::new(kernel, count)?,
         })
     }
 
     /// The negative log of the marginal likelihood (2.30), at the best of the amplitudes that make
     /// the error no less than the `noise`.
     fn misfit(&self, values: &DVector<f64>, noise: f64) -> f64 {
-        let (fit, count) = (values.dot(&self.solve(values)), values.len() as f64);
+        let mut whitened = values.clone();
+        self.factor.whiten(whitened.as_mut_slice());
+        let (fit, count) = (whitened.norm_squared(), values.len() as f64);
         let variance = (fit / count)
             .max(noise * noise / self.variances[2])
             .max(f64::MIN_POSITIVE);
@@ -169,7 +177,7 @@ impl<'a> Regression<'a> {
         for (mut point, weight) in weighted.column_iter_mut().zip(&surface.weights) {
             point *= 2.0 * self.variances[0] * weight;
         }
-        weighted * self.points.transpose()
+        product(&weighted, &self.points.transpose())
     }
 
     /// sᵀHs / 2, without H.
@@ -192,7 +200,7 @@ impl<'a> Regression<'a> {
         {
             self.factor.whiten(column);
         }
-        DMatrix::identity(dim, dim) - whitened.transpose() * whitened
+        DMatrix::identity(dim, dim) - product(&whitened.transpose(), &whitened)
     }
 
     fn solve(&self, values: &DVector<f64>) -> DVector<f64> {

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::context::{Accuracy, Context};
 use crate::eval::{Member, Status, Table};
+use crate::numerics::Points;
 
 /// The calls for each variable after which a point is repeated. Noise may be absent where a run
 /// begins, and noise that takes few values may repeat itself by chance. The latter is likely only
@@ -33,8 +34,8 @@ pub struct NoiseCheck {
     /// Further points to repeat, since the last may have agreed by chance.
     doubts: usize,
     /// The point to repeat, and whether its ticket is out.
-    pub point: Option<Member>,
-    pub is_out: bool,
+    point: Option<Member>,
+    is_out: bool,
     /// The size of the first value repeated. Later ones may be small sums of large terms.
     scale: Option<f64>,
 }
@@ -48,8 +49,20 @@ impl NoiseCheck {
     }
 
     /// Whether a good value may yet prove to be luck.
-    pub fn is_open(&self) -> bool {
-        self.declared != Some(false) && self.scale.is_none()
+    pub fn is_awaited(&self) -> bool {
+        self.scale.is_none() && self.point.is_some()
+    }
+
+    /// Replaces `points` with a repeat, if one is due.
+    #[inline]
+    pub fn ask(&mut self, points: &mut Points) -> bool {
+        let Some(first) = self.point.as_ref().filter(|_| !self.is_out) else {
+            return false;
+        };
+        points.clear();
+        points.push(&first.point);
+        self.is_out = true;
+        true
     }
 
     /// Chooses the best fresh point of a request, if a repeat is due.

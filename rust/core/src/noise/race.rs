@@ -34,8 +34,6 @@ struct Entrant {
     x: Vec<f64>,
     /// The number of the episode whose estimate it is.
     episode: Option<u64>,
-    /// It stands only until an episode has averaged there.
-    is_caretaker: bool,
     trials: Replicates,
     measurements: Replicates,
     latest: f64,
@@ -48,7 +46,6 @@ impl Entrant {
         Self {
             x,
             episode,
-            is_caretaker: false,
             trials,
             measurements,
             latest: f64::NAN,
@@ -166,25 +163,12 @@ impl Race {
         })
     }
 
-    /// Makes `x` the champion without a race, as soon as it has been measured.
-    pub fn appoint(&mut self, x: Vec<f64>, is_caretaker: bool, noise: Noise, calls: f64) {
+    /// Makes `x` the champion without a race, as soon as it has been measured. A small gain cannot win
+    /// a race, so the estimates of an `episode` that averages there succeed it.
+    pub fn appoint(&mut self, x: Vec<f64>, episode: Option<u64>, noise: Noise, calls: f64) {
         self.waiting.clear();
-        self.challenger = Some((
-            Entrant {
-                is_caretaker,
-                ..Entrant::new(x, None)
-            },
-            Contest::Measuring,
-        ));
+        self.challenger = Some((Entrant::new(x, episode), Contest::Measuring));
         (self.noise, self.is_provisional, self.improved_at) = (noise, true, calls);
-    }
-
-    /// A small gain cannot win a race. So a caretaker passes to the first episode that averages near it,
-    /// whose estimates then succeed it.
-    pub fn inherit(&mut self, episode: u64, is_near: impl Fn(&[f64]) -> bool) {
-        if self.champion.is_caretaker && is_near(&self.champion.x) {
-            self.champion.episode.get_or_insert(episode);
-        }
     }
 
     pub fn is_entered(&self, episode: u64) -> bool {

@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 use crate::eval::Score;
+use crate::numerics::order::ascending;
 
 /// Comparisons use this many values at most. The mean and the variance use them all.
 const MAX_KEPT: usize = 4096;
@@ -16,9 +17,12 @@ const DIFFERENCES: usize = 24;
 const MEDIAN_DIFFERENCE: f64 = 0.954;
 
 fn median(values: impl Iterator<Item = f64>) -> f64 {
-    let mut sorted: Vec<f64> = values.collect();
-    sorted.sort_by(f64::total_cmp);
-    f64::midpoint(sorted[(sorted.len() - 1) / 2], sorted[sorted.len() / 2])
+    let values: Vec<f64> = values.collect();
+    let order = ascending(values.iter().copied());
+    f64::midpoint(
+        values[order[(order.len() - 1) / 2]],
+        values[order[order.len() / 2]],
+    )
 }
 
 /// Differences between two calls at the same point. There is at least one.

@@ -8,8 +8,12 @@ use serde::de::{Error, SeqAccess, Visitor};
 use serde::{Deserializer, Serializer};
 
 pub fn serialize<S: Serializer>(floats: &[f64], file: S) -> Result<S::Ok, S::Error> {
-    let bytes: Vec<[u8; 8]> = floats.iter().map(|x| x.to_le_bytes()).collect();
-    file.serialize_bytes(bytes.as_flattened())
+    file.serialize_bytes(to_bytes(floats).as_flattened())
+}
+
+/// Not generic, so it is optimised even where its caller is not.
+fn to_bytes(floats: &[f64]) -> Vec<[u8; 8]> {
+    floats.iter().map(|x| x.to_le_bytes()).collect()
 }
 
 pub fn deserialize<'de, D: Deserializer<'de>>(file: D) -> Result<Vec<f64>, D::Error> {

@@ -15,8 +15,8 @@ use crate::eval::{Score, Status};
 #[derive(Default)]
 pub struct Batch {
     pub ids: Range<u64>,
-    /// The end of the round that is on offer, and the number of rounds before it.
-    pub round_end: u64,
+    /// The round that is on offer, and the number of rounds before it.
+    pub round: Range<u64>,
     pub rounds: u64,
     /// The best score of those.
     pub best: Option<Score>,
@@ -33,7 +33,7 @@ impl Batch {
     pub fn empty(at: u64) -> Self {
         Self {
             ids: at..at,
-            round_end: at,
+            round: at..at,
             first_pending: at,
             ..Self::default()
         }
@@ -55,7 +55,7 @@ impl Run {
                 batch.first_pending += 1;
             }
             if !batch.is_complete() {
-                while self.batch.round_end <= self.batch.first_pending {
+                while self.batch.round.end <= self.batch.first_pending {
                     self.next_round();
                 }
                 return;
@@ -69,36 +69,33 @@ impl Run {
     fn next_round(&mut self) {
         let batch = &mut self.batch;
         if !self.setup.exact_batches || self.method.auto().is_none() {
-            batch.round_end = batch.ids.end;
+            batch.round = batch.ids.clone();
             return;
         }
-        batch.round_end = batch.round_end.max(batch.ids.start);
-        batch.rounds += u64::from(batch.round_end > batch.ids.start);
-        let row = |id: u64| {
-            self.tickets
-                .locate(id)
-                .map(|(place, row)| (&self.tickets.requests[place].table, row))
+        for request in &self.tickets.requests {
+            let table = &request.table;
+            for row in request.rows(&batch.round) {
+                let score = table.scores[row];
+                if table.statuses[row].is_a_call()
+                    && batch.best.is_none_or(|best| score.beats(best))
+                {
+                    batch.best = Some(score);
+                }
+            }
+        }
+        batch.rounds += u64::from(!batch.round.is_empty());
+        let is_free = |id: u64| {
+            (self.tickets.locate(id)).is_none_or(|(place, row)| {
+                let status = self.tickets.requests[place].table.statuses[row];
+                matches!(status, Status::Known | Status::Counted)
+            })
         };
-        let (mut room, mut known_best) = (self.batch_size, batch.best);
-        let done = batch
-            .round_end
-            .saturating_sub(self.batch_size as u64)
-            .max(batch.ids.start)..batch.round_end;
-        for (table, row) in done
-            .filter_map(row)
-            .filter(|(table, row)| table.statuses[*row].is_a_call())
-        {
-            known_best = known_best
-                .filter(|best| best.beats(table.scores[row]))
-                .or(Some(table.scores[row]));
-        }
-        batch.best = known_best;
-        while batch.round_end < batch.ids.end && room > 0 {
-            room -= usize::from(row(batch.round_end).is_some_and(|(table, row)| {
-                !matches!(table.statuses[row], Status::Known | Status::Counted)
-            }));
-            batch.round_end += 1;
-        }
+        let start = batch.round.end.max(batch.ids.start);
+        let mut paid = (start..batch.ids.end).filter(|&id| !is_free(id));
+        batch.round = start
+            ..paid
+                .nth(self.batch_size - 1)
+                .map_or(batch.ids.end, |last| last + 1);
     }
 
     /// False if no point is left to try.
@@ -111,7 +108,7 @@ impl Run {
             ids: start..end,
             ..Batch::empty(start)
         };
-        if self.archive.known.is_in_use() {
+        if self.looks_points_up() {
             self.skip_known_points();
         }
         !exhausted

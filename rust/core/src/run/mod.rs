@@ -224,7 +224,7 @@ impl Run {
         let pending = self.tickets.requests.iter().flat_map(|request| {
             let (table, rows) = (
                 &request.table,
-                request.rows(&(self.batch.ids.start..self.batch.round_end)),
+                request.rows(&(self.batch.ids.start..self.batch.round.end)),
             );
             let rows = rows.filter(|&row| table.statuses[row] == Status::Pending);
             rows.map(|row| (request.first + row as u64, &table.points[row]))
@@ -242,7 +242,7 @@ impl Run {
         let (place, row) = self.tickets.locate(first)?;
         let most = self
             .budget_left()
-            .min((self.batch.round_end - first) as usize);
+            .min((self.batch.round.end - first) as usize);
         let statuses = self.tickets.requests[place].table.statuses[row..]
             .iter()
             .take(most);

@@ -5,8 +5,12 @@ use std::ops::Range;
 use super::Run;
 use super::context::context;
 use super::method::Method;
+use super::tickets::Request;
 use crate::auto::REPEATS;
-use crate::eval::Status;
+use crate::eval::{Archive, Status};
+
+/// Looking through this many of the latest calls takes about a microsecond.
+const RECALLED_CALLS: usize = 1000;
 
 impl Run {
     /// Gives tickets to the method's next points. With a `slot`, to those of that episode.
@@ -44,15 +48,42 @@ impl Run {
         });
     }
 
+    /// False while no point can be known, which saves looking them up.
+    #[inline]
+    pub(super) fn looks_points_up(&self) -> bool {
+        self.archive.known.is_in_use() || self.recalls_latest_calls()
+    }
+
+    /// With integers beside reals, searchers often come back to a point. The archive then answers for
+    /// it, but has no residuals for a fit.
+    #[inline]
+    fn recalls_latest_calls(&self) -> bool {
+        !self.space.integer_axes().is_empty()
+            && !self.space.is_discrete()
+            && self.setup.loss.is_none()
+            && self.method.auto().is_some()
+    }
+
     /// Closes a ticket if its point is known, or is out already.
     #[inline]
     pub(super) fn skip_if_known(&mut self, place: usize, row: usize) {
-        let (request, known) = (&mut self.tickets.requests[place], &mut self.archive.known);
-        if request.owner != Some(REPEATS) && request.table.statuses[row] == Status::Pending {
-            let is_new = known.claim(&self.space, &request.table.points[row]);
-            if !self.sweep.lets_pass(is_new, known) {
-                request.table.statuses[row] = Status::Known;
+        let recalls = self.recalls_latest_calls();
+        let Request { owner, table, .. } = &mut *self.tickets.requests[place];
+        if *owner == Some(REPEATS) || table.statuses[row] != Status::Pending {
+            return;
+        }
+        let (Archive { calls, known }, x) = (&mut self.archive, &table.points[row]);
+        let asker = self.method.auto().zip(*owner);
+        let earlier = (recalls && asker.is_some_and(|(auto, owner)| auto.shuns_repeats(owner)))
+            .then(|| calls.find_among_latest(x, RECALLED_CALLS))
+            .flatten()
+            .filter(|(earlier, _)| earlier.width == table.width);
+        let is_new = earlier.is_none() && known.claim(&self.space, x);
+        if !self.sweep.lets_pass(is_new, known) {
+            if let Some((earlier, earlier_row)) = earlier {
+                table.copy_row(row, earlier, earlier_row);
             }
+            table.statuses[row] = Status::Known;
         }
     }
 
@@ -67,7 +98,7 @@ impl Run {
                 self.archive.calls.extend(table, rows.clone());
             }
         }
-        let remembers = known.cells.is_some() || (request.owner.is_none() && self.stream.is_none());
+        let remembers = known.keeps_all || (request.owner.is_none() && self.stream.is_none());
         if !remembers && !known.is_in_use() {
             return;
         }
@@ -75,7 +106,10 @@ impl Run {
             match table.statuses[row] {
                 // A repeat is so only if it was withdrawn, and an earlier value is no repeat.
                 Status::Known if request.owner == Some(REPEATS) => {}
-                Status::Known => table.scores[row] = known.recall(&self.space, &table.points[row]),
+                Status::Known => {
+                    let score = known.recall(&self.space, &table.points[row]);
+                    table.scores[row] = score.unwrap_or(table.scores[row]);
+                }
                 Status::Pending => {}
                 _ if remembers => {
                     known.remember(&self.space, &table.points[row], table.scores[row]);

@@ -101,7 +101,7 @@ impl Run {
         let queued = self.batch.ids.end..self.tickets.next;
         self.batch = Batch::empty(self.tickets.next);
         for place in 0..self.tickets.requests.len() {
-            if self.archive.known.is_in_use() {
+            if self.looks_points_up() {
                 let rows = self.tickets.requests[place].rows(&queued);
                 rows.clone().for_each(|row| self.skip_if_known(place, row));
                 self.archive_rows(place, rows);
@@ -162,7 +162,7 @@ impl Run {
 
     fn enqueue_last(&mut self, is_urgent: bool) {
         let place = self.tickets.requests.len() - 1;
-        if self.archive.known.is_in_use() {
+        if self.looks_points_up() {
             self.archive.known.make_room();
             let rows = 0..self.tickets.requests[place].table.len();
             rows.clone().for_each(|row| self.skip_if_known(place, row));

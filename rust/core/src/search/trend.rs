@@ -11,6 +11,7 @@ use super::{Ellipsoid, Ending, Estimate, Finding, Progress, Search, max_populati
 use crate::context::Context;
 use crate::eval::Feedback;
 use crate::model::{Quadratic, Spectrum};
+use crate::numerics::product::product;
 use crate::numerics::vector::{clip, lerp, upper_median};
 use crate::numerics::{Points, Rng};
 
@@ -57,8 +58,10 @@ const MIN_DOUBT: f64 = 0.03;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Trend {
+    #[serde(with = "crate::numerics::matrix")]
     center: DVector<f64>,
     /// Maps standard normal draws to offsets from the centre. The model is a function of those draws.
+    #[serde(with = "crate::numerics::matrix")]
     shape: DMatrix<f64>,
     model: Quadratic,
     /// The latest calls. Values are heights above the first number, in units of the second.
@@ -148,7 +151,10 @@ impl Trend {
         let (dim, count) = (self.center.len(), self.heights.len());
         let offsets =
             DMatrix::from_fn(dim, count, |i, k| self.points[k * dim + i] - self.center[i]);
-        let (draws, heights) = (inward * offsets, DVector::from_column_slice(&self.heights));
+        let (draws, heights) = (
+            product(inward, &offsets),
+            DVector::from_column_slice(&self.heights),
+        );
         let mut weights = DVector::from_fn(count, |k, _| {
             let distance = draws.column(k).norm_squared() / dim as f64;
             1.0 / (1.0 + (distance / WEIGHT_FALL.0).powi(WEIGHT_FALL.1))
@@ -176,7 +182,7 @@ impl Trend {
 
     /// Moves and reshapes the sample, and gives the clarity. `None` if the arithmetic gives out.
     fn advance(&mut self, noise: Option<f64>) -> Option<f64> {
-        let inward = self.shape.clone().try_inverse()?;
+        let inward = self.shape.clone().lu().try_inverse()?;
         let (residual, weight) = self.fit(&inward, noise.is_some())?;
         let curvatures = self.curvatures(residual, weight)?;
         let bend = self.model.hessian().trace().abs() / self.root_dim();
@@ -213,7 +219,8 @@ impl Search for Trend {
     fn ask(&mut self, context: Context, rng: &mut Rng, points: &mut Points) {
         let size = (self.first_size * ROUND_GROWTH.powi(self.round)) as usize;
         let pairs = size.min(max_population(context)) / 2;
-        let offsets = &self.shape * DMatrix::from_fn(self.center.len(), pairs, |_, _| rng.normal());
+        let draws = DMatrix::from_fn(self.center.len(), pairs, |_, _| rng.normal());
+        let offsets = product(&self.shape, &draws);
         // Opposite points show the slope and the curvature apart.
         for offset in offsets.column_iter() {
             for sign in [1.0, -1.0] {

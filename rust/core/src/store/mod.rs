@@ -28,16 +28,22 @@ fn seal(durable: &[u8], state: &[u8]) -> u64 {
     xxh3_64_with_seed(state, xxh3_64(durable))
 }
 
+/// Inline, so that the code that writes `auto`'s state is generated in `ceraf-loader` alone.
+#[inline]
 pub fn save(run: &Run) -> Vec<u8> {
-    save_as_revision(run, REVISION)
+    let state = run.method.auto().map(|auto| {
+        let mut state = Vec::new();
+        write(auto, &mut state);
+        state
+    });
+    save_with(run, state, REVISION)
 }
 
-fn save_as_revision(run: &Run, revision: u32) -> Vec<u8> {
+#[inline(never)]
+fn save_with(run: &Run, state: Option<Vec<u8>>, revision: u32) -> Vec<u8> {
     envelope::wrap(|bytes, start| {
         write(&capture::durable(run), bytes);
-        if let Some(auto) = run.method.auto() {
-            let mut state = Vec::new();
-            write(&auto.working, &mut state);
+        if let Some(state) = state {
             let seal = seal(&bytes[start..], &state);
             write(
                 &Blob {
@@ -149,7 +155,9 @@ mod tests {
             for (batch_size, constrained) in [(1, false), (1, true), (7, false)] {
                 let mut run = start(batch_size);
                 let paid = BTreeSet::from_iter(call(&mut run, calls, constrained));
-                let mut loaded = load(&save_as_revision(&run, REVISION + 1)).unwrap();
+                let mut state = Vec::new();
+                write(&run.method.auto(), &mut state);
+                let mut loaded = load(&save_with(&run, Some(state), REVISION + 1)).unwrap();
                 assert!(facts(&loaded) == facts(&run));
                 assert!(loaded.offer().eq(run.offer()));
 

@@ -1,7 +1,9 @@
 //! From a durable part to a run. A checksum proves little, so every size and range is checked.
 
+use std::mem::swap;
+
 use super::schema::{Archive, Durable, Findings, Method, Table, Tickets};
-use crate::auto::{Auto, Hits, Working};
+use crate::auto::{Auto, Hits};
 use crate::error::Error;
 use crate::eval::archive::Calls;
 use crate::eval::{self, Member, Score, Status};
@@ -25,7 +27,7 @@ fn is_inside(space: &Space, x: &[f64]) -> bool {
 }
 
 /// Without its `working` state, `auto` drops the episodes under way and goes on from the rest.
-pub fn run(mut stored: Durable, working: Option<Working>) -> Result<Run, Error> {
+pub fn run(mut stored: Durable, working: Option<Auto>) -> Result<Run, Error> {
     let mut run = Run::without_tickets(stored.setup).map_err(Error::damaged)?;
     fits(stored.rng.is_sound(), "random generator")?;
     (run.limits, run.notes, run.rng) = (stored.limits, stored.notes, stored.rng);
@@ -76,7 +78,12 @@ pub fn run(mut stored: Durable, working: Option<Working>) -> Result<Run, Error> 
             let converged = stored.converged;
             findings(auto, &run.space, *stored)?;
             match working {
-                Some(working) => auto.working = working,
+                Some(mut working) => {
+                    swap(&mut working.optima, &mut auto.optima);
+                    swap(&mut working.hits, &mut auto.hits);
+                    working.curvature = auto.curvature.take();
+                    **auto = working;
+                }
                 None => drop_episodes(&mut run, converged, stream.is_some()),
             }
         }

@@ -6,6 +6,7 @@
 use multiversion::multiversion;
 
 use super::Zone;
+use crate::numerics::order::ascending;
 
 const WIDTH: usize = 8;
 type Lanes = [f64; WIDTH];
@@ -53,7 +54,9 @@ impl Node {
             let (axis, _) = widths
                 .max_by(|a, b| a.1.total_cmp(&b.1))
                 .unwrap_or_default();
-            members.sort_by(|&a, &b| zones[a].center[axis].total_cmp(&zones[b].center[axis]));
+            let order = ascending(members.iter().map(|&index| zones[index].center[axis]));
+            let sorted: Vec<usize> = order.into_iter().map(|place| members[place]).collect();
+            members.copy_from_slice(&sorted);
             let (low, high) = members.split_at_mut(members.len() / 2);
             self.adopt(low, lanes / 2, zones);
             return self.adopt(high, lanes / 2, zones);

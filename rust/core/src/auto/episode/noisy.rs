@@ -3,7 +3,6 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Environment, Episode};
-use crate::auto::phase::Phase;
 use crate::auto::report::Outcome;
 use crate::auto::strategy::Role;
 use crate::auto::windows::within;
@@ -17,9 +16,6 @@ const ENTRY_GROWTH: f64 = 1.15;
 const CONTENDING: f64 = 1.0;
 /// A search goes on unless it trails by this many, beyond what it can still gain.
 const HOPELESS: f64 = 2.0;
-
-/// An estimate this near to the champion, along a typical axis, is of the same optimum.
-const SAME_BASIN: f64 = 0.05;
 
 /// An episode's part in the race.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -74,12 +70,6 @@ impl Episode {
             return self.advance(ending?, run);
         };
         let (x, entry) = (inner.space.decode(&point), &mut self.entry);
-        if is_at_noise_floor && !entry.at_noise_floor && matches!(self.phase, Phase::Average) {
-            let reach = SAME_BASIN * (inner.space.dim() as f64).sqrt();
-            race.inherit(self.number, |other| {
-                inner.space.distance(&inner.space.position(other), &point) < reach
-            });
-        }
         let contends = !champion.is_feasible() || value < champion.value + CONTENDING * noise;
         let is_final = ending.is_some() || (is_at_noise_floor && !entry.at_noise_floor);
         let has_grown = entry.calls as f64 >= ENTRY_GROWTH * entry.entered_at as f64;

@@ -63,7 +63,11 @@ impl Calls {
 
     /// The latest call at this very point.
     pub fn find(&self, point: &[f64]) -> Option<(&Table, usize)> {
-        (self.iter().rev()).find(|(table, row)| &table.points[*row] == point)
+        self.find_among_latest(point, usize::MAX)
+    }
+
+    pub fn find_among_latest(&self, point: &[f64], count: usize) -> Option<(&Table, usize)> {
+        (self.iter().rev().take(count)).find(|(table, row)| &table.points[*row] == point)
     }
 
     /// Takes those of the rows that cost a call.

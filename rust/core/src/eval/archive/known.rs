@@ -1,7 +1,7 @@
 //! The scores of the points that must not be paid for again.
 //!
-//! Among integers alone, those are all points that were tried. Elsewhere a search seldom meets a
-//! point twice, so they are only the points that it took over and might retrace.
+//! Among integers alone, those are all points that were tried. Elsewhere they are only the points
+//! that a run took over and might retrace.
 
 use std::collections::btree_map::{BTreeMap, Entry};
 
@@ -21,6 +21,8 @@ pub fn hash_of(point: &[f64]) -> u64 {
 pub struct Known {
     /// The number of points in the space, if it is discrete.
     pub cells: Option<u64>,
+    /// It takes every point that is tried: there, and among integers without bounds.
+    pub keeps_all: bool,
     /// By the number of the point's cell, or else by a hash of its coordinates.
     pub scores: BTreeMap<u64, Score>,
 }
@@ -28,8 +30,10 @@ pub struct Known {
 impl Known {
     /// Under noise a point is worth trying again, so a space is never exhausted.
     pub fn new(space: &Space, is_noisy: bool) -> Self {
+        let cells = space.cell_count().filter(|_| !is_noisy);
         Self {
-            cells: space.cell_count().filter(|_| !is_noisy),
+            cells,
+            keeps_all: cells.is_some() || (!is_noisy && space.is_discrete() && space.is_open()),
             scores: BTreeMap::new(),
         }
     }
@@ -37,7 +41,7 @@ impl Known {
     /// False while no point can be known, which saves looking them up.
     #[inline]
     pub fn is_in_use(&self) -> bool {
-        self.cells.is_some() || !self.scores.is_empty()
+        self.keeps_all || !self.scores.is_empty()
     }
 
     #[inline]
@@ -53,7 +57,7 @@ impl Known {
     }
 
     pub fn make_room(&mut self) {
-        if self.cells.is_some() && self.scores.len() > MAX_CELLS {
+        if self.keeps_all && self.scores.len() > MAX_CELLS {
             self.scores.clear();
         }
     }
@@ -63,7 +67,7 @@ impl Known {
         let Entry::Vacant(entry) = self.scores.entry(self.key(space, point)) else {
             return false;
         };
-        if self.cells.is_some() {
+        if self.keeps_all {
             entry.insert(Score::UNKNOWN);
         }
         true
@@ -75,13 +79,12 @@ impl Known {
 
     /// Takes back the claim on a cell whose score will not come.
     pub fn release(&mut self, space: &Space, point: &[f64]) {
-        if self.cells.is_some() && self.recall(space, point).value.is_nan() {
+        if self.keeps_all && (self.recall(space, point)).is_some_and(|score| score.value.is_nan()) {
             self.scores.remove(&self.key(space, point));
         }
     }
 
-    pub fn recall(&self, space: &Space, point: &[f64]) -> Score {
-        let score = self.scores.get(&self.key(space, point));
-        score.copied().unwrap_or(Score::UNKNOWN)
+    pub fn recall(&self, space: &Space, point: &[f64]) -> Option<Score> {
+        self.scores.get(&self.key(space, point)).copied()
     }
 }

@@ -19,6 +19,6 @@ impl Archive {
     pub fn may_be_answer(&self, space: &Space, x: &[f64]) -> bool {
         let shortlist = self.calls.shortlist.as_ref();
         shortlist.is_none_or(|points| points.iter().any(|point| point == x))
-            || !self.known.recall(space, x).value.is_nan()
+            || (self.known.recall(space, x)).is_some_and(|score| !score.value.is_nan())
     }
 }

@@ -3,6 +3,8 @@
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
+use crate::numerics::product::add_product;
+
 /// Above this dimension a full matrix costs too much time, and more calls to learn than it saves.
 const MAX_FULL: usize = 100;
 /// The share of a diagonal variance that an update leaves, so negative weights cannot cancel it.
@@ -13,10 +15,12 @@ const MIN_KEPT: f64 = 0.5;
 pub enum Covariance {
     /// With its Cholesky factor, which is cheaper than an eigendecomposition and serves as well.
     Full {
+        #[serde(with = "crate::numerics::matrix")]
         c: DMatrix<f64>,
+        #[serde(with = "crate::numerics::matrix")]
         factor: DMatrix<f64>,
     },
-    Diagonal(DVector<f64>),
+    Diagonal(#[serde(with = "crate::numerics::matrix")] DVector<f64>),
 }
 
 impl Covariance {
@@ -63,7 +67,10 @@ impl Covariance {
     /// Turns columns of standard normal draws into steps of this shape.
     pub fn shape(&self, z: &DMatrix<f64>, y: &mut DMatrix<f64>) {
         match self {
-            Self::Full { factor, .. } => factor.mul_to(z, y),
+            Self::Full { factor, .. } => {
+                y.fill(0.0);
+                add_product(y, factor, z);
+            }
             Self::Diagonal(c) => {
                 y.copy_from(z);
                 let deviations = c.map(f64::sqrt);
@@ -86,8 +93,8 @@ impl Covariance {
             Self::Full { c, .. } => {
                 let weighted =
                     DMatrix::from_fn(y.ncols(), y.nrows(), |k, i| weights[k] * y[(i, k)]);
-                c.gemm(1.0, y, &weighted, keep);
-                c.ger(c1, p, p, 1.0);
+                c.ger(c1, p, p, keep);
+                add_product(c, y, &weighted);
             }
             Self::Diagonal(c) => {
                 let old = c.clone();

@@ -2,7 +2,6 @@
 //! little, and σ would drift to nothing. So σ is held where a signal shows, the population grows,
 //! and the answer is the average of the means (Polyak and Juditsky, 1992).
 
-use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use crate::eval::Score;
@@ -34,7 +33,7 @@ pub struct Floor {
     faint_generations: u64,
     /// Since the floor was reached.
     generations: u64,
-    pub average: Option<DVector<f64>>,
+    pub average: Option<Vec<f64>>,
     /// The lower quartile of the latest values, which is about the value at the mean.
     pub level: f64,
 }
@@ -45,7 +44,7 @@ impl Floor {
     }
 
     /// Takes a generation, best first, and its new mean. Gives the factors on σ and on λ.
-    pub fn note(&mut self, ranked: &[Score], mean: &DVector<f64>, noise: f64) -> (f64, f64) {
+    pub fn note(&mut self, ranked: &[Score], mean: &[f64], noise: f64) -> (f64, f64) {
         let lambda = ranked.len();
         let (low, high) = (ranked[lambda / 4], ranked[lambda - 1 - lambda / 4]);
         let spread = (high.gap_to(low) / QUARTILES / noise).clamp(1.0 / EXTREME, EXTREME);
@@ -58,7 +57,10 @@ impl Floor {
         if self.is_reached() {
             self.generations += 1;
             let weight = (RECENCY / self.generations as f64).min(1.0);
-            self.average = Some(self.average.as_ref().unwrap_or(mean).lerp(mean, weight));
+            let average = self.average.get_or_insert_with(|| mean.to_vec());
+            for (average, &mean) in average.iter_mut().zip(mean) {
+                *average = lerp(*average, mean, weight);
+            }
         }
         let grows = self.generations > 0 && self.generations.is_multiple_of(GENERATIONS_TO_GROW);
         (

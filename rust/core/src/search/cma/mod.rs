@@ -55,13 +55,18 @@ const UNBIASED_GENERATIONS: u64 = 1000;
 pub struct Cma {
     parameters: Parameters,
     /// Unbounded: points are folded into the cube only to be evaluated. It leaves out choices.
+    #[serde(with = "crate::numerics::matrix")]
     mean: DVector<f64>,
     sigma: f64,
     covariance: Covariance,
+    #[serde(with = "crate::numerics::matrix")]
     p_sigma: DVector<f64>,
+    #[serde(with = "crate::numerics::matrix")]
     p_c: DVector<f64>,
     /// The draws of this generation and the steps made of them, a column each.
+    #[serde(with = "crate::numerics::matrix")]
     z: DMatrix<f64>,
+    #[serde(with = "crate::numerics::matrix")]
     y: DMatrix<f64>,
     generation: u64,
     monitor: Monitor,
@@ -160,7 +165,7 @@ impl Cma {
             return Progress::Ended(Ending::STALLED);
         }
         let ranked: Vec<_> = self.order.iter().map(|&k| feedback.scores[k]).collect();
-        let (inflation, growth) = self.floor.note(&ranked, &self.mean, noise);
+        let (inflation, growth) = self.floor.note(&ranked, self.mean.as_slice(), noise);
         self.sigma *= inflation;
         // Above the floor, stagnation comes of ripples or of noise that is larger here.
         if stagnated && !self.floor.is_reached() && !self.narrow() {
@@ -338,7 +343,11 @@ impl Search for Cma {
     }
 
     fn estimate(&self) -> Option<Estimate> {
-        let mean = self.floor.average.as_ref().unwrap_or(&self.mean);
+        let mean = self
+            .floor
+            .average
+            .as_deref()
+            .unwrap_or(self.mean.as_slice());
         let mut point = mean.iter().map(|&x| fold(x)).collect();
         self.options
             .complete(&mut point, self.monitor.best.point.len());

@@ -16,9 +16,12 @@ const MIN_SINGULAR: f64 = 1e-7;
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Linear {
     columns: Vec<Column>,
+    #[serde(with = "crate::numerics::matrix")]
     v: DMatrix<f64>,
+    #[serde(with = "crate::numerics::matrix")]
     pub singular: DVector<f64>,
     /// `VᵀJᵀWr`
+    #[serde(with = "crate::numerics::matrix")]
     pub slopes: DVector<f64>,
 }
 
@@ -56,7 +59,7 @@ impl Linear {
         };
         let factor =
             Some(triangular_factor(&columns, weight)).filter(|r| r.norm_squared().is_finite())?;
-        let svd = factor.try_svd(false, true, f64::EPSILON, MAX_SWEEPS)?;
+        let svd = factor.try_svd_unordered(false, true, f64::EPSILON, MAX_SWEEPS)?;
         let v = svd.v_t?.transpose();
         let columns = columns.into_iter().map(Column).collect();
         Some(Self {

@@ -2,6 +2,7 @@
 
 use super::acquisition::{Acquisition, Candidate};
 use crate::numerics::Rng;
+use crate::numerics::order::ascending;
 use crate::numerics::vector::{clip, distance, dot};
 use crate::space::Space;
 
@@ -80,7 +81,8 @@ pub fn climb(
                 }
             }
         }
-        climbers.sort_by(|a, b| b.worth.total_cmp(&a.worth));
+        let order = ascending(climbers.iter().map(|climber| -climber.worth));
+        climbers = order.iter().map(|&place| climbers[place].clone()).collect();
     }
     climbers.into_iter().next()
 }

@@ -3,6 +3,7 @@
 
 use super::observations::Observation;
 use crate::numerics::cholesky::Cholesky;
+use crate::numerics::order::ascending;
 use crate::numerics::vector::{add_scaled, distance, dot, upper_median};
 
 /// It is fitted to this many calls for each variable.
@@ -40,11 +41,13 @@ impl Edge {
         let telling = rows
             .iter()
             .filter(|row| row.has_failed || row.output(0).is_some());
-        let mut near: Vec<_> = telling
+        let all: Vec<_> = telling
             .map(|row| (distance(&row.point, center), row))
             .collect();
-        near.sort_by(|a, b| a.0.total_cmp(&b.0));
-        near.truncate(NEAREST * center.len());
+        let order = ascending(all.iter().map(|&(far, _)| far));
+        let near: Vec<_> = (order.iter().take(NEAREST * center.len()))
+            .map(|&place| all[place])
+            .collect();
         near.iter().any(|(_, row)| row.has_failed).then_some(())?;
         let radius = upper_median(&mut near.iter().map(|(far, _)| *far).collect::<Vec<_>>());
         let signed = |&(far, row): &(f64, &Observation)| {

@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 use crate::context::Context;
 use crate::eval::{Member, Score, Table};
 use crate::numerics::Rng;
+use crate::numerics::order::ascending;
 use crate::numerics::vector::{lerp, upper_median};
 use crate::space::Space;
 use acquisition::{Acquisition, Limit};
@@ -93,6 +94,10 @@ fn room(space: &Space) -> usize {
 impl Surrogate {
     pub fn seen(&self) -> usize {
         self.seen
+    }
+
+    pub fn has_failures(&self) -> bool {
+        self.rows.iter().any(|row| row.has_failed)
     }
 
     pub fn observe(&mut self, space: &Space, table: &Table, row: usize) {
@@ -185,7 +190,10 @@ impl Surrogate {
                 .warp
                 .invert(value.warp.apply(row.outputs[0]) - residual);
         }
-        let best = self.best()?;
+        let answers = self.rows.iter().filter(|row| {
+            row.output(0).is_some() && context.archive.may_be_answer(context.space, &row.x)
+        });
+        let best = (answers.min_by(|a, b| a.score().rank(b.score()))).or(self.best())?;
         let doubt = value.warp.rate(best.fitted) * value.predict(&best.point).1;
         let belief = Belief {
             best: Member::new(&best.x, best.score()),
@@ -235,16 +243,12 @@ impl Surrogate {
             .unwrap_or_default();
 
         let old = self.rows.len() - (KEPT_LATEST * room as f64) as usize;
-        let mut order: Vec<(f64, usize)> = self.rows[..old]
-            .iter()
-            .map(|row| space.squared_distance(&row.point, &center))
-            .zip(0..)
-            .collect();
-        order.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let nearness = |row: &Observation| -space.squared_distance(&row.point, &center);
+        let order = ascending(self.rows[..old].iter().map(nearness));
         let mut is_kept = vec![true; self.rows.len()];
         order[..self.rows.len() - room]
             .iter()
-            .for_each(|&(_, index)| is_kept[index] = false);
+            .for_each(|&index| is_kept[index] = false);
         let mut is_kept = is_kept.into_iter();
         self.rows.retain(|_| is_kept.next() == Some(true));
     }
@@ -404,11 +408,10 @@ impl Surrogate {
                 index,
             ))
         };
-        let mut ranked: Vec<(f64, usize)> =
-            (1..=context.constraints).filter_map(nearness).collect();
-        ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let known: Vec<(f64, usize)> = (1..=context.constraints).filter_map(nearness).collect();
         let mut chosen: Vec<(usize, f64)> = Vec::new();
-        for (_, index) in ranked {
+        for place in ascending(known.iter().map(|(nearness, _)| -nearness)) {
+            let index = known[place].1;
             let has_room = chosen.len() < context.space.dim() + SPARE_CONSTRAINTS;
             let opposite = chosen
                 .iter_mut()

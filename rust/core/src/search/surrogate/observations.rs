@@ -24,17 +24,16 @@ pub struct Observation {
 impl Observation {
     /// `None` for a row that holds nothing new.
     pub fn new(space: &Space, table: &Table, row: usize) -> Option<Self> {
-        if table.statuses[row] == Status::Known {
+        if matches!(table.statuses[row], Status::Pending | Status::Known) {
             return None;
         }
         let (Score { value, violation }, constraints) =
             (table.scores[row], table.constraints_of(row));
         let outputs = [&[value], constraints].concat();
-        let is_explained = constraints.iter().any(|&g| g > 0.0 && g.is_finite());
         Some(Self {
             x: table.points[row].to_vec(),
             point: space.encode(&table.points[row]),
-            has_failed: !is_explained && outputs.iter().any(|y| !y.is_finite()),
+            has_failed: table.has_failed(row),
             outputs,
             violation,
             count: 1.0,

@@ -8,7 +8,7 @@ mod region;
 mod samples;
 mod step;
 
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 use super::linearisation::advance;
@@ -76,8 +76,9 @@ pub struct TrustRegion {
     model: Model,
     region: Region,
     purpose: Purpose,
-    /// From the centre, over the continuous axes.
-    offsets: Vec<DVector<f64>>,
+    /// From the centre, over the continuous axes, a column each.
+    #[serde(with = "crate::numerics::matrix")]
+    offsets: DMatrix<f64>,
     /// The standard deviation of a value's error.
     error: f64,
     recent_gain: f64,
@@ -128,7 +129,7 @@ impl TrustRegion {
             model,
             region: Region::ball(dim, radius),
             purpose: Purpose::Geometry,
-            offsets: Vec::new(),
+            offsets: DMatrix::zeros(dim, 0),
             error: 0.0,
             recent_gain: 0.0,
             blind_rounds: 0,
@@ -164,12 +165,8 @@ impl TrustRegion {
     fn plan_axes(&mut self) {
         let dim = self.center.point.len();
         let length = self.region.radius / (dim as f64).sqrt();
-        let along = |axis| {
-            DVector::from_fn(dim, |i, _| {
-                f64::from(i == axis) * length.copysign(0.5 - self.center.point[i])
-            })
-        };
-        (self.purpose, self.offsets) = (Purpose::Geometry, (0..dim).map(along).collect());
+        let lengths = self.center.point.map(|x| length.copysign(0.5 - x));
+        (self.purpose, self.offsets) = (Purpose::Geometry, DMatrix::from_diagonal(&lengths));
     }
 
     /// Fits the model and chooses the next points. `None` if the arithmetic has given out.
@@ -194,6 +191,7 @@ impl TrustRegion {
         let (outward, length) = (self.region.outward(), step.norm());
         let geometry = &outward * least_known.0 * if rng.chance(0.5) { 1.0 } else { -1.0 };
         self.error = error;
+        let mut offsets;
         self.recent_gain = gain.max(self.recent_gain * (1.0 - 1.0 / (dim + 1) as f64));
         self.model.averages =
             error > LOST_GAIN * gain && error > LOST_CURVATURE * curvature.values.amax();
@@ -212,9 +210,9 @@ impl TrustRegion {
             self.center = Call::new(context, &self.point, value, &self.center.constraints);
             // A pair of opposite points shows the slope and the curvature apart.
             let offset = outward * DVector::from_fn(dim, |_, _| rng.normal()).normalize();
-            (self.purpose, self.offsets) = (Purpose::Averaging, vec![-&offset, offset]);
+            (self.purpose, offsets) = (Purpose::Averaging, vec![-&offset, offset]);
             if context.accuracy.noise().is_none() && self.blind_rounds % 2 == 1 {
-                self.offsets.push(DVector::zeros(dim));
+                offsets.push(DVector::zeros(dim));
             }
             let is_flat = curvature.values.mean() < BLIND_CURVATURE * error;
             self.region.resize(if is_flat {
@@ -224,9 +222,9 @@ impl TrustRegion {
             });
             self.blind_rounds += 1;
         } else if length < SHORT_STEP || gain <= 0.0 {
-            (self.purpose, self.offsets) = (Purpose::Geometry, vec![SHORT_SHRINK * geometry]);
+            (self.purpose, offsets) = (Purpose::Geometry, vec![SHORT_SHRINK * geometry]);
             if gain > 0.0 {
-                self.offsets.insert(0, outward * step);
+                offsets.insert(0, outward * step);
             }
             self.region.resize(SHORT_SHRINK);
         } else {
@@ -237,8 +235,9 @@ impl TrustRegion {
                 length,
                 is_doubtful,
             };
-            self.offsets = vec![outward * step, GOOD_STEP.2 * geometry];
+            offsets = vec![outward * step, GOOD_STEP.2 * geometry];
         }
+        self.offsets = DMatrix::from_columns(&offsets);
         self.region.reshape(&curvature);
         Some(())
     }
@@ -263,12 +262,12 @@ impl TrustRegion {
         advance(
             context,
             &mut self.predicted_optimum,
-            self.offsets[0].as_slice(),
+            self.offsets.column(0).as_slice(),
         );
         Progress::Forecast(Forecast {
             is_among_ripples: false,
             predicted_optimum: (length < GOOD_STEP.2)
-                .then_some((&self.predicted_optimum, self.offsets[0].norm())),
+                .then_some((&self.predicted_optimum, self.offsets.column(0).norm())),
             score: Score::new(self.center.value, &self.center.constraints),
             gain_bound: GAIN_FACTOR * self.recent_gain,
         })
@@ -289,9 +288,9 @@ impl Search for TrustRegion {
         let count = if matches!(self.purpose, Purpose::Step { .. }) && context.spare_workers == 0 {
             1
         } else {
-            self.offsets.len()
+            self.offsets.ncols()
         };
-        for offset in &self.offsets[..count] {
+        for offset in self.offsets.column_iter().take(count) {
             advance(context, points.push(&self.point), offset.as_slice());
         }
     }
@@ -375,7 +374,7 @@ impl Search for TrustRegion {
             return Progress::Ended(self.end(None));
         }
         if mends_geometry {
-            self.offsets.remove(0);
+            self.offsets = self.offsets.clone().remove_column(0);
             self.purpose = Purpose::Geometry;
         } else if self.plan(context, rng).is_none() {
             return Progress::Ended(self.end(None));

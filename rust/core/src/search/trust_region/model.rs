@@ -8,6 +8,7 @@ use super::samples::{Call, Samples};
 use super::step::Subproblem;
 use crate::context::{Accuracy, Context};
 use crate::model::{KnownError, Quadratic, Regression, Sizes, Spectrum, Surface};
+use crate::numerics::product::{congruence, product};
 
 /// A fit takes the points that fix a quadratic and this many more for each variable, or this many
 /// times as many when it has to average. Its cost is cubic in their number, which stops at this.
@@ -29,6 +30,7 @@ pub struct Model {
     /// For the objective, and for the constraints.
     sizes: [Sizes; 2],
     /// The objective's, in the unit cube. Each fit only corrects it, so it remembers old points.
+    #[serde(with = "crate::numerics::matrix")]
     pub hessian: DMatrix<f64>,
     multipliers: Vec<f64>,
     penalties: Vec<f64>,
@@ -116,14 +118,14 @@ impl Model {
             .samples
             .nearest(&center.point, &inward, fit_size(dim, self.averages));
         let calls = &self.samples.calls[..points.ncols()];
-        let known = CURVATURE_MEMORY * outward.tr_mul(&self.hessian) * &outward;
-        let bends = (&known * &points).component_mul(&points).row_sum() / 2.0;
+        let known = CURVATURE_MEMORY * congruence(&outward.transpose(), &self.hessian);
+        let bends = product(&known, &points).component_mul(&points).row_sum() / 2.0;
         let values = DVector::from_fn(calls.len(), |k, _| calls[k].value - center.value - bends[k]);
         let known_error = known_error(context.accuracy, calls, dim);
         let regression = Regression::new(&points, &values, &known_error, &mut self.sizes[0])?;
         let surface = regression.fit(&values);
         let hessian = known + regression.hessian(&surface);
-        self.hessian = inward.tr_mul(&hessian) * &inward;
+        self.hessian = congruence(&inward.transpose(), &hessian);
 
         // The constraints share one kernel, which is fitted to the one that matters most.
         let rises = |i: usize| {

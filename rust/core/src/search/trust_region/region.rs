@@ -4,6 +4,7 @@ use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use crate::model::Spectrum;
+use crate::numerics::product::product;
 
 /// A wider region would mostly lie outside the box.
 const MAX_RADIUS: f64 = 0.5;
@@ -18,7 +19,9 @@ const MAX_ELONGATION: f64 = 1e6;
 pub struct Region {
     pub radius: f64,
     /// Has the determinant 1.
+    #[serde(with = "crate::numerics::matrix")]
     shape: DMatrix<f64>,
+    #[serde(with = "crate::numerics::matrix")]
     inverse: DMatrix<f64>,
 }
 
@@ -54,7 +57,7 @@ impl Region {
         let log = |value: f64| (value.abs() / largest + MIN_CURVATURE).ln();
         let mean = hessian.values.map(log).mean();
         let stretch = |value| (-SHAPE_RATE / dim * (log(value) - mean)).exp();
-        self.shape = &self.shape * hessian.map(stretch);
-        self.inverse = hessian.map(|value| 1.0 / stretch(value)) * &self.inverse;
+        self.shape = product(&self.shape, &hessian.map(stretch));
+        self.inverse = product(&hessian.map(|value| 1.0 / stretch(value)), &self.inverse);
     }
 }

@@ -4,7 +4,9 @@ use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 use crate::context::Context;
-use crate::numerics::vector::squared_distance;
+use crate::numerics::order::ascending;
+use crate::numerics::product::product;
+use crate::numerics::vector::{dot, squared_distance};
 
 /// Points further off than this many radii say nothing, unless a slope needs them.
 const MAX_RADII: f64 = 300.0;
@@ -13,6 +15,7 @@ const SPARE_FACTOR: usize = 2;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Call {
+    #[serde(with = "crate::numerics::matrix")]
     pub point: DVector<f64>,
     pub value: f64,
     pub constraints: Vec<f64>,
@@ -46,7 +49,7 @@ impl Samples {
             context.space,
             context.space.position(&context.space.decode(center)),
         );
-        let mut near: Vec<_> = (context.archive.calls.iter())
+        let near: Vec<_> = (context.archive.calls.iter())
             .filter(|(table, row)| {
                 table.scores[*row].value.is_finite() && table.width == context.constraints
             })
@@ -59,15 +62,12 @@ impl Samples {
             })
             .map(|(point, table, row)| (squared_distance(&point, center), point, table, row))
             .collect();
-        if near.len() > SPARE_FACTOR * size {
-            near.select_nth_unstable_by(SPARE_FACTOR * size, |a, b| a.0.total_cmp(&b.0));
-            near.truncate(SPARE_FACTOR * size);
-        }
-        near.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let calls = near.into_iter().map(|(_, point, table, row)| {
+        let order = ascending(near.iter().map(|near| near.0));
+        let calls = order.into_iter().take(SPARE_FACTOR * size).map(|place| {
+            let (_, ref point, table, row) = near[place];
             Call::new(
                 context,
-                &point,
+                point,
                 table.scores[row].value,
                 table.constraints_of(row),
             )
@@ -88,16 +88,17 @@ impl Samples {
         let offsets = DMatrix::from_fn(dim, self.calls.len(), |i, k| {
             self.calls[k].point[i] - center[i]
         });
-        let mapped = inward * offsets;
-        let mut ranked: Vec<_> = (self.calls.drain(..).enumerate())
-            .map(|(k, call)| (mapped.column(k).norm(), k, call))
+        let mapped = product(inward, &offsets);
+        let squares: Vec<f64> = (mapped.as_slice().chunks_exact(dim))
+            .map(|x| dot(x, x))
             .collect();
-        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
-        ranked.truncate(SPARE_FACTOR * size);
-        let within_reach = ranked.partition_point(|(radii, ..)| *radii < MAX_RADII);
-        let count = within_reach.max(dim + 2).min(size).min(ranked.len());
-        let points = DMatrix::from_fn(dim, count, |i, k| mapped[(i, ranked[k].1)]);
-        self.calls.extend(ranked.into_iter().map(|(.., call)| call));
+        let mut order = ascending(squares.iter().copied());
+        order.truncate(SPARE_FACTOR * size);
+        let within_reach = order.partition_point(|&k| squares[k] < MAX_RADII * MAX_RADII);
+        let count = within_reach.max(dim + 2).min(size).min(order.len());
+        let points = DMatrix::from_fn(dim, count, |i, k| mapped[(i, order[k])]);
+        let mut calls: Vec<_> = self.calls.drain(..).map(Some).collect();
+        (self.calls).extend(order.iter().filter_map(|&k| calls[k].take()));
         points
     }
 }

@@ -4,6 +4,7 @@ use nalgebra::{DMatrix, DVector};
 
 use crate::context::Context;
 use crate::model::{Regression, Spectrum, Surface};
+use crate::numerics::product::congruence;
 use crate::search::linearisation::{Linearisation, Relaxed};
 
 /// What constraints hold back does not count towards the radius. So while a step is shorter than
@@ -69,9 +70,10 @@ impl Subproblem<'_> {
     ) -> Option<(DVector<f64>, Vec<f64>)> {
         // The programme is posed in the unit cube, where bounds are sparse.
         let size = self.hessian.values.amax() + shift;
-        let inverse = self.outward
-            * self.hessian.map(|value| size / (value + shift))
-            * self.outward.transpose();
+        let inverse = congruence(
+            self.outward,
+            &self.hessian.map(|value| size / (value + shift)),
+        );
         let apply_h = |v: &mut [f64]| {
             let product = &inverse * DVector::from_column_slice(v);
             v.copy_from_slice(product.as_slice());

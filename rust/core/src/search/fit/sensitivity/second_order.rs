@@ -46,7 +46,7 @@ impl SecondOrder {
             }
         }
         let (mut steps, mut duals, mut predicted) = (Vec::new(), Vec::new(), Vec::new());
-        let svd = scaled.svd(false, true);
+        let svd = scaled.svd_unordered(false, true);
         let directions = svd.v_t.iter().flat_map(DMatrix::row_iter);
         for (direction, &singular) in directions.zip(&svd.singular_values) {
             if singular <= MIN_SINGULAR {
