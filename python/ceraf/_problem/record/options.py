@@ -19,10 +19,10 @@ from ceraf._problem.names import as_cell
 from ceraf._problem.table.numbers import readings
 from ceraf._problem.variables import Option
 
-ROUNDING = 1e-14  # a spreadsheet keeps 15 digits
+_ROUNDING = 1e-14  # a spreadsheet keeps 15 digits
 # What pandas takes for a missing value.
 _MISSING = re.compile(r"|#?N/?A|#N/A N/A|<NA>|n/a|NULL|null|None|-?(NaN|nan|1\.#IND|1\.#QNAN)")
-_WHOLE = re.compile(r"[+-]?\d{1,99}", re.ASCII)
+WHOLE = re.compile(r"[+-]?\d{1,99}", re.ASCII)
 
 _Look = tuple[str, Any]  # a kind, and what is left of a value that has been taken for that kind
 
@@ -86,14 +86,14 @@ def _looks(value: object) -> set[_Look]:
         return {("missing", None)}
     if text.lower() in ("true", "false"):
         return {("flag", text.lower())}
-    if _WHOLE.fullmatch(text):
+    if WHOLE.fullmatch(text):
         return {("number", int(text))}
     numbers = [value] if isinstance(value, float) else readings(text).values()
     return {("number", number) for number in numbers} or {("text", text)}
 
 
 def _is_rounded(look: _Look, number: _Look) -> bool:
-    return look[0] == "number" and math.isclose(look[1], number[1], rel_tol=ROUNDING)
+    return look[0] == "number" and math.isclose(look[1], number[1], rel_tol=_ROUNDING)
 
 
 def _listed(options: Sequence[Option], places: set[int]) -> str:

@@ -24,7 +24,6 @@ from ceraf._problem.table.numbers import is_missing, is_number
 
 _LOST_REASON = "a failure whose text is not in the record"
 _INDEX = re.compile(r"|Unnamed: \d+")  # what pandas makes of its own numbering of the rows
-_WHOLE = re.compile(r"[+-]?\d{1,99}", re.ASCII)
 _OUR_SECONDS = re.compile(r"|\d+\.\d{9}")
 
 
@@ -184,7 +183,7 @@ def output_in(cell: str) -> Output:
         return WORDS[text.lower()]
     with suppress(ValueError):
         if is_number(text):
-            return int(text) if _WHOLE.fullmatch(text) else float(text)
+            return int(text) if options.WHOLE.fullmatch(text) else float(text)
     return text
 
 
