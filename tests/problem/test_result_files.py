@@ -7,6 +7,7 @@ import signal
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -73,6 +74,25 @@ def test_the_best_calls_folder_is_kept_and_few_others_ever(way, folders):
     assert_kept(result)
     assert result.violation == 0 and not any(folders.iterdir())
     assert max(counts, default=0) <= 5 + (way == "map") * os.cpu_count()
+
+
+@pytest.mark.parametrize(
+    ("calls", "batch_size", "seed"), [(9, 1, 0), (40, 1, 1), (36, 4, 2), (340, 1, 3)]
+)
+def test_under_noise_the_folder_is_the_answers_all_along(calls, batch_size, seed):
+    rng, counts = np.random.default_rng(seed), []
+
+    def noisy(folder):
+        counts.append(count_folders())
+        return ceraf.Outcome(read(folder).value + rng.normal(), outputs=read(folder).outputs)
+
+    def check(state):
+        assert width_in(BEST) == state.x[0]
+
+    options = {"max_evals": calls, "batch_size": batch_size, "seed": seed, "callback": check}
+    result = ceraf.minimize(command(noisy), BOUNDS, **options)
+    assert_kept(result)
+    assert result.noise and len(counts) == calls and max(counts) <= 7
 
 
 def test_it_is_there_after_an_error_and_goes_on_with_the_run():
