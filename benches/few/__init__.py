@@ -99,7 +99,7 @@ def rows(seeds: Sequence[int]) -> dict[str, list[Case]]:
 
 def _is_affordable(name: str, case: Case, first_seed: int) -> bool:
     """The GP sampler takes minutes for some hundred calls, and both grow slower with more."""
-    if name in ("auto", "random"):
+    if name in ("auto", "trials", "random"):
         return True
     is_mix = case.name in problems.LIMITS
     if name == "gp" and case.name not in problems.FUNCTIONS:
@@ -119,6 +119,19 @@ def _cell(cases: Sequence[Case], known: dict[Case, Score]) -> str:
         if cases[0].name in problems.DESIGNS
         else f"{np.mean(scores):.2f}"
     )
+
+
+def _workers(runner: Runner, seeds: Sequence[int]) -> str:
+    """Whether more workers do worse in the same rounds, in any one mix."""
+    mixes, body = list(product(problems.LIMITS, ERRORS, [False, True])), []
+    cases = [Case(*mix, workers, seed) for mix, workers, seed in product(mixes, WORKERS, seeds)]
+    for label, name in (("Batches", "auto"), ("`take` and `give`", "trials")):
+        scores = runner.scores(SOLVERS[name], cases)
+        means = np.reshape([scores[case] for case in cases], (len(mixes), len(WORKERS), -1)).mean(2)
+        loss = (means - np.minimum.accumulate(means, axis=1)).max()
+        body.append([label, *(f"{mean:.2f}" for mean in means.mean(0)), f"{loss:.2f}"])
+    head = [f"{workers} at a time" for workers in WORKERS]
+    return table(["All 18 mixes", *head, "Largest loss to fewer workers in a mix"], body)
 
 
 def _cost(names: Sequence[str]) -> str:
@@ -149,4 +162,4 @@ def report(args: Namespace) -> str:
     ]
     body = [[label, *(_cell(cases, own) for own in scores)] for label, cases in groups.items()]
     timed = [name for name in names if name in ("auto", "gp")]
-    return f"{table(['Work', *names], body)}\n\n{_cost(timed)}"
+    return "\n\n".join([table(["Work", *names], body), _workers(runner, seeds), _cost(timed)])

@@ -26,6 +26,18 @@ def _auto(call: Model, problem: Problem, calls: int, batch: int, seed: int) -> F
     ).x
 
 
+def _trials(call: Model, problem: Problem, calls: int, workers: int, seed: int) -> Floats:
+    """`auto` through `take` and `give`. Trials come back in a random order."""
+    integrality = [i in problem.integers for i in range(len(problem.bounds))]
+    lab = ceraf.Optimizer(problem.bounds, integrality=integrality, in_flight=workers, seed=seed)
+    rng, out = np.random.default_rng(seed), []
+    for left in range(calls, 0, -1):
+        out += [lab.take() for _ in range(min(workers, left) - len(out))]
+        trial: Any = out.pop(rng.integers(len(out)))
+        lab.give(trial, ceraf.Outcome(*call(trial.x)))
+    return lab.result.x
+
+
 def _best(rows: Sequence[tuple[Floats, float, Sequence[float]]]) -> Floats:
     def rank(row: tuple[Floats, float, Sequence[float]]) -> tuple[bool, float, float]:
         return math.isnan(row[1]), sum(max(g, 0) for g in row[2]), row[1]
@@ -76,6 +88,7 @@ def _optuna(kind: str, call: Model, problem: Problem, calls: int, batch: int, se
 
 STARTS: dict[str, tuple[str, Any]] = {
     "auto": ("ceraf", _auto),
+    "trials": ("ceraf", _trials),
     "gp": ("optuna", partial(_optuna, "GPSampler")),
     "tpe": ("optuna", partial(_optuna, "TPESampler")),
     "random": ("numpy", _random),
