@@ -58,13 +58,23 @@ impl<'py> Arguments<'py> {
         })
     }
 
-    #[inline]
+    #[inline(never)]
+    fn renew(&mut self, dim: usize) -> PyResult<()> {
+        *self = Self::new(dim, &self.tuple.get_slice(1, usize::MAX))?;
+        Ok(())
+    }
+
+    #[inline(always)]
+    #[expect(
+        clippy::inline_always,
+        reason = "it runs for each call of the serial loop"
+    )]
     pub fn set_point(&mut self, point: &[f64]) -> PyResult<()> {
         // SAFETY: both objects are alive.
         let holders = unsafe { (Py_REFCNT(self.tuple.as_ptr()), Py_REFCNT(self.x.as_ptr())) };
         // This struct holds both, and the tuple holds the array. A view of it would hold it too.
         if holders != (1, 2) || Layout::of(&self.x) != self.layout {
-            *self = Self::new(point.len(), &self.tuple.get_slice(1, usize::MAX))?;
+            self.renew(point.len())?;
         }
         // SAFETY: the array is as it was made, contiguous and writable, and nothing else holds it.
         unsafe { std::slice::from_raw_parts_mut(self.x.data(), self.x.len()) }

@@ -115,7 +115,11 @@ impl<'a, 'py> Calls<'a, 'py> {
         })
     }
 
-    #[inline]
+    #[inline(always)]
+    #[expect(
+        clippy::inline_always,
+        reason = "it runs for each call of the serial loop"
+    )]
     pub fn evaluate(&mut self, point: &[f64], reply: &mut Reply) -> PyResult<()> {
         let py = self.fun.py();
         // An objective written in C never looks for Ctrl-C itself.
