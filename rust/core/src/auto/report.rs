@@ -40,8 +40,8 @@ pub struct Report {
     /// How far it lowered the incumbent's value.
     pub gain: f64,
     pub at_best_value: bool,
-    /// Whether its local search converged, if that ran to an end.
-    pub smooth: Option<bool>,
+    /// Its local search converged.
+    pub is_smooth: bool,
 }
 
 impl Report {
@@ -64,7 +64,7 @@ impl Report {
             improved: false,
             gain: 0.0,
             at_best_value: true,
-            smooth: None,
+            is_smooth: false,
         }
     }
 }

@@ -83,7 +83,7 @@ impl Auto {
                 && can_polish(best.now, context)
             {
                 State::Unpolished {
-                    is_smooth: report.smooth == Some(true),
+                    is_smooth: report.is_smooth,
                 }
             } else {
                 State::Finished

@@ -26,8 +26,6 @@ rules! {
     Credit = "credit",
     /// Descents get more turns where they return to known optima.
     Returns = "returns",
-    /// Among kinks, the populations join earlier.
-    EarlyJoining = "early joining",
     /// The parts that build on the best results get fewer, once the best value is confirmed.
     Confirmed = "confirmed",
     /// A population that finds the best value again may go back to a small size.

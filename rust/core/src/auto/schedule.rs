@@ -23,10 +23,8 @@ const CREDIT_RATE: f64 = 0.4;
 const GAIN_FADING: f64 = 0.5;
 /// The factor on the parts that work from the best results, once the best value is confirmed.
 const CONFIRMED: f64 = 0.25;
-/// The weight of the latest local search in the shares of those that stalled, and that returned.
-const LOCAL_RATE: f64 = 0.35;
-/// Where all local searches stall on kinks, no part waits longer than this to join.
-const ROUGH_JOINING: f64 = 75.0;
+/// The weight of the latest descent in the share of those that returned.
+const RETURN_RATE: f64 = 0.35;
 /// Where all descents return to known optima, there are few, and descents show that most cheaply.
 /// Their share then grows by this factor times this power of the share that returns.
 const RETURNING_BOOST: (f64, i32) = (30.0, 4);
@@ -35,8 +33,7 @@ const RETURNING_BOOST: (f64, i32) = (30.0, 4);
 struct Queue {
     part: Part,
     terms: Terms,
-    /// By the evidence so far: when it joins, and the factor on its share.
-    joins_at: f64,
+    /// On its share, by the evidence so far.
     factor: f64,
     credit: f64,
     /// Calls spent ahead of the others, each divided by the share at the time.
@@ -52,8 +49,7 @@ pub struct Schedule {
     pub calls: f64,
     per_call: f64,
     largest_gain: f64,
-    /// The moving shares of local searches that stalled, and of descents that ended at a known optimum.
-    stalls: f64,
+    /// The moving share of descents that ended at a known optimum.
     returns: f64,
 }
 
@@ -70,7 +66,6 @@ impl Schedule {
                 0.0,
                 0.0,
             ),
-            joins_at: 0.0,
             factor: 1.0,
             credit: 0.0,
             virtual_time: 0.0,
@@ -82,7 +77,6 @@ impl Schedule {
             calls: 0.0,
             per_call: 1.0 / dim as f64,
             largest_gain: 0.0,
-            stalls: 0.0,
             returns: 0.0,
         };
         schedule.adopt(regime);
@@ -100,7 +94,7 @@ impl Schedule {
             if queue.terms.joins_at.is_finite() {
                 queue.terms = (queue.part.strategy().terms)(regime);
             }
-            (queue.joins_at, queue.factor, queue.credit) = (queue.terms.joins_at, 1.0, 0.0);
+            (queue.factor, queue.credit) = (1.0, 0.0);
         }
     }
 
@@ -122,7 +116,7 @@ impl Schedule {
     pub fn next(&mut self, can_run: impl Fn(Part) -> bool) -> Part {
         let (now, mut next, mut least) = (self.calls_per_variable(), None, f64::INFINITY);
         for queue in &self.queues {
-            if queue.virtual_time < least && now >= queue.joins_at && can_run(queue.part) {
+            if queue.virtual_time < least && now >= queue.terms.joins_at && can_run(queue.part) {
                 (next, least) = (Some(queue.part), queue.virtual_time);
             }
         }
@@ -183,21 +177,11 @@ impl Schedule {
         if report.is_a_success() && role != Role::Polish && rules.has(Rule::Credit) {
             self.credit(report);
         }
-        if let Some(smooth) = report.smooth.filter(|_| rules.has(Rule::EarlyJoining)) {
-            self.stalls = lerp(self.stalls, f64::from(!smooth), LOCAL_RATE);
-        }
         if role == Role::Multistart && rules.has(Rule::Returns) {
-            self.returns = lerp(
-                self.returns,
-                f64::from(report.outcome.is_known()),
-                LOCAL_RATE,
-            );
+            let has_returned = f64::from(report.outcome.is_known());
+            self.returns = lerp(self.returns, has_returned, RETURN_RATE);
         }
         for queue in &mut self.queues {
-            let usual = queue.terms.joins_at;
-            if usual > ROUGH_JOINING && usual.is_finite() {
-                queue.joins_at = usual * (ROUGH_JOINING / usual).powf(self.stalls);
-            }
             queue.factor = match queue.part.role() {
                 Role::Multistart if !descents_delay_stop => {
                     1.0 + RETURNING_BOOST.0 * self.returns.powi(RETURNING_BOOST.1)
@@ -311,25 +295,6 @@ mod tests {
             odds(after(&[&returned], true, at(1e5)), ["hop", "cma"], false),
             CONFIRMED * 0.35 / 1.3
         ));
-    }
-
-    #[test]
-    fn only_kinks_hurry_the_late_parts() {
-        for smooth in [true, false] {
-            let report = Report {
-                smooth: Some(smooth),
-                ..Report::of(Role::Multistart, Outcome::Nothing)
-            };
-            assert_eq!(
-                odds(
-                    after(&[&report; 20], false, at(80.0)),
-                    ["descent", "cma"],
-                    false
-                )
-                .is_infinite(),
-                smooth
-            );
-        }
     }
 
     #[test]

@@ -102,8 +102,8 @@ struct Refinement {
     start: Member,
     /// Set once a search has converged: values closer than this are the same.
     precision: Option<f64>,
-    /// Whether the first kind of local search converged, once that has run to an end.
-    smooth: Option<bool>,
+    /// Whether the first kind of local search has converged.
+    is_smooth: bool,
     /// A second kind has taken over, and there is no third.
     has_fallen_back: bool,
 }
@@ -129,7 +129,7 @@ impl Episode {
             refinement: Refinement {
                 start: best.clone(),
                 precision: None,
-                smooth: None,
+                is_smooth: false,
                 has_fallen_back: false,
             },
             best,
@@ -297,7 +297,7 @@ impl Episode {
             improved: gain > precision.max(best.precision) && !outcome.is_known(),
             gain,
             at_best_value: score.gap_to(best.now) <= precision,
-            smooth: self.refinement.smooth,
+            is_smooth: self.refinement.is_smooth,
         }
     }
 }

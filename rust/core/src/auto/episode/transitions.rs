@@ -36,12 +36,12 @@ impl Episode {
             (Refine, Finding::SuspectValues) if may_fall_back => self.fall_back(run),
             // Values that are smooth between small jumps pass for exact, and stop slopes at the first.
             (Refine, Finding::Kink) if may_fall_back && self.deserves_a_model(run) => {
-                self.refinement.smooth = Some(false);
+                self.refinement.is_smooth = false;
                 self.fall_back(run)
             }
             (Refine, finding) => {
                 if may_fall_back {
-                    self.refinement.smooth = Some(converged);
+                    self.refinement.is_smooth = converged;
                 }
                 match space.integer_axes() {
                     [] => self.settle(matches!(finding, Finding::Degenerate), run),
