@@ -274,7 +274,5 @@ def test_the_trend_leads_to_the_bottom_of_a_rippled_funnel_that_no_axis_follows(
 
 def test_with_many_workers_a_scan_takes_its_axes_side_by_side():
     options = {"batch_size": 32, "target": 1e-6}
-    assert (
-        np.median([ceraf.minimize(rastrigin, box(8), seed=s, **options).nit for s in range(5)])
-        < 150
-    )
+    rounds = [ceraf.minimize(rastrigin, box(8), seed=s, **options).nit for s in range(9)]
+    assert np.median(rounds) < 75

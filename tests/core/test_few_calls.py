@@ -1,7 +1,10 @@
 """About a hundred calls, where batches, noise, integers, constraints and failures meet."""
 
 import pickle
+import runpy
 import warnings
+from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -59,6 +62,82 @@ def test_active_constraints_with_and_without_integers(integrality, batch_size):
     options = {"integrality": integrality, "batch_size": batch_size, "max_evals": 100 * batch_size}
     result = ceraf.minimize(bowl, BOX, constraints=limits, seed=1, **options)
     assert result.success and result.fun < 1.5 + 2e-3
+
+
+def after_rounds(fun, bounds, rounds, workers, one_by_one, **options):
+    """The result after as many batches, or as many trials for each worker."""
+    if not one_by_one:
+        return ceraf.minimize(
+            fun, bounds, batch_size=workers, max_evals=rounds * workers, **options
+        )
+    lab, out = ceraf.Optimizer(bounds, in_flight=workers, **options), []
+    for left in range(rounds * workers, 0, -1):
+        out += [lab.take() for _ in range(min(workers, left) - len(out))]
+        trial = out.pop(left % len(out))
+        lab.give(trial, fun(trial.x))
+    return lab.result
+
+
+@pytest.mark.parametrize("one_by_one", [False, True])
+@pytest.mark.parametrize("mix", ["rounded", "constrained", "failing", "noisy"])
+def test_more_workers_get_further_in_the_same_rounds(mix, one_by_one):
+    def excess(seed, workers):
+        fun, lowest, integrality = {
+            "rounded": (lambda x: float(f"{1 + bowl(x):.4e}"), 0, None),
+            "constrained": (lambda x: ceraf.Outcome(bowl(x), limits(x)), 1.5, WHOLE),
+            "failing": (walled, 1, None),
+            "noisy": (noisy(bowl, 1, seed), 0, WHOLE),
+        }[mix]
+        result = after_rounds(fun, BOX, 20, workers, one_by_one, integrality=integrality, seed=seed)
+        return bowl(result.x) - lowest if result.violation == 0 else np.inf
+
+    one, two, eight = (median(lambda seed, w=w: excess(seed, w)) for w in (1, 2, 8))
+    assert one >= two >= eight and eight < 0.5
+
+
+def test_a_second_worker_does_no_harm_to_a_truss_with_rounded_stresses():
+    class Posed(Exception):
+        pass
+
+    def stop(*args, **options):
+        raise Posed(*args, options["bounds"], *options["constraints"])
+
+    with patch("ceraf.minimize", stop), pytest.raises(Posed) as posed:
+        runpy.run_path(Path(__file__).parents[2] / "examples" / "truss.py")
+    weight, bounds, overloads = posed.value.args
+
+    def printed(x):
+        return ceraf.Outcome(weight(x), [float(f"{1 + g:.4e}") - 1 for g in overloads(x)])
+
+    def lightest(seed, workers):
+        result = after_rounds(printed, bounds, 100, workers, False, seed=seed)
+        return result.fun if result.violation == 0 else np.inf
+
+    one, two = (median(lambda seed, w=w: lightest(seed, w)) for w in (1, 2))
+    assert two < 1.01 * min(one, 5077)  # the second-best design weighs 5,077 lb
+
+
+@pytest.mark.parametrize("is_constrained", [False, True])
+@pytest.mark.parametrize("one_by_one", [False, True])
+def test_no_point_is_paid_for_twice_with_integers_beside_reals(is_constrained, one_by_one):
+    def wavy(x):
+        return np.sum((x - 0.7) ** 2 + np.sin(2.5 * x) ** 2)
+
+    spy, options = Spy(wavy), {"integrality": [False, True, True], "noisy": False, "seed": 0}
+    fun = (lambda x: ceraf.Outcome(spy(x), [x[0] - 1])) if is_constrained else spy
+    result = after_rounds(fun, [(-2, 2), (-4, 4), (-4, 4)], 700, 1, one_by_one, **options)
+    # Populations draw at random, and are not looked up.
+    assert len(set(map(tuple, spy.points))) >= 695
+    assert result.fun == pytest.approx(
+        wavy([1.0 if is_constrained else 1.17813, 1, 1] * np.ones(3))
+    )
+
+
+def test_integers_without_bounds_are_never_tried_twice():
+    spy = Spy(lambda x: (x[0] - 12) ** 2 + x[1] ** 2)
+    bounds = [ceraf.Integer(0, None), ceraf.Integer(None, None)]
+    assert ceraf.minimize(spy, bounds, max_evals=300, seed=0).fun == 0
+    assert len(set(map(tuple, spy.points))) == 300
 
 
 def test_it_follows_the_edge_of_failure():

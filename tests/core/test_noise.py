@@ -60,7 +60,8 @@ def test_the_model_does_not_chase_the_noise_down_to_a_point():
         )
         return np.sum((result.x - center) ** 2)
 
-    assert np.median([excess(seed) for seed in range(9)]) < 0.05
+    excesses = [excess(seed) for seed in range(9)]
+    assert np.median(excesses) < 0.01 and max(excesses) < 0.05
 
 
 def test_the_result_tells_of_the_noise_in_either_sign():

@@ -40,9 +40,7 @@ impl Auto {
         if !stint.is_over(context, self.schedule.calls) {
             return answer;
         }
-        // The trend averages better from here on, where nothing holds the optimum back.
-        let has_trend = Trend::suits(context) && !stint.surrogate.has_failures();
-        let noise = stint.noise();
+        let (has_trend, noise) = (stint.has_trend(context), stint.noise());
         self.modelling = race
             .as_ref()
             .map_or(Modelling::Served, |_| Modelling::Retired);
@@ -55,7 +53,7 @@ impl Auto {
         race.appoint(answer.best.point.clone(), heir, noise, self.schedule.calls);
         self.incumbent.best = Some(answer.best.clone());
         if has_trend {
-            // Its calls crowd around the answer, so a local model would set out too narrow.
+            // The calls crowd around the answer, so a local model would set out too narrow.
             let trend = Trend::new(&context.space.encode(&answer.best.point), 1.0);
             let opening = Opening {
                 phase: Phase::Average,

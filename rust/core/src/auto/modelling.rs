@@ -9,7 +9,7 @@ use crate::context::Context;
 use crate::eval::{Score, Status, Table};
 use crate::noise::{Answer, Noise};
 use crate::numerics::Rng;
-use crate::search::Surrogate;
+use crate::search::{Surrogate, Trend};
 use crate::space::Space;
 
 /// Beyond these sizes it is of little use for its cost.
@@ -17,7 +17,8 @@ const MAX_AXES: usize = 30;
 const MAX_BATCH: usize = 64;
 const MAX_CONSTRAINTS: usize = 500;
 /// It serves within this many first calls of a run. Under noise, it no longer learns where the optimum
-/// lies once its calls crowd there, and wider samples do better.
+/// lies once its calls crowd there, and the trend's wider samples do better. Where those cannot follow,
+/// that number counts for each worker, or more workers would only reach it sooner.
 const MAX_CALLS: f64 = 1000.0;
 const MAX_NOISY_CALLS: f64 = 300.0;
 /// It hands over after it has gained less than this share of the spread of the values...
@@ -49,7 +50,7 @@ pub enum Modelling {
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Stint {
-    pub surrogate: Surrogate,
+    surrogate: Surrogate,
     asked: usize,
     /// The best score when it last made a gain, and the points asked by then.
     record: Option<(Score, usize)>,
@@ -60,8 +61,12 @@ pub struct Stint {
     repeat: Option<(Vec<f64>, f64, bool)>,
 }
 
-fn max_calls(context: Context) -> f64 {
-    (context.accuracy.noise()).map_or(MAX_CALLS, |_| MAX_NOISY_CALLS)
+fn max_calls(context: Context, has_trend: bool) -> f64 {
+    match context.accuracy.noise() {
+        None => MAX_CALLS,
+        Some(_) if has_trend => MAX_NOISY_CALLS,
+        Some(_) => MAX_CALLS.min(MAX_NOISY_CALLS * context.batch_size as f64),
+    }
 }
 
 fn is_mixed(context: Context) -> bool {
@@ -101,7 +106,7 @@ impl Modelling {
     pub fn serving(&mut self, context: Context, calls: f64) -> Option<&mut Stint> {
         let space = context.space;
         // A fit's residuals make a better model.
-        let is_of_no_use = calls >= max_calls(context)
+        let is_of_no_use = calls >= max_calls(context, Trend::suits(context))
             || space.dim() > MAX_AXES
             || context.constraints > MAX_CONSTRAINTS
             || context.loss.is_some();
@@ -157,6 +162,11 @@ impl Stint {
         self.noise.clone()
     }
 
+    /// Whether the trend can follow it under noise: nothing holds the optimum back.
+    pub fn has_trend(&self, context: Context) -> bool {
+        Trend::suits(context) && !self.surrogate.has_failures()
+    }
+
     pub fn is_over(&mut self, context: Context, calls: f64) -> bool {
         let (best, spread) = self.surrogate.standing();
         let (record, asked_by_then) = self.record.get_or_insert((best, self.asked));
@@ -172,7 +182,9 @@ impl Stint {
         let pays = self.surrogate.seen().max(self.asked) < LEAST_CALLS
             || (is_hard && self.asked - *asked_by_then < patience)
             || self.is_noise_limited;
-        !pays || calls >= max_calls(context) || context.batch_size > MAX_BATCH
+        !pays
+            || calls >= max_calls(context, self.has_trend(context))
+            || context.batch_size > MAX_BATCH
     }
 
     /// Follows the latest calls. `noise` is what the run has seen of it, and then it gives the call
