@@ -245,7 +245,7 @@ impl Auto {
         let episode = &mut self.episodes[slot];
         episode.ask(context, rng, points);
 
-        if episode.keeps_the_turn() {
+        if episode.keeps_the_turn(context) {
             self.schedule.give_next_turn(episode.part, points.len());
         } else {
             self.schedule

@@ -54,6 +54,10 @@ impl LineSearch {
         self.trials.push((0.0, 0.0));
     }
 
+    pub fn is_at_first_trial(&self) -> bool {
+        self.trials.len() == 1
+    }
+
     /// Takes the change of value at `step`, and says whether to try another: only if that is
     /// predicted to add more than the share `tolerance` to the decrease so far.
     pub fn tell(&mut self, change: f64, tolerance: f64) -> bool {
@@ -72,6 +76,10 @@ impl LineSearch {
             return self.backtrack();
         }
         let (t, change) = trials[best];
+        // A parabola that has misled once within the bracket leans on a wall, and would again.
+        if self.step != t && self.step < trials[last].0 {
+            return None;
+        }
         let middle = best.min(last - 1);
         let parabola = match last {
             1 => tangent_vertex(self.slope, trials[1]),

@@ -115,11 +115,14 @@ impl Differences {
             let step = self
                 .step
                 .max(context.space.resolution(axis))
-                .min(WIDEST_IN_FLOATS);
-            let step = if x + step <= 1.0 { step } else { -step };
+                .min(WIDEST_IN_FLOATS)
+                // Beyond the window, floats are further apart.
+                * x.abs().max(1.0);
+            let (least, largest) = context.space.room(axis);
+            let step = if x + step <= largest { step } else { -step };
             points.push(at)[axis] = x + step;
             if self.central {
-                let fits = (0.0..=1.0).contains(&(x - step));
+                let fits = (least..=largest).contains(&(x - step));
                 points.push(at)[axis] = if fits { x - step } else { x + 2.0 * step };
             }
         }

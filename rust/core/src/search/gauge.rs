@@ -208,3 +208,54 @@ impl Search for Gauge {
         }))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::eval::{Evaluation, Table};
+    use crate::search::harness::Harness;
+    use crate::space::Variable;
+
+    /// The sizes found at `x`, in a window of size 1.
+    fn sizes(function: fn(&[f64]) -> f64, x: &[f64]) -> Vec<f64> {
+        let open = [Variable::real(f64::NEG_INFINITY, f64::INFINITY); 2];
+        let (harness, mut rng) = (Harness::on(&open, |_| vec![0.0]), Rng::new(0));
+        let whole = harness.context().space;
+        let context = Context {
+            space: &whole.unscaled(),
+            ..harness.context()
+        };
+        let best = Member::new(x, Score::new(function(x), &[]));
+        let mut gauge = Gauge::new(whole, &whole.focus(x, &[1.0; 2]), &best).unwrap();
+        loop {
+            let (mut points, mut table) = (Points::new(2), Table::new(2));
+            gauge.ask(context, &mut rng, &mut points);
+            context.space.decode_all(&points, &mut table.points);
+            table.reset(0);
+            for (row, point) in points.rows().enumerate() {
+                table.set(row, Evaluation::done(function(point), &[]));
+            }
+            if let Progress::Ended(ending) = gauge.tell(context, &mut rng, table.feedback(&points))
+                && let Finding::Sizes { sizes, .. } = ending.finding
+            {
+                return sizes;
+            }
+        }
+    }
+
+    #[test]
+    fn it_shrinks_a_steep_axis_and_grows_a_flat_one() {
+        let found = sizes(
+            |x| (x[0] / 1e-12 - 3.0).powi(2) + (x[1] / 1e12 - 3.0).powi(2),
+            &[1e-9, 0.5],
+        );
+        assert!((1e-13..1e-10).contains(&found[0]) && (1e8..1e13).contains(&found[1]));
+    }
+
+    #[test]
+    fn sizes_stand_where_the_objective_shows_none() {
+        assert_eq!(sizes(|x| x[0] * x[0], &[1e-9, 0.5]), [1.0; 2]);
+        let beside_another = |x: &[f64]| x[0] * x[0] + (x[1] - 1.0).powi(2);
+        assert_eq!(sizes(beside_another, &[1e-9, 1.0]), [1.0; 2]);
+    }
+}

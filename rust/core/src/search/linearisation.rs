@@ -15,6 +15,7 @@ pub struct Linearisation {
     /// One for each constraint, then two for the bounds of each axis.
     normals: Vec<Sparse>,
     count: usize,
+    uses_room: bool,
 }
 
 /// A step, the share of the violations that it mends, and its distance inside the constraints.
@@ -42,7 +43,19 @@ impl Linearisation {
             entries.filter(|(_, slope)| *slope != 0.0).collect()
         }));
         normals.extend((0..axes.len()).flat_map(|row| [vec![(row, 1.0)], vec![(row, -1.0)]]));
-        Self { normals, count }
+        Self {
+            normals,
+            count,
+            uses_room: false,
+        }
+    }
+
+    /// Lets steps go beyond the window, as far as the bounds.
+    pub fn with_room(self) -> Self {
+        Self {
+            uses_room: true,
+            ..self
+        }
     }
 
     /// The length of a constraint's gradient.
@@ -76,9 +89,17 @@ impl Linearisation {
         let mut limits: Vec<f64> = values.enumerate().map(limit).collect();
         debug_assert_eq!(limits.len(), self.count);
         let axes = context.space.continuous_axes().iter();
-        limits.extend(
-            axes.flat_map(|&axis| [1.0 - point[axis] - margins.1, point[axis] - margins.1]),
-        );
+        limits.extend(axes.flat_map(|&axis| {
+            let (least, largest) = if self.uses_room {
+                context.space.room(axis)
+            } else {
+                (0.0, 1.0)
+            };
+            [
+                largest - point[axis] - margins.1,
+                point[axis] - least - margins.1,
+            ]
+        }));
         limits
     }
 

@@ -4,6 +4,7 @@
 
 mod choices;
 mod grid;
+mod room;
 mod variable;
 mod window;
 
@@ -15,6 +16,7 @@ use crate::numerics::qp::Sparse;
 use crate::numerics::vector::lerp;
 use crate::numerics::{Points, Rng};
 pub use grid::Grid;
+use room::Room;
 pub use variable::Variable;
 
 /// A step of this many gaps between floats is sure to reach another float.
@@ -31,6 +33,7 @@ pub struct Space {
     ordered_dim: usize,
     lower: Vec<f64>,
     upper: Vec<f64>,
+    room: Room,
     /// Every variable is free, continuous and linear.
     plain: bool,
     /// Some range is loose at some point.
@@ -60,13 +63,15 @@ impl Space {
         }
         let (continuous_axes, integer_axes) =
             (0..axes.len()).partition(|&axis| variables[axes[axis]].levels().is_none());
+        let (lower, upper): (Vec<_>, Vec<_>) = variables.iter().map(|v| (v.lower, v.upper)).unzip();
         Ok(Self {
+            room: Room::none(lower.clone(), upper.clone(), axes.len()),
             ordered_dim: axes.iter().filter(|&&i| !variables[i].unordered).count(),
             axes,
             continuous_axes,
             integer_axes,
-            lower: variables.iter().map(|v| v.lower).collect(),
-            upper: variables.iter().map(|v| v.upper).collect(),
+            lower,
+            upper,
             plain: variables.iter().all(|v| v.levels().is_none() && !v.log),
             may_be_loose: variables.iter().any(|v| v.may_be_loose()),
             sizes: vec![window::FIRST_SIZE; variables.len()],
@@ -142,7 +147,7 @@ impl Space {
     pub fn decode_all(&self, unit: &Points, user: &mut Points) {
         user.resize(unit.len());
         if self.plain {
-            return decode_plain(&self.lower, &self.upper, unit, user);
+            return decode_plain(self, unit, user);
         }
         for (unit, user) in unit.rows().zip(user.rows_mut()) {
             self.decode_into(unit, user);
@@ -157,11 +162,11 @@ impl Space {
 
     fn decode_into(&self, unit: &[f64], user: &mut [f64]) {
         user.copy_from_slice(&self.lower);
-        for (&index, &unit) in self.axes.iter().zip(unit) {
+        for (axis, (&index, &unit)) in self.axes.iter().zip(unit).enumerate() {
             user[index] = if self.is_unscaled {
                 self.closed(index).nearest(unit)
             } else {
-                self.variables[index].decode(unit)
+                self.decode_axis(axis, unit)
             };
         }
     }
@@ -217,8 +222,8 @@ impl Space {
     #[inline]
     pub fn step_taken(&self, axis: usize, from: f64, to: f64) -> f64 {
         let variable = self.variables[self.axes[axis]];
-        let start = variable.decode(from);
-        (variable.decode(to) - start) / variable.derivative(start)
+        let start = self.decode_axis(axis, from);
+        (self.decode_axis(axis, to) - start) / variable.derivative(start)
     }
 
     /// Turns gradients in the user's units into those along the continuous axes at a point.
@@ -323,11 +328,15 @@ impl Space {
 }
 
 #[multiversion(targets("x86_64+avx2"))]
-fn decode_plain(lower: &[f64], upper: &[f64], unit: &Points, user: &mut Points) {
+fn decode_plain(space: &Space, unit: &Points, user: &mut Points) {
     for (unit, user) in unit.rows().zip(user.rows_mut()) {
-        for ((x, &unit), (&low, &high)) in user.iter_mut().zip(unit).zip(lower.iter().zip(upper)) {
+        let edges = space.lower.iter().zip(&space.upper);
+        let bounds = space.room.lower.iter().zip(&space.room.upper);
+        for ((x, &unit), ((&from, &to), (&low, &high))) in
+            user.iter_mut().zip(unit).zip(edges.zip(bounds))
+        {
             // Rounding can overshoot a bound. These comparisons also catch NaN.
-            let raw = lerp(low, high, unit);
+            let raw = lerp(from, to, unit);
             let raw = if raw > low { raw } else { low };
             *x = if raw < high { raw } else { high };
         }

@@ -78,7 +78,10 @@ impl Space {
         let size = |(i, &otherwise): (usize, &f64)| {
             let column = points.iter().skip(i).step_by(self.sizes.len());
             let largest = column.fold(0.0, |size, x| x.abs().max(size));
-            if largest >= SMALLEST_SIZE {
+            // A guess on a tight bound has most likely been clipped to it.
+            let variable = self.variables[i];
+            let is_clipped = largest == variable.lower && !variable.may_be_loose();
+            if largest >= SMALLEST_SIZE && !is_clipped {
                 largest
             } else {
                 otherwise
@@ -121,7 +124,7 @@ impl Space {
                 .unwrap_or(whole)
         });
         let window = Self::new(&narrowed.collect::<Vec<_>>()).expect("each range was checked");
-        window.with_sizes(sizes)
+        window.with_sizes(sizes).with_room_in(self)
     }
 
     fn range(&self, index: usize) -> (f64, f64) {
@@ -138,8 +141,10 @@ impl Space {
         changes.then(|| self.window(&inner.sizes, |i| narrowed(i).unwrap_or(inner.range(i))))
     }
 
-    pub fn has_window(&self, window: &Self) -> bool {
-        self.axes == window.axes && *window == self.window(&self.sizes, |i| window.range(i))
+    /// The window that has the ranges of `part`, if there is one.
+    pub fn window_like(&self, part: &Self, sizes: &[f64]) -> Option<Self> {
+        let window = self.window(sizes, |i| part.range(i));
+        (window == *part).then_some(window)
     }
 
     /// The point of the box that is nearest to 0.
@@ -222,7 +227,9 @@ impl Space {
             let is_held = (part.lower > whole.lower && (at < EDGE || x[i] == part.lower))
                 || (part.upper < whole.upper && (at > 1.0 - EDGE || x[i] == part.upper));
             let growth = GROWTH.max(((part.upper - part.lower) / window.sizes[i]).sqrt());
-            is_held.then(|| part.around(x[i], if part.log { LOG_GROWTH } else { 0.5 * growth }))
+            // A search may have gone on beyond the edge.
+            let share = (0.5 * growth).max(FOCUS_SIZES * at.abs());
+            is_held.then(|| part.around(x[i], if part.log { LOG_GROWTH } else { share }))
         })
     }
 

@@ -224,8 +224,9 @@ fn findings(auto: &mut Auto, space: &Space, stored: Findings) -> Result<(), Erro
     let are_sizes = sizes.iter().all(|size| (0.0..f64::INFINITY).contains(size));
     fits(are_sizes && sizes.len() == stored.frame.len(), "sizes")?;
     let frame = Space::new(&stored.frame).map_err(Error::damaged)?;
-    auto.optima.frame = frame.with_sizes(sizes);
-    fits(space.has_window(&auto.optima.frame), "frame")?;
+    let window = space.window_like(&frame, sizes);
+    fits(window.is_some(), "frame")?;
+    auto.optima.frame = window.unwrap_or(frame);
     for stored in stored.optima {
         fits(
             is_inside(space, &stored.x) && stored.hits < MAX_COUNT,

@@ -26,6 +26,8 @@ const PATIENT_AFTER: f64 = 200.0;
 const BEST_FEW: usize = 10;
 /// An episode leads for about this many generations or gradients after it improved the incumbent.
 const LEADING_ITERATIONS: usize = 10;
+/// The local search from the user's guess has every turn for about this many gradients.
+const GUESS_ITERATIONS: usize = 30;
 /// Polish leads only by gains of this share of the value, since it always gains something.
 const LEADING_POLISH: f64 = 1e-3;
 /// The share of the workers that an episode may fill with extra points if it does not lead.
@@ -158,9 +160,12 @@ impl Episode {
         matches!(self.phase, Phase::Refine)
     }
 
-    /// A fit's uncertainties take several requests, and a budget should not end between them.
-    pub fn keeps_the_turn(&self) -> bool {
+    /// A fit's uncertainties take several requests, and a budget should not end between them. The
+    /// user's guess is the best lead that a run has, even while its search is infeasible.
+    pub fn keeps_the_turn(&self, context: Context) -> bool {
+        let follows_guess = self.number == 0 && context.x0.is_some() && self.is_refining();
         matches!(self.phase, Phase::Measure)
+            || (follows_guess && self.entry.calls < GUESS_ITERATIONS * (self.request.dim() + 1))
     }
 
     /// The workers that its search may fill with extra points.

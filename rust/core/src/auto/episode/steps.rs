@@ -93,6 +93,15 @@ impl Episode {
         )
     }
 
+    /// Refines again in a window that holds the best point.
+    pub(super) fn follow(&mut self, run: &mut Environment) -> Option<Outcome> {
+        if self.widen_or_refocus(run.context.space) {
+            self.refine(Stage::Refined, run)
+        } else {
+            Some(Outcome::Nothing)
+        }
+    }
+
     /// A refined point is verified once its window fits it. A new best one is gauged first, and so
     /// is one in a far finer window than the frame, where a slope may have passed for flat.
     pub(super) fn settle(&mut self, is_degenerate: bool, run: &mut Environment) -> Option<Outcome> {

@@ -20,6 +20,8 @@ impl Episode {
         match (self.phase, ending.finding) {
             _ if !self.best.score.is_finite() => Some(Outcome::Nothing),
 
+            (Refine, _) if self.has_left_window() => self.follow(run),
+
             (Explore { .. } | Average, Finding::Region(region)) => self.evolve(&region, run),
             (Refine, Finding::Region(region)) if is_noisy => self.average(&region, run),
             _ if is_noisy => self.refine(Stage::Refined, run),
@@ -109,6 +111,10 @@ impl Episode {
             // Either of two values may be rounded.
             self.refinement.precision = Some(precision.max(2.0 * self.best.score.resolution()));
         }
+    }
+
+    fn has_left_window(&self) -> bool {
+        (self.best_in_window.iter()).any(|x| !(0.0..=1.0).contains(x))
     }
 
     /// Whether it set out from an evaluated point, and found none better.

@@ -34,7 +34,7 @@ impl Descent {
         };
         let lengths = (1 + context.spare_workers - if has_probes { probes } else { 0 }).min(most);
         for length in &LENGTHS[..lengths] {
-            self.push_step(length * self.line.step, points);
+            self.push_step(context, length * self.line.step, points);
         }
         if has_probes {
             let first = points[0].to_vec();

@@ -1,6 +1,7 @@
 //! L-BFGS with projection onto the box, and gradients from finite differences.
 
 mod fan;
+mod turn;
 
 use serde::{Deserialize, Serialize};
 
@@ -10,7 +11,7 @@ use crate::context::Context;
 use crate::eval::{Feedback, Member};
 use crate::numerics::lbfgs::{Lbfgs, Scaling};
 use crate::numerics::line_search::LineSearch;
-use crate::numerics::vector::{add_scaled, clip, dot, max_abs};
+use crate::numerics::vector::{add_scaled, dot, max_abs};
 use crate::numerics::{Points, Rng};
 
 /// The length of a steepest-descent step after the first, while no curvature is known.
@@ -122,18 +123,15 @@ impl Descent {
     }
 
     /// Whether a bound stops the point from moving the way of `sign` along the axis.
-    fn is_blocked(&self, axis: usize, sign: f64) -> bool {
-        let x = self.current.point[axis];
-        (x <= 0.0 && sign < 0.0) || (x >= 1.0 && sign > 0.0)
+    fn is_blocked(&self, context: Context, axis: usize, sign: f64) -> bool {
+        let (x, (least, largest)) = (self.current.point[axis], context.space.room(axis));
+        (x <= least && sign < 0.0) || (x >= largest && sign > 0.0)
     }
 
-    fn push_step(&self, length: f64, points: &mut Points) {
-        for (x, d) in points
-            .push(&self.current.point)
-            .iter_mut()
-            .zip(&self.direction)
-        {
-            *x = clip(*x + length * d);
+    fn push_step(&self, context: Context, length: f64, points: &mut Points) {
+        let point = points.push(&self.current.point);
+        for (axis, (x, d)) in point.iter_mut().zip(&self.direction).enumerate() {
+            *x = context.space.confine(axis, *x + length * d);
         }
     }
 
@@ -170,7 +168,8 @@ impl Descent {
         {
             let slope = slope / self.scale;
             // An axis held by a bound says nothing of the curvature among the free ones.
-            let held = self.step[axis] == 0.0 && self.current.point[axis] % 1.0 == 0.0;
+            let (x, (least, largest)) = (self.current.point[axis], context.space.room(axis));
+            let held = self.step[axis] == 0.0 && (x == least || x == largest);
             change[axis] = if held {
                 0.0
             } else {
@@ -191,7 +190,7 @@ impl Descent {
     fn start_line_search(&mut self, context: Context) -> Progress<'_> {
         for axis in 0..context.space.dim() {
             let downhill = -self.gradient[axis];
-            self.direction[axis] = if self.is_blocked(axis, downhill) {
+            self.direction[axis] = if self.is_blocked(context, axis, downhill) {
                 0.0
             } else {
                 downhill
@@ -216,19 +215,22 @@ impl Descent {
         let mut longest: f64 = 0.0;
         for axis in 0..context.space.dim() {
             let (x, d) = (self.current.point[axis], self.direction[axis]);
-            if d == 0.0 || self.is_blocked(axis, d) || self.is_blocked(axis, -self.gradient[axis]) {
+            if d == 0.0
+                || self.is_blocked(context, axis, d)
+                || self.is_blocked(context, axis, -self.gradient[axis])
+            {
                 self.direction[axis] = 0.0;
             } else {
-                longest = longest.max((f64::from(d > 0.0) - x) / d);
+                let (least, largest) = context.space.room(axis);
+                longest = longest.max((if d > 0.0 { largest } else { least } - x) / d);
             }
         }
-        let length = max_abs(&self.direction);
-        let slope = dot(&self.gradient, &self.direction);
-        let (shortest, predicted_gain) = (self.differences.accuracy(), -slope * self.scale);
-        if !(length > shortest && predicted_gain > self.current.score.resolution()) {
+        let predicted_gain = -dot(&self.gradient, &self.direction) * self.scale;
+        let is_long = max_abs(&self.direction) > self.differences.accuracy();
+        if !(is_long && predicted_gain > self.current.score.resolution()) {
             return self.recover();
         }
-        (self.line).start(slope, shortest / length, longest.min(1.0 / length));
+        self.aim(longest);
         self.probing = false;
         if self.iterations < ITERATIONS_TO_FORECAST {
             return Progress::Working;
@@ -244,6 +246,18 @@ impl Descent {
             score: self.current.score,
             gain_bound: self.mode.gain_factor() * (predicted_gain + self.last_gain),
         })
+    }
+
+    /// Starts a line search along the direction, up to this multiple of it.
+    fn aim(&mut self, longest: f64) {
+        let (length, slope) = (
+            max_abs(&self.direction),
+            dot(&self.gradient, &self.direction),
+        );
+        // A step crosses the window at most, or doubles the way that it has gone beyond.
+        let span = max_abs(&self.current.point).max(1.0);
+        let shortest = self.differences.accuracy() / length;
+        self.line.start(slope, shortest, longest.min(span / length));
     }
 
     fn take_step(&mut self, context: Context) -> Progress<'_> {
@@ -319,7 +333,7 @@ impl Search for Descent {
         } else if context.spare_workers > 0 {
             self.ask_fan(context, points);
         } else {
-            self.push_step(self.line.step, points);
+            self.push_step(context, self.line.step, points);
         }
     }
 
@@ -332,6 +346,9 @@ impl Search for Descent {
         }
         self.next.improve(&feedback.points[0], feedback.scores[0]);
         let change = feedback.scores[0].gap_to(self.current.score) / self.scale;
+        if change > 0.0 && self.line.is_at_first_trial() && self.turn_from_bounds(context) {
+            return Progress::Working;
+        }
         let tolerance = LINE_TOLERANCE / (context.space.dim() as f64).powf(LINE_EXPONENT);
         if self.line.tell(change, tolerance) {
             Progress::Working

@@ -1,4 +1,4 @@
-//! How SQP reaches, and stays in, the region in which the objective has values.
+//! How SQP reaches the region in which the objective has values, and keeps to curved constraints.
 
 use super::{Phase, Sqp};
 use crate::context::Context;
@@ -15,6 +15,8 @@ const BACKTRACK: f64 = 0.3;
 /// go. It cannot inside a narrow band, where it takes a few.
 const OVERSHOOT: f64 = 0.5;
 const MAX_CORRECTIONS: usize = 6;
+/// Where the objective has values outside too, a step has at most this many.
+const USUAL_CORRECTIONS: usize = 2;
 
 impl Sqp {
     /// Sets out on the shortest step into the linearised constraints.
@@ -51,20 +53,20 @@ impl Sqp {
         Progress::Working
     }
 
-    /// A second-order correction (section 15.6) to a step whose `end` broke the `constraints`.
-    /// False if there is none.
-    pub(super) fn correct_step(
-        &mut self,
-        context: Context,
-        end: &[f64],
-        constraints: &[f64],
-    ) -> bool {
-        if self.corrections >= MAX_CORRECTIONS || !constraints.iter().any(|&g| g > 0.0) {
+    /// A second-order correction (section 15.6) to a step whose end broke constraints. False if
+    /// there is none.
+    pub(super) fn correct_step(&mut self, context: Context, feedback: Feedback) -> bool {
+        let (end, constraints) = (&feedback.points[0], feedback.constraints_of(0));
+        let (overshoot, most) = if self.stays_inside {
+            (OVERSHOOT, MAX_CORRECTIONS)
+        } else {
+            (0.0, USUAL_CORRECTIONS)
+        };
+        if self.corrections >= most || !constraints.iter().any(|&g| g > 0.0) {
             return false;
         }
-        self.stays_inside = true;
         let (margin, level) = (self.inner_margin(), vec![0.0; self.step.len()]);
-        let correction = [OVERSHOOT, 0.0].into_iter().find_map(|overshoot| {
+        let correction = [overshoot, 0.0].into_iter().find_map(|overshoot| {
             let values = constraints.iter().map(|g| g + overshoot * g.max(0.0));
             let limits = self
                 .linearisation

@@ -10,7 +10,7 @@ mod interior;
 use serde::{Deserialize, Serialize};
 
 use super::differences::Differences;
-use super::linearisation::{Linearisation, Relaxed, advance};
+use super::linearisation::{Linearisation, Relaxed};
 use super::{COARSE_STEP, Ending, Forecast, Progress, Search, max_iterations};
 use crate::context::Context;
 use crate::eval::{Feedback, Member, Score};
@@ -24,6 +24,12 @@ const MARGIN: f64 = 1e-11;
 const MARGIN_IN_PROBES: f64 = 1.5;
 /// With H this multiple of I, the first step is a fifth of the box at most.
 const INITIAL_GAMMA: f64 = 0.2;
+/// After that, a step is at most the first multiple of the last, unless it is below the second length.
+const STEP_GROWTH: f64 = 3.0;
+const FREE_STEP: f64 = 0.3;
+/// A step that leaves this share of the least violation so far is taken whatever it costs. Near an
+/// optimum of the objective alone, multipliers give no price for the way to the constraints.
+const NEARLY_FEASIBLE: f64 = 0.01;
 /// Powell's damping keeps sᵀy above this share of sᵀBs (18.15).
 const DAMPING: f64 = 0.2;
 /// The merit function is exact if each penalty exceeds its multiplier (18.32), here by this factor.
@@ -34,6 +40,8 @@ const SUFFICIENT_DECREASE: f64 = 1e-4;
 const BACKTRACK: (f64, f64) = (0.1, 0.5);
 /// A step this short into the feasible side may cost more than rounding lets it gain, and is taken.
 const LANDING_STEP: f64 = 1e-7;
+/// A good step shorter than this misses a curved constraint by too little to correct.
+const MIN_CORRECTED_STEP: f64 = 1e-6;
 /// The search ends after a step this short is taken, refused, or even proposed.
 const MIN_TAKEN_STEP: f64 = 1e-8;
 const MIN_REFUSED_STEP: f64 = 1e-9;
@@ -91,6 +99,10 @@ pub struct Sqp {
     corrections: usize,
     /// The step and B times it, before any corrections.
     uncorrected: (Vec<f64>, Vec<f64>),
+    /// The change of merit that it brought.
+    uncorrected_change: f64,
+    has_backtracked: bool,
+    least_violation: Option<f64>,
 }
 
 impl Sqp {
@@ -140,7 +152,7 @@ impl Sqp {
         let (count, slopes) = (self.constraints.len(), &self.differences.slopes);
         let mut gradient: Vec<f64> = slopes.iter().copied().step_by(count + 1).collect();
         let slope = |row: usize, i: usize| slopes[row * (count + 1) + 1 + i];
-        let linearisation = Linearisation::new(context, &self.point, count, slope);
+        let linearisation = Linearisation::new(context, &self.point, count, slope).with_room();
         // Rounded values have no slope at the scale of a short probe.
         let is_flat = |i: usize| self.constraints[i] > 0.0 && linearisation.steepness(i) == 0.0;
         let is_level = self.value.is_finite() && max_abs(&gradient) == 0.0 && self.scale == 0.0;
@@ -206,6 +218,7 @@ impl Sqp {
         else {
             return self.widen_or_finish();
         };
+        let last_length = max_abs(&self.step);
         self.b_step.clone_from(&self.gradient);
         self.linearisation
             .add_weighted(&mut self.b_step, &solution.multipliers);
@@ -223,7 +236,11 @@ impl Sqp {
         if !self.predicted_change.is_finite() || max_abs(&self.step) < MIN_PROPOSED_STEP {
             return self.finish();
         }
-        (self.phase, self.corrections) = (Phase::Line, 0);
+        (self.phase, self.corrections, self.has_backtracked) = (Phase::Line, 0, false);
+        let longest = (STEP_GROWTH * last_length).max(FREE_STEP);
+        if last_length > 0.0 && max_abs(&self.step) > longest {
+            self.shorten(longest / max_abs(&self.step));
+        }
         if self.iterations < ITERATIONS_TO_FORECAST || share < 1.0 {
             return Progress::Working;
         }
@@ -244,9 +261,11 @@ impl Sqp {
     /// Takes the step if it lowers the ℓ₁ merit function (18.27) enough, or else shortens it.
     fn try_step(&mut self, context: Context, feedback: Feedback) -> Progress<'static> {
         let (score, constraints) = (feedback.scores[0], feedback.constraints_of(0));
-        if !score.value.is_finite() && self.correct_step(context, &feedback.points[0], constraints)
-        {
-            return Progress::Working;
+        if !score.value.is_finite() {
+            self.stays_inside |= constraints.iter().any(|&g| g > 0.0);
+            if self.correct_step(context, feedback) {
+                return Progress::Working;
+            }
         }
         let mut change = (score.value - self.value) / self.scale;
         for (i, penalty) in self.penalties.iter().enumerate().filter(|(_, p)| **p > 0.0) {
@@ -256,7 +275,24 @@ impl Sqp {
         let length = max_abs(&self.step);
         let lands = length < LANDING_STEP && score.is_feasible() && !self.score().is_feasible();
         let has_values = score.value.is_finite() && constraints.iter().all(|g| *g < f64::INFINITY);
-        if has_values && (lands || change < SUFFICIENT_DECREASE * self.predicted_change.min(0.0)) {
+        let least = (self.score().violation).min(self.least_violation.unwrap_or(f64::INFINITY));
+        self.least_violation = Some(least);
+        let is_good = lands
+            || score.violation < NEARLY_FEASIBLE * least
+            || change < SUFFICIENT_DECREASE * self.predicted_change.min(0.0);
+        if self.corrections == 0 {
+            self.uncorrected_change = change;
+        }
+        // A correction costs one call and an iteration n + 1, but each takes a round of all workers.
+        let may_correct = context.batch_size == 1 && !self.has_backtracked && !self.stays_inside;
+        if has_values
+            && may_correct
+            && (!is_good || (change < 0.0 && length > MIN_CORRECTED_STEP))
+            && self.correct_step(context, feedback)
+        {
+            return Progress::Working;
+        }
+        if has_values && is_good {
             self.last_gain = change.abs() * self.scale;
             if length > COARSE_STEP || self.coarse_gain == 0.0 {
                 self.coarse_gain = self.last_gain;
@@ -268,6 +304,11 @@ impl Sqp {
                 Progress::Working
             };
         }
+        let change = if has_values {
+            self.uncorrected_change
+        } else {
+            change
+        };
         let vertex = 0.5 * self.predicted_change / (self.predicted_change - change);
         self.backtrack(if vertex > BACKTRACK.0 {
             vertex.min(BACKTRACK.1)
@@ -284,12 +325,15 @@ impl Sqp {
         if max_abs(&self.step) < MIN_REFUSED_STEP {
             return self.widen_or_finish();
         }
-        self.step
-            .iter_mut()
-            .chain(&mut self.b_step)
-            .for_each(|x| *x *= factor);
-        self.predicted_change *= factor;
+        self.shorten(factor);
+        self.has_backtracked = true;
         Progress::Working
+    }
+
+    fn shorten(&mut self, factor: f64) {
+        scale(&mut self.step, factor);
+        scale(&mut self.b_step, factor);
+        self.predicted_change *= factor;
     }
 
     /// Probes that had to be widened once may still be too short for the rounding.
@@ -332,6 +376,12 @@ impl Sqp {
         } else {
             Progress::Working
         }
+    }
+}
+
+fn advance(context: Context, point: &mut [f64], step: &[f64]) {
+    for (&axis, step) in context.space.continuous_axes().iter().zip(step) {
+        point[axis] = context.space.confine(axis, point[axis] + step);
     }
 }
 
