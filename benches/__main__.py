@@ -21,6 +21,7 @@ SUITES = (
     "niching",
     "ablation",
     "constrained",
+    "cutest",
     "mixed",
     "parallel",
     "guard",
