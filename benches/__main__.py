@@ -12,6 +12,7 @@ SUITES = (
     "inexact",
     "noisy",
     "fits",
+    "blind",
     "coverage",
     "paper",
     "stopping",

@@ -89,6 +89,7 @@ def expected_ranks(values: Floats) -> Floats:
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_comparison(parser, runs=5)
+    parser.add_argument("--each", action="store_true", help="give the values at every budget")
 
 
 def report(args: Namespace) -> str:
@@ -100,13 +101,14 @@ def report(args: Namespace) -> str:
         [list(runner.scores(solver, cases).values()) for solver in solvers],
         (len(solvers), len(names), len(seeds), len(BUDGETS)),
     )
-    tables = []
+    ranks, tables, columns = [], [], [solver.name for solver in solvers]
     for budget, found in zip(BUDGETS, values.transpose(3, 1, 0, 2), strict=True):
+        means = np.mean([expected_ranks(runs) for runs in found], axis=0)
+        ranks.append([f"After {budget:,} calls", *(f"{rank:.2f}" for rank in means)])
         rows = [
             [f"{name}, n = {len(problems[name]()[1])}", *(f"{m:.6g}" for m in np.median(runs, 1))]
             for name, runs in zip(names, found, strict=True)
         ]
-        ranks = np.mean([expected_ranks(runs) for runs in found], axis=0)
-        rows.append(["Mean rank", *(f"{rank:.2f}" for rank in ranks)])
-        tables.append(table([f"After {budget:,} calls", *(s.name for s in solvers)], rows))
-    return "\n\n".join(tables)
+        if args.each or budget == BUDGETS[-1]:
+            tables.append(table([f"After {budget:,} calls", *columns], rows))
+    return "\n\n".join([table(["Mean rank", *columns], ranks), *tables])

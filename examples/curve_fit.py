@@ -1,4 +1,4 @@
-"""Fit a ringing signal from bounds alone. A local fit settles on the wrong frequency.
+"""Fit a ringing signal with no guess and no bounds. A local fit settles on the wrong frequency.
 
 Needs scipy for the comparison, and matplotlib.
 """
@@ -19,12 +19,11 @@ def ringing(
 truth = (2.0, 0.6, 3.7, 1.0)
 t = np.linspace(0, 3, 90)
 measured = ringing(t, *truth) + np.random.default_rng(0).normal(0, 0.2, t.size)
-bounds = [(0, 5), (0, 2), (0.1, 10), (-np.pi, np.pi)]
 
-fit = ceraf.fit(ringing, t, measured, bounds, sigma=0.2, seed=1)
+fit = ceraf.fit(ringing, t, measured, sigma=0.2, seed=1)
 print(fit)
 
-local, _ = optimize.curve_fit(ringing, t, measured, p0=np.ones(4), bounds=np.transpose(bounds))
+local, _ = optimize.curve_fit(ringing, t, measured, p0=np.ones(4))
 print(f"\nThe true frequency is {truth[2]}; from a guess of 1, curve_fit finds {local[2]:.3f}.")
 
 ceraf.plot.fit(fit)

@@ -107,6 +107,7 @@ class Reply:
         timed_out: bool = False,
         seconds: float | None = None,
         outputs: str | None = None,
+        differences: _Floats | None = None,
     ) -> Self: ...
     @property
     def value(self) -> float | None:
@@ -140,6 +141,7 @@ class Run:
     notes: str  # free text that the Python side keeps in the checkpoint
     def set_limits(self, max_evals: int | None, target: float | None, converge: bool) -> None:
         """Limits cut a run short and never steer it. `converge` turns on `auto`'s own rule."""
+    def set_data(self, inputs: list[_Floats], size: float, baseline: _Floats) -> None: ...
     def set_linear(self, gradients: Sequence[Sequence[tuple[int, float]]]) -> None:
         """The nonzero slopes, by variable, of the first constraint values. They are not stored."""
     def use_batch_size(self, size: int) -> None:
@@ -192,6 +194,23 @@ class Run:
         """
     def drive_native(self, objective: Native, seconds: float, one_batch: bool) -> None:
         """`drive` for a compiled objective, with the GIL released and signals not checked."""
+
+@final
+class PlainMisfit:
+    """Calls `model(x, *positional, *args, **keywords)`, and gives the reply for `(y, sigma)`.
+
+    `on_other` gets what the model returns if that is no array like `y`, and `on_error` its errors.
+    """
+
+    def __new__(
+        cls,
+        call: tuple[Callable[..., object], object, tuple[object, ...], Sequence[str]],
+        gets_numpy_floats: bool,
+        data: tuple[_Floats, _Floats | None],
+        on_other: Callable[[object], object],
+        on_error: Callable[[BaseException], object],
+    ) -> Self: ...
+    def __call__(self, parameters: _Floats) -> object: ...
 
 @final
 class Caller:

@@ -50,6 +50,8 @@ def optimize(
     with RunFiles(keywords.checkpoint, keywords.record) as files:
         run = files.resume_or_start(setup, start, objective, adopt)
         _prepare(run, objective, workers, keywords)
+        if squares and squares.misfit:
+            squares.misfit.describe_to(run)
         files.open_record(run, objective)
         files.open_keep(run, objective, workers.size)
         try:

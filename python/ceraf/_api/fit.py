@@ -1,7 +1,6 @@
 """`least_squares` and `fit`."""
 # mypy: disable-error-code="empty-body"
 
-import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, cast
@@ -12,12 +11,18 @@ from ceraf._api.call import as_tuple, optimize
 from ceraf._api.keywords import Keywords, done_by
 from ceraf._api.squares import Squares
 from ceraf._checks import flag, refusal
-from ceraf._problem.bounds import bounds_or_open, check_not_scipys_form, list_bounds, read_bounds
+from ceraf._problem.bounds import (
+    bounds_or_open,
+    check_not_scipys_form,
+    is_open,
+    list_bounds,
+    read_bounds,
+)
 from ceraf._problem.constraints import read_constraints
 from ceraf._problem.data import Misfit, Model
 from ceraf._problem.fitting.datasets import Data
 from ceraf._problem.fitting.likelihood import Gaussian, Likelihood, Poisson
-from ceraf._problem.names import ByKeyword, check_signature
+from ceraf._problem.names import ByKeyword, Names, check_signature, takes_keywords
 from ceraf._problem.outcome import Outcome
 from ceraf._problem.residuals import LOSSES, LOSSES_OF_FIT, make_loss
 from ceraf._problem.types import (
@@ -54,7 +59,7 @@ def _fit(
     model: Callable[..., object],
     x: object,
     y: object,
-    bounds: BoundsLike,
+    bounds: BoundsLike | None,
     sigma: object,
     sigma_x: object,
     absolute_sigma: bool,
@@ -64,19 +69,20 @@ def _fit(
     keywords: Keywords,
 ) -> Fit:
     from ceraf._problem.fitting.reading import read_data  # slow to import
+    from ceraf._problem.fitting.signature import read_parameters
 
     if not callable(model):
         raise TypeError(refusal("model", "be callable", model))
     if flag("vectorized", keywords.vectorized):
         raise ValueError(refusal("vectorized", "be False for fit", keywords.vectorized))
-    bounds = _listed(bounds)
-    extra, by_name = as_tuple(keywords.args), None
-    input_name, *names = _argument_names(model, len(bounds))
-    if isinstance(bounds, Mapping):
-        by_name, names = read_bounds(bounds, keywords.integrality, keywords.log_scale)[1], []
-        check_signature("model", model, x, *extra, **dict.fromkeys(by_name.names))
-    else:
-        check_signature("model", model, x, *bounds, *extra)
+    check_not_scipys_form(bounds)
+    given = read_parameters(model, bounds, keywords.x0, as_tuple(keywords.args))
+    variables, names = read_bounds(given.bounds, keywords.integrality, keywords.log_scale)
+    by_name = dict.fromkeys(names.names[given.positional :])
+    check_signature("model", given.model, x, *range(given.positional), *given.args, **by_name)
+    keywords = replace(keywords, args=(), x0=given.x0)
+    if bounds is None:
+        keywords = replace(keywords, constraints=_either_way(keywords.constraints, names))
     core_loss = make_loss(loss, f_scale, LOSSES_OF_FIT)
     if loss == "poisson" and not (sigma is None and sigma_x is None):
         name = "sigma_x" if sigma is None else "sigma"
@@ -84,9 +90,21 @@ def _fit(
             f"{name} must be None with loss='poisson': counts have errors of their own"
         )
     data = read_data(x, y, sigma, sigma_x, nan_policy)
-    misfit = Misfit(Model(model, by_name, extra, input_name), data, _likelihood(data, loss))
-    squares = Squares(core_loss, None, flag("absolute_sigma", absolute_sigma), misfit, names)
-    return _run(misfit, bounds, replace(keywords, args=()), squares)
+    called = Model(
+        given.model, names, given.positional, given.args, given.input_name, is_open(variables)
+    )
+    misfit = Misfit(called, data, _likelihood(data, loss))
+    squares = Squares(core_loss, None, flag("absolute_sigma", absolute_sigma), misfit, given.labels)
+    return _run(misfit, given.bounds, keywords, squares)
+
+
+def _either_way(constraints: Any, names: Names) -> Any:
+    """With no bounds to say which, a constraint may take the parameters by name or as an array."""
+    if not isinstance(constraints, list | tuple):
+        constraints = [] if constraints is None else [constraints]
+    plain = filter(callable, constraints)
+    by_name = all(len(names.names) == 1 or takes_keywords(fun, names.names, ()) for fun in plain)
+    return read_constraints(constraints, len(names.integer), names if by_name else None)
 
 
 def _likelihood(data: Data, loss: str) -> Likelihood:
@@ -171,7 +189,7 @@ def fit(
     model: Callable[..., Measurements],
     x: object,
     y: Measurements,
-    bounds: BoundsLike,
+    bounds: BoundsLike | None = None,
     *,
     sigma: Measurements | None = None,
     sigma_x: Measurements | None = None,
@@ -202,14 +220,16 @@ def fit(
     asynchronous: bool = False,
     record: Path | None = None,
 ) -> Fit:
-    """Fits `model(x, *params)` to `y`, from bounds alone.
+    """Fits `model(x, *params)` to `y`. It needs neither a guess nor bounds.
 
     Args:
-        model: Returns an array of the shape of `y`. With a dict of bounds, it gets the parameters
-            as keywords.
+        model: Returns an array of the shape of `y`. With no bounds, its signature names the
+            parameters, and a default there is a guess.
         x: The model's input: numbers, which it gets as a float array, or any other object.
         y: The measurements, real or complex. Masked ones are left out. A list of arrays of
             different lengths is several data sets, for which the model returns such a list.
+        bounds: A pair for each parameter, or a dict with limits for some of them. The model then
+            gets keywords, and one that is left out keeps its default if it has one.
         sigma: Their standard deviations, as one number or one each, or their covariance matrix.
         sigma_x: The standard deviations of `x`, for orthogonal distance regression.
         absolute_sigma: Take `sigma` as it is, and do not scale it to the scatter of the residuals.
@@ -218,14 +238,3 @@ def fit(
 
     The other arguments are those of `least_squares`. A first guess, if there is one, is `x0`.
     """
-
-
-def _argument_names(model: Callable[..., object], count: int) -> list[str]:
-    """Of the input and the parameters: from the model's signature, as far as that has them."""
-    try:
-        parameters = list(inspect.signature(model).parameters.values())
-    except (TypeError, ValueError):
-        parameters = []
-    names = [p.name for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD][: count + 1] or ["x"]
-    rest = next((p.name for p in parameters if p.kind is p.VAR_POSITIONAL), "p")
-    return names + [f"{rest}[{i}]" for i in range(count + 1 - len(names))]

@@ -56,6 +56,8 @@ def done_by(job: Callable[..., R]) -> Callable[[Callable[P, R]], Callable[P, R]]
 
         @functools.wraps(declared)
         def function(*args: P.args, **kwargs: P.kwargs) -> R:
+            if "p0" in kwargs:  # as `curve_fit` calls it
+                raise TypeError("p0 is no keyword of ceraf's; a first guess, if any, is x0")
             declared(*args, **kwargs)  # Python's own error for a missing or unknown argument
             given: dict[str, Any] = defaults | dict(zip(parameters, args, strict=False)) | kwargs
             shared = {field.name: given.pop(field.name) for field in fields(Keywords)}

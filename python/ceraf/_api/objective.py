@@ -10,6 +10,7 @@ from ceraf import _core
 from ceraf._api.keywords import Keywords
 from ceraf._checks import flag, refusal, seconds
 from ceraf._evaluate.objective import Objective
+from ceraf._problem.bounds import is_open
 from ceraf._problem.compiled import Pointer, as_pointer, is_built_in
 from ceraf._problem.constraints import in_calling_order, make_constraints
 from ceraf._problem.data import Misfit
@@ -52,7 +53,7 @@ def make_objective(
         for constraint in make_constraints(keywords.constraints, variables, by_name)
     ]
     return Objective(
-        Residuals(fun) if is_fit else fun,
+        Residuals(fun, is_open(setup["variables"])) if is_fit else fun,
         args,
         in_calling_order(constraints, linear_first="auto" in setup["method"]),
         vectorized,

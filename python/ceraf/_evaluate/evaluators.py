@@ -29,10 +29,11 @@ class SerialEvaluator(Evaluator):
     """Calls the objective here, from the core's loop. With `saving`, the run is always current."""
 
     def __init__(self, run: _core.Run, objective: Objective, saving: bool) -> None:
-        self._run, self._caller, self._saving = run, objective.caller, saving
+        self._run, self._objective, self._saving = run, objective, saving
 
     def advance(self, seconds: float, one_batch: bool) -> None:
-        _core.drive(self._run, self._caller, seconds, one_batch, self._saving)
+        with self._objective.quietly():
+            _core.drive(self._run, self._objective.caller, seconds, one_batch, self._saving)
 
 
 class NativeEvaluator(Evaluator):

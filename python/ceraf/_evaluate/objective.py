@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
@@ -16,9 +17,11 @@ from ceraf import _core
 from ceraf._checks import Floats
 from ceraf._problem.compiled import as_native
 from ceraf._problem.constraints import Constraint
+from ceraf._problem.data import Misfit
 from ceraf._problem.external.errors import CommandError, CommandTimeoutError
 from ceraf._problem.names import Names
 from ceraf._problem.outcome import in_full, to_replies, to_reply
+from ceraf._problem.residuals import Residuals
 
 if TYPE_CHECKING:
     from ceraf._problem.external.kept import Kept
@@ -64,8 +67,14 @@ class Objective:
     @cached_property
     def caller(self) -> _core.Caller:
         fun = as_native(self.fun, threads=1) or self.fun
+        if isinstance(fun, Residuals) and isinstance(fun.fun, Misfit):
+            fun = fun.fun.in_core(fun)
         on_error = partial(_on_error, self.skipped, self.names)
         return _core.Caller(fun, self.args, self.constraints, to_reply, on_error)
+
+    def quietly(self) -> AbstractContextManager[object]:
+        """A fit tries parameters at which models overflow, and numpy need not say so."""
+        return np.errstate(all="ignore") if isinstance(self.fun, Residuals) else nullcontext()
 
     def shares(self, run: _core.Run, workers: int, seconds_a_call: float = math.inf) -> list[Share]:
         """Splits what is pending of the batch into points, or even shares if calls are quick."""
@@ -109,9 +118,10 @@ class Objective:
         return _failed(error, self.names.describe(x), timed_out)
 
     def _evaluate(self, points: Floats) -> Replies:
-        if self.vectorized and not self.constraints:
-            return self._call_with_rows(points)
-        return self.caller.evaluate(points, self._call_with_rows if self.vectorized else None)
+        with self.quietly():
+            if self.vectorized and not self.constraints:
+                return self._call_with_rows(points)
+            return self.caller.evaluate(points, self._call_with_rows if self.vectorized else None)
 
     def _call_with_rows(self, points: Floats) -> Replies:
         skippable = True

@@ -50,6 +50,10 @@ def bounds_or_open(bounds: BoundsLike | None, x0: Any) -> BoundsLike:
     return [(None, None)] * (shape[-1] if shape else 1)
 
 
+def is_open(variables: list[_core._Variable]) -> bool:
+    return any(math.isinf(v["lower"]) or math.isinf(v["upper"]) for v in variables)
+
+
 def _is_number(item: object) -> bool:
     return is_real(item) and np.ndim(item) == 0  # type: ignore[arg-type]
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from ceraf._problem.outputs import one_for_each, to_json
 
 LOSSES = ("linear", "soft_l1", "huber", "cauchy", "arctan")
 LOSSES_OF_FIT = (*LOSSES, "poisson")  # which needs the counts, and not only residuals
+# How `math` words it, before Python 3.14 and since.
+_OUT_OF_DOMAIN = ("math domain error", "expected a nonnegative input", "expected a positive input")
 
 
 def make_loss(loss: object, f_scale: object, allowed: tuple[str, ...]) -> _core._Loss:
@@ -26,30 +29,58 @@ def make_loss(loss: object, f_scale: object, allowed: tuple[str, ...]) -> _core.
     return {"kind": kind, "scale": real("f_scale", f_scale), "is_deviance": is_deviance}
 
 
+class Linearised(NamedTuple):
+    """Residuals that are not linear in a fit's curve, beside weighted differences that are."""
+
+    residuals: Floats
+    differences: Floats
+
+
 @dataclass(frozen=True)
 class Residuals:
     """`fun` may return a `Refused` of its own."""
 
     fun: Callable[..., object]
+    is_open: bool = False  # no bounds say where the model is defined
 
     def __call__(self, x: Floats, *args: object) -> object:
-        try:
-            # A search tries parameters at which models overflow. Such points just rank last.
-            with np.errstate(all="ignore"):
+        if x.ndim == 1:
+            try:
                 returned = self.fun(x, *args)
-        except OverflowError:
-            if x.ndim == 2:
-                raise
-            return math.nan
+            except Exception as error:
+                return self.on_error(error)
+            return as_reply(returned)
+        returned = self.fun(x, *args)
         try:
-            return _reply(returned) if x.ndim == 1 else _replies(returned, len(x))
+            return _replies(returned, len(x))
         except (TypeError, ValueError) as error:
-            return Refused(error) if x.ndim == 1 else [Refused(error)] * len(x)
+            return [Refused(error)] * len(x)
+
+    def on_error(self, error: BaseException) -> float:
+        """A search tries parameters at which models overflow. Such points just rank last."""
+        if isinstance(error, OverflowError) or (self.is_open and _is_maths(error)):
+            return math.nan
+        raise error
+
+
+def as_reply(returned: object) -> _core.Reply | Refused:
+    try:
+        return _reply(returned)
+    except (TypeError, ValueError) as error:
+        return Refused(error)
+
+
+def _is_maths(error: BaseException) -> bool:
+    """What `math` and `numpy.linalg` raise where numpy's functions would give NaN."""
+    is_out_of_domain = type(error) is ValueError and str(error).startswith(_OUT_OF_DOMAIN)
+    return isinstance(error, ArithmeticError | np.linalg.LinAlgError) or is_out_of_domain
 
 
 def _reply(returned: object) -> _core.Reply:
     if isinstance(returned, Refused):
         raise returned.error
+    if isinstance(returned, Linearised):
+        return _core.Reply(0.0, None, returned.residuals, differences=returned.differences)
     constraints = outputs = None
     if isinstance(returned, Outcome):
         constraints = constraint_values("Outcome.constraints", returned.constraints).flatten()

@@ -11,7 +11,7 @@ import numpy as np
 
 from ceraf._checks import Floats
 from ceraf._notes import caller_level
-from ceraf._result.fields import FitFields, labels
+from ceraf._result.fields import FitFields, labels, spacings
 from ceraf._result.report import point
 from ceraf._result.source import Source
 from ceraf._result.statistics import student_t
@@ -55,8 +55,9 @@ def intervals(fit: FitFields, source: Source, level: float) -> Floats:
         return limits
 
     profiles = _Profiles(fit, source, max(rise, source.rounding), fit.x, fit.fun)
-    limits[is_free & fit.integrality] = np.nan
-    for index in np.flatnonzero(is_free & ~fit.integrality).tolist() if profiles.rise else ():
+    is_discrete = spacings(fit) > 0
+    limits[is_free & is_discrete] = np.nan
+    for index in np.flatnonzero(is_free & ~is_discrete).tolist() if profiles.rise else ():
         step = errors * fit.stderr[index]
         limits[index] = [profiles.limit(index, side, step) for side in (-1, 1)]
     if fit.fun - profiles.lowest > max(_BETTER_FIT * rise, source.rounding):
@@ -127,7 +128,8 @@ class _Profiles:
             with np.errstate(all="ignore"):
                 slopes = side * fit.covariance[index] / fit.covariance[index, index]
         bounds = fit.bounds.copy()
-        bounds[fit.integrality] = fit.x[fit.integrality, None]
+        is_discrete = spacings(fit) > 0
+        bounds[is_discrete] = fit.x[is_discrete, None]
         bounds[index] = np.clip(fit.x[index] + side * distance, *fit.bounds[index])
         with np.errstate(all="ignore"):
             ahead = fit.x + distance * slopes

@@ -12,6 +12,7 @@ from ceraf._checks import Floats
 from ceraf._problem.data import Misfit
 from ceraf._problem.fitting.likelihood import Poisson
 from ceraf._problem.setup import free_variables
+from ceraf._result.fields import Stop
 from ceraf._result.result import Fit, Result
 from ceraf._result.source import Refit, Source
 from ceraf._result.statistics import information_criteria
@@ -20,6 +21,17 @@ from ceraf._run.uncertainty import LinearModel, uncertainty
 
 # An input is far from 0 if its least size is this many times its range.
 _FAR_FROM_ZERO = 1e3
+# By this many calls for each parameter, the search has tried the scales of the data.
+_CALLS_TO_TRY_SCALES = 100
+_FLAT = 0.01  # r squared
+# Doubling a parameter without effect changes the residuals by less than this share.
+_WEAK = 0.01
+# A measurement is of the best fit if their values agree within this share.
+_SAME_VALUE = 0.01
+_UNTRIED = (
+    "The curve is flat, misses the data or does not depend on some parameter, and the search has "
+    "had too few calls to try other scales."
+)
 
 
 def fit_of(
@@ -46,9 +58,15 @@ def fit_of(
     variance = 1.0 if knows_scatter else result.fun / dof if dof else None
     found = uncertainty(result, linear, free, variance, _far_input(misfit) if misfit else None)
     rounding = linear.rounding() if linear else 0.0
+    r_squared = described.likelihood.r_squared(residuals) if described else math.nan
     warnings = []
+    if dof and math.isfinite(result.fun) and result.fun > rounding:
+        warnings += long_stretches(residuals, described)
+    if _may_be_a_plateau(
+        result, linear, len(free), r_squared < _FLAT or bool(described and warnings)
+    ):
+        result = replace(result, success=False, message=f"{_UNTRIED} {result.message}")
     if dof and math.isfinite(result.fun):
-        warnings += long_stretches(residuals, described) if result.fun > rounding else []
         if counts:
             warnings += unlikely_deviance(result.fun, dof)
         elif _has_sigma(misfit, absolute_sigma) and _is_plain(setup):
@@ -64,11 +82,23 @@ def fit_of(
         caveats=tuple(found.caveats),
         aic=aic,
         bic=bic,
-        r_squared=described.likelihood.r_squared(residuals) if described else math.nan,
+        r_squared=r_squared,
         _is_deviance=counts is not None,
         _warnings=tuple(warnings),
         _source=Source(misfit, refit, knows_scatter, rounding, is_inexact, found.held),
     )
+
+
+def _may_be_a_plateau(result: Result, linear: LinearModel | None, free: int, misses: bool) -> bool:
+    """A descent that ends where parameters have no effect shows nothing about the best fit."""
+    is_cut_short = result.success and result.stop in (Stop.MAX_EVALS, Stop.MAX_TIME)
+    if not is_cut_short or result.nfev >= _CALLS_TO_TRY_SCALES * free:
+        return False
+    if linear is None or not math.isclose(linear.value, result.fun, rel_tol=_SAME_VALUE):
+        return misses
+    effects = np.hypot.reduce(linear.factor, axis=0) * np.abs(linear.x[linear.variables])
+    is_weak = effects < _WEAK * math.sqrt(result.fun)
+    return not linear.factor.any(axis=0).all() or (misses and bool(is_weak.any()))
 
 
 def _has_sigma(misfit: Misfit | None, absolute_sigma: bool) -> bool:

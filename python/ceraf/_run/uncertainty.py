@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ceraf import _core
 from ceraf._checks import Floats
-from ceraf._result.fields import Fields, labels
+from ceraf._result.fields import Fields, labels, spacings
 
 # With each column scaled to length 1, smaller singular values are within the error of the slopes.
 _MIN_SINGULAR = 1e-8
@@ -160,8 +160,9 @@ def uncertainty(
         return found.withhold(free, f"No uncertainties: {reason}.")
     if result.noise:
         return found.withhold(free, "No uncertainties: the residuals change from call to call.")
-    if result.integrality[list(free)].all():
-        return found.withhold(free, "No uncertainties: every parameter is an integer or a choice.")
+    if spacings(result)[list(free)].all():
+        reason = "every parameter is an integer or a choice, or has a step"
+        return found.withhold(free, f"No uncertainties: {reason}.")
     if linear is None or result.violation > 0:
         return found.withhold(free, _NOT_CONVERGED)
     # Far from 0 a probe is long, and may overflow where there is no edge.
@@ -200,8 +201,10 @@ def uncertainty(
 
     root = np.linalg.solve(np.linalg.cholesky(correction), root.T).T
     found.covariance[np.ix_(kept, kept)] = variance * (root @ root.T)
-    whole = [i for i in free if result.integrality[i]]
-    found.held = (*whole, *on_bound)
+    stepped = [i for i in free if result._steps[i]]
+    whole = [i for i in free if result.integrality[i] and i not in stepped]
+    found.held = (*whole, *stepped, *on_bound)
+    found.withhold(stepped, "No uncertainty for a parameter with a step ({}); " + _HELD)
     found.withhold(whole, "No uncertainty for an integer or a choice ({}); " + _HELD)
     found.withhold(on_bound, "No uncertainty for a parameter on a bound ({}); " + _HELD)
     found.withhold(kept[is_idle].tolist(), "The data do not depend on {}.")

@@ -226,6 +226,9 @@ impl<'a, 'py> Calls<'a, 'py> {
     }
 
     fn convert(&self, value: &Bound<'py, PyAny>, point: &[f64]) -> PyResult<Reply> {
+        if value.is_instance_of::<Reply>() {
+            return Reply::from_python(value);
+        }
         match self.caller.to_reply.bind(value.py()).call1((value,)) {
             Ok(reply) => Reply::from_python(&reply),
             Err(error) => self.on_error(error, point, false),

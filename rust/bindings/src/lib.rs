@@ -10,6 +10,7 @@ mod deadline;
 mod drive;
 mod function;
 mod hooks;
+mod misfit;
 mod native;
 mod reply;
 mod run;
@@ -26,6 +27,7 @@ mod _core {
         hooks::{
             Rng, Zones, differential, local_mutation, mutation, simplified_differential, tournament,
         },
+        misfit::PlainMisfit,
         native::Native,
         reply::Reply,
         run::{Run, check_method, check_setup},

@@ -31,9 +31,10 @@ pub struct Reply {
 #[pymethods]
 impl Reply {
     #[new]
+    #[expect(clippy::too_many_arguments, reason = "they are keywords in Python")]
     #[pyo3(signature = (
         value, constraints=None, residuals=None, failure=None, timed_out=false, seconds=None,
-        outputs=None
+        outputs=None, differences=None
     ))]
     fn new(
         value: Option<f64>,
@@ -43,12 +44,16 @@ impl Reply {
         timed_out: bool,
         seconds: Option<f64>,
         outputs: Option<String>,
+        differences: Option<PyReadonlyArray1<f64>>,
     ) -> PyResult<Self> {
         let floats = |array: Option<PyReadonlyArray1<f64>>| array.as_ref().map(flatten).transpose();
         Ok(Self {
             value,
             constraints: floats(constraints)?.unwrap_or_default(),
-            residuals: floats(residuals)?.map(Residuals::new),
+            residuals: match (floats(residuals)?, floats(differences)?) {
+                (Some(values), Some(other)) => Some(Residuals::with_differences(values, other)),
+                (values, _) => values.map(Residuals::new),
+            },
             outputs,
             failure,
             timed_out,
@@ -76,6 +81,7 @@ impl Reply {
             self.timed_out,
             self.seconds,
             &self.outputs,
+            (self.residuals.as_ref()).and_then(|r| array(r.own_differences()?)),
         )
             .into_pyobject(py)
     }

@@ -1,11 +1,11 @@
 //! The core's run as a Python class.
 
-use ceraf_core::{Limits, Settings, Setup};
-use numpy::{PyArray1, PyArray2, PyArrayMethods};
+use ceraf_core::{Data, Limits, Settings, Setup};
+use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pythonize::{depythonize, pythonize};
 
-use crate::convert::{guard, value_error};
+use crate::convert::{flatten, guard, value_error};
 use crate::deadline::Deadline;
 use crate::native::Native;
 use crate::reply::Reply;
@@ -68,6 +68,18 @@ impl Run {
             target,
             converge,
         };
+    }
+
+    #[expect(clippy::needless_pass_by_value, reason = "PyO3 extracts owned values")]
+    fn set_data(
+        &mut self,
+        inputs: Vec<PyReadonlyArray1<f64>>,
+        size: f64,
+        baseline: PyReadonlyArray1<f64>,
+    ) -> PyResult<()> {
+        let inputs = inputs.iter().map(flatten).collect::<PyResult<Vec<_>>>()?;
+        self.0.data = Some(Data::new(&inputs, size, flatten(&baseline)?));
+        Ok(())
     }
 
     fn set_linear(&mut self, gradients: Vec<Vec<(usize, f64)>>) {

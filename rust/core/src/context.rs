@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::eval::{Archive, Loss};
+use crate::eval::{Archive, Data, Loss};
 use crate::numerics::qp::Sparse;
 use crate::space::Space;
 
@@ -23,6 +23,8 @@ pub struct Context<'a> {
     pub linear: &'a [Sparse],
     /// Set in a least-squares run.
     pub loss: Option<Loss>,
+    /// Set if that fits a model to data.
+    pub data: Option<&'a Data>,
     pub accuracy: Accuracy,
     /// Inexact values are good to about single precision, so slopes can still be taken.
     pub errors_are_fine: bool,

@@ -32,7 +32,7 @@ mod store;
 
 pub use auto::switches;
 pub use error::Error;
-pub use eval::{Evaluation, Residuals, Score, Status};
+pub use eval::{Data, Evaluation, Residuals, Score, Status};
 pub use functions::Function;
 pub use numerics::Rng;
 pub use paper::{operators, tournament};

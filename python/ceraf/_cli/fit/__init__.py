@@ -17,9 +17,9 @@ from ceraf._result.scales import as_text
 _PASSED_ON = ("absolute_sigma", "loss", "f_scale", "max_evals", "max_time", "seed", "progress")
 _PLOT_DPI = 150
 EXAMPLES = """examples:
-  ceraf fit decay.csv "signal = a * exp(-time / tau) + c" --bounds a=0:10 tau=0:5 c=-1:1
-  ceraf fit scope.txt "v = a * t^2" --column t="Time (s)" v=2 --bounds a=0:9 --sigma 0.1 --json
-  ceraf fit hist.csv "n = h * exp(-x / w)" --bounds h=0:1e4 w=0:9 --loss poisson --plot fit.png"""
+  ceraf fit decay.csv "signal = a * exp(-time / tau) + c"
+  ceraf fit scope.txt "v = a * t^2" --column t="Time (s)" v=2 --bounds a=0:inf --sigma 0.1 --json
+  ceraf fit hist.csv "n = h * exp(-x / w)" --loss poisson --plot fit.png"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the problem").add_argument
     add("file", help="a table of text: CSV, or with semicolons, tabs or spaces")
     add("formula", help="COLUMN = FORMULA; names that are no columns are parameters")
-    add("--bounds", **several, metavar="NAME=LOW:HIGH", help="for each parameter")
+    add("--bounds", **several, metavar="NAME=LOW:HIGH", help="limits for some parameters")
     add("--sigma", metavar="COLUMN", help="the errors: a column, a number or a formula of columns")
     add("--sigma-x", metavar="COLUMN", help="the same for the input")
     add("--absolute-sigma", action="store_true", help="do not scale the errors to the scatter")

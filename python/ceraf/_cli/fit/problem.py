@@ -90,7 +90,7 @@ def read_problem(options: argparse.Namespace) -> Problem:
         "model": FormulaModel(right, tuple(inputs)),
         "x": x[0] if len(x) == 1 else x,
         "y": y,
-        "bounds": {name: bounds[name] for name in parameters},
+        "bounds": {name: bounds.get(name, (None, None)) for name in parameters},
         "sigma": sigma,
         "sigma_x": sigma_x,
     }
@@ -137,9 +137,6 @@ def _parameters(
                 f"--bounds names {name!r}, which is {kind}; the parameters are "
                 f"{', '.join(parameters)}"
             )
-    if unbounded := [name for name in parameters if name not in bounds]:
-        wanted = " ".join(f"{name}=LOW:HIGH" for name in unbounded)
-        raise ValueError(f"every parameter needs a range; add --bounds {wanted}")
     return parameters
 
 

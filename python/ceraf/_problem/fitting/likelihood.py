@@ -26,7 +26,8 @@ _NEGLIGIBLE_COUNT = 1e-3
 
 
 class Likelihood(Protocol):
-    def residuals(self, curve: Curve) -> Floats: ...
+    def residuals(self, values: Floats, curve: Curve) -> Floats:
+        """From the `values` of the curve at the data's own inputs."""
 
     def weighted(self, differences: Floats) -> Floats:
         """Differences in y over their standard deviations, as far as the data alone tell those."""
@@ -44,8 +45,8 @@ class Gaussian:
 
     data: Data
 
-    def residuals(self, curve: Curve) -> Floats:
-        return self.weighted(curve(self.data.x) - self.data.measured)
+    def residuals(self, values: Floats, curve: Curve) -> Floats:
+        return self.weighted(values - self.data.measured)
 
     def weighted(self, differences: Floats) -> Floats:
         sets = self.data.sets
@@ -92,8 +93,8 @@ class Poisson:
                     f"{each.y[place]} in row {place[0]}. Fit a background; do not subtract it."
                 )
 
-    def residuals(self, curve: Curve) -> Floats:
-        return self._of_means(curve(self.data.x))
+    def residuals(self, values: Floats, curve: Curve) -> Floats:
+        return self._of_means(values)
 
     def weighted(self, differences: Floats) -> Floats:
         return differences / np.sqrt(self._divisors)

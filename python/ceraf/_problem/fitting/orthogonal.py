@@ -45,10 +45,10 @@ class Orthogonal:
                 "sigma_x must be given for as many inputs in each data set; 0 is exact"
             )
 
-    def residuals(self, curve: Curve) -> Floats:
+    def residuals(self, values: Floats, curve: Curve) -> Floats:
         sigma_x = self._sigma_x
         # Shifts are in standard deviations of x, and heights above the data in those of y.
-        shifts, heights = np.zeros_like(sigma_x), self._heights(curve, self._x)
+        shifts, heights = np.zeros_like(sigma_x), self.weighted(values - self.data.measured)
         squares, signs = heights**2, heights
         reach = np.where(np.isfinite(heights), 1.0, 0.0)
         for _ in range(_MAX_ITERATIONS):

@@ -12,6 +12,8 @@ pub struct Incumbent {
     pub state: State,
     /// It came from outside the run, and the next episode is to refine it.
     pub is_given: bool,
+    /// It is the plainest form of a fit, and yields only to a score that beats this.
+    pub bar: Option<Score>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -34,6 +36,10 @@ impl Incumbent {
     #[inline]
     pub fn improve(&mut self, table: &Table) -> Option<&[f64]> {
         let row = best_index(&table.scores);
+        if self.bar.is_some_and(|bar| !table.scores[row].beats(bar)) {
+            return None;
+        }
+        self.bar = None;
         let unknown = || Member::new(&table.points[row], Score::UNKNOWN);
         let best = self.best.get_or_insert_with(unknown);
         best.improve(&table.points[row], table.scores[row])
@@ -41,6 +47,10 @@ impl Incumbent {
                 self.residuals = table.residuals.get(&row).cloned();
                 &best.point[..]
             })
+    }
+
+    pub fn prefer(&mut self, best: Member, residuals: Residuals, bar: Score) {
+        (self.best, self.residuals, self.bar) = (Some(best), Some(residuals), Some(bar));
     }
 
     pub fn finder(&self) -> Option<usize> {

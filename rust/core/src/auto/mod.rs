@@ -23,15 +23,15 @@ use serde::{Deserialize, Serialize};
 
 use crate::context::Context;
 use crate::error::{Error, require};
-use crate::eval::{Member, Residuals, Table};
+use crate::eval::{Member, Residuals, Score, Table};
 use crate::noise::Answer;
 use crate::numerics::{Points, Rng};
 use crate::optima::{Elite, Optima};
-use crate::search::Curvature;
+use crate::search::{Anatomy, Curvature};
 use crate::space::{Space, Variable};
 use accuracy::AccuracyMonitor;
 use episodes::Episodes;
-use incumbent::{Incumbent, State};
+use incumbent::Incumbent;
 use modelling::Modelling;
 use parts::Part;
 use rules::{RULE_NAMES, Rule, Rules};
@@ -66,6 +66,7 @@ pub struct Auto {
     modelling: Modelling,
     elite: Elite,
     incumbent: Incumbent,
+    anatomy: Option<Anatomy>,
 }
 
 fn blank_optima() -> Optima {
@@ -131,6 +132,7 @@ impl Auto {
             },
             elite: Elite::default(),
             incumbent: Incumbent::default(),
+            anatomy: None,
         }
     }
 
@@ -151,7 +153,7 @@ impl Auto {
             is_given: best.is_some(),
             best,
             residuals,
-            state: State::Finished,
+            ..Incumbent::default()
         };
         if is_noisy {
             self.monitor = AccuracyMonitor::new(Some(true));
@@ -205,7 +207,9 @@ impl Auto {
     /// Whether a point that has been called before is not worth calling again for this request.
     /// Random draws seldom repeat, and are not worth looking up.
     pub fn shuns_repeats(&self, owner: usize) -> bool {
-        self.monitor.race.is_none() && !self.can_do_without_some(owner)
+        self.monitor.race.is_none()
+            && !self.can_do_without_some(owner)
+            && !self.reads_residuals(owner)
     }
 
     /// Follows the answers to a batch. Under noise it gives the point believed best, if that is known.
@@ -217,6 +221,18 @@ impl Auto {
             return Some(answer);
         }
         self.monitor.race.as_ref()?.answer()
+    }
+
+    /// The plainest form of the best fit, and the score that another must beat to replace it.
+    #[inline]
+    pub fn plainest(&self) -> Option<(&Member, &Residuals, Score)> {
+        let Incumbent {
+            best,
+            residuals,
+            bar,
+            ..
+        } = &self.incumbent;
+        Some((bar.and(best.as_ref())?, residuals.as_ref()?, (*bar)?))
     }
 
     /// Replaces `points` with the next request, and returns its owner: the slot of the episode whose

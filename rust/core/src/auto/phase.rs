@@ -23,6 +23,8 @@ pub enum Phase {
     Polish(Zoom),
     /// A population in that window, where slopes are of no use.
     PolishKink(Zoom),
+    /// The plainest of the parameters that give the best fit's curve.
+    Simplify,
     /// The Jacobian of a fit at the incumbent.
     Measure,
     /// Under noise: a search that averages more calls than a local model can.
@@ -54,6 +56,6 @@ impl Phase {
 
     /// The points of a test may be lower than the episode's best, but lie in other basins.
     pub fn is_a_test(self) -> bool {
-        matches!(self, Self::TestHill | Self::TestValley)
+        matches!(self, Self::TestHill | Self::TestValley | Self::Simplify)
     }
 }

@@ -53,6 +53,8 @@ impl Auto {
             best,
             optima: &mut self.optima,
             curvature: &mut self.curvature,
+            anatomy: &mut self.anatomy,
+            incumbent: &mut self.incumbent,
         };
         let outcome = self.episodes[slot].tell(table, &mut run);
         context.accuracy = run.context.accuracy;
@@ -90,11 +92,12 @@ impl Auto {
             };
         }
         self.hits.note(&report);
-        self.stopping.note(
-            &report,
-            self.schedule.calls_per_variable(),
-            self.optima.len(),
-        );
+        let (time, optima) = (self.schedule.calls_per_variable(), self.optima.len());
+        self.stopping.note(&report, time, optima);
+        if let Some(residuals) = &self.incumbent.residuals {
+            let best = (self.incumbent.score().value, &residuals[..]);
+            self.stopping.note_fit(context, best, time, &self.hits);
+        }
         let descents_delay_stop = self.stopping.converged && self.awaits_polish();
         self.schedule
             .review(&report, self.hits.confirm_the_best(), descents_delay_stop);

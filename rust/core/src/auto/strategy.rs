@@ -8,7 +8,7 @@ use crate::eval::{Member, Residuals};
 use crate::numerics::Rng;
 use crate::optima::Elite;
 use crate::optima::Optima;
-use crate::search::{AnySearch, Mode, Stage};
+use crate::search::{Anatomy, AnySearch, Mode, Projection, Rival, Stage};
 use crate::space::Space;
 
 pub struct Strategy {
@@ -88,6 +88,7 @@ pub struct Start<'a> {
     /// In the user's units. It is known unless the role starts from fresh points.
     pub incumbent: Option<&'a Member>,
     pub residuals: Option<&'a Residuals>,
+    pub anatomy: Option<&'a Anatomy>,
     /// Several episodes have reached its value.
     pub is_confirmed: bool,
     /// A local search has converged to it.
@@ -131,6 +132,34 @@ impl<'a> Start<'a> {
     /// The incumbent, for the roles that wait for one.
     pub fn best(&self) -> &'a Member {
         self.incumbent.expect("the schedule has waited for it")
+    }
+
+    /// For a fit: variable projection, from fresh points or with a part of the best fit changed.
+    pub fn project(&self, is_a_change: bool, rng: &mut Rng) -> Option<Opening> {
+        // It pays no heed to constraints, so other searches share its turns where there are any.
+        if !Projection::suits(self.context) || (self.context.constraints > 0 && rng.chance(0.5)) {
+            return None;
+        }
+        let rival = self.incumbent.zip(self.residuals);
+        let rival = rival.filter(|(best, _)| best.score.is_feasible() && best.score.is_finite());
+        let rival = rival.map(|(best, residuals)| Rival {
+            point: best.point.clone(),
+            residuals: residuals.clone(),
+            is_listed: self.optima.count_equal_to(best.score) > 0,
+        });
+        let window = self.context.space.unscaled();
+        let search = Projection::new(
+            self.within(Some(&window)),
+            (self.anatomy, rival),
+            is_a_change,
+            rng,
+        );
+        let origin = if is_a_change {
+            Origin::Derived
+        } else {
+            Origin::Fresh(None)
+        };
+        Some(Opening::explore(search, Some(window), origin))
     }
 
     /// The window for a search from fresh points.

@@ -70,6 +70,8 @@ impl Auto {
             best: Best::UNBEATABLE,
             optima: &mut self.optima,
             curvature: &mut self.curvature,
+            anatomy: &mut self.anatomy,
+            incumbent: &mut self.incumbent,
         };
         if self.episodes[slot]
             .tell_noisy(table, &mut run, race)

@@ -8,14 +8,43 @@ use crate::numerics::vector::dot;
 
 /// The residuals of one call. They may be many, so they are shared and never copied.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Residuals(Arc<Floats>);
+pub struct Residuals(Arc<Stored>);
+
+#[derive(Serialize, Deserialize)]
+#[serde(untagged)]
+enum Stored {
+    Plain(Floats),
+    WithDifferences(Floats, Floats),
+}
 
 #[derive(Serialize, Deserialize)]
 struct Floats(#[serde(with = "crate::numerics::floats")] Vec<f64>);
 
 impl Residuals {
     pub fn new(values: Vec<f64>) -> Self {
-        Self(Arc::new(Floats(values)))
+        Self(Arc::new(Stored::Plain(Floats(values))))
+    }
+
+    /// For residuals that are not linear in a fit's curve, such as those of counts.
+    pub fn with_differences(values: Vec<f64>, differences: Vec<f64>) -> Self {
+        Self(Arc::new(Stored::WithDifferences(
+            Floats(values),
+            Floats(differences),
+        )))
+    }
+
+    /// The weighted differences of a fit's curve and its data, if they are not the residuals.
+    pub fn own_differences(&self) -> Option<&[f64]> {
+        match &*self.0 {
+            Stored::WithDifferences(values, other) if values.0.len() == other.0.len() => {
+                Some(&other.0)
+            }
+            _ => None,
+        }
+    }
+
+    pub fn differences(&self) -> &[f64] {
+        self.own_differences().unwrap_or(self)
     }
 }
 
@@ -23,7 +52,8 @@ impl std::ops::Deref for Residuals {
     type Target = [f64];
 
     fn deref(&self) -> &[f64] {
-        &self.0.0
+        let (Stored::Plain(values) | Stored::WithDifferences(values, _)) = &*self.0;
+        &values.0
     }
 }
 

@@ -1,12 +1,14 @@
 //! What calls of the objective told us, and how that is ranked and remembered.
 
 pub mod archive;
+mod data;
 mod evaluation;
 mod loss;
 mod population;
 mod score;
 
 pub use archive::Archive;
+pub use data::{Data, Hump, Input, Wave, look_like_noise};
 pub use evaluation::{Evaluation, Feedback, Status, Table};
 pub use loss::{Loss, Residuals};
 pub use population::{Member, Population};

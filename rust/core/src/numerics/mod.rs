@@ -1,8 +1,10 @@
 //! Numerical building blocks that know nothing of runs.
 
+pub mod bounded;
 pub mod cholesky;
 pub mod floats;
 pub mod fold;
+pub mod fourier;
 pub mod lbfgs;
 pub mod line_search;
 pub mod matrix;

@@ -69,6 +69,22 @@ impl Rng {
         (first, self.below_except(count, first))
     }
 
+    /// An index, with these `odds`. It is 0 if they are all 0, or not numbers.
+    pub fn weighted(&mut self, odds: &[f64]) -> usize {
+        let mut left = self.uniform() * odds.iter().sum::<f64>();
+        let is_drawn = |odds: &f64| {
+            left -= odds;
+            left < 0.0
+        };
+        odds.iter().position(is_drawn).unwrap_or(0)
+    }
+
+    pub fn shuffle<T>(&mut self, items: &mut [T]) {
+        for last in (1..items.len()).rev() {
+            items.swap(last, self.below(last + 1));
+        }
+    }
+
     /// Fills `out` with draws uniform on [0, 1).
     pub fn fill(&mut self, out: &mut [f64]) {
         let (chunks, rest) = out.as_chunks_mut();

@@ -1,5 +1,7 @@
 //! The triangular factor of a tall matrix.
 
+use std::ops::Deref;
+
 use nalgebra::DMatrix;
 
 use super::vector::{add_scaled, dot};
@@ -12,7 +14,10 @@ const MIN_BLOCK_ROWS: usize = 64;
 ///
 /// It is Householder's method on R stacked over each block in turn. Unlike a
 /// library's QR it needs no copy of the matrix, and passes over it once.
-pub fn triangular_factor(columns: &[Vec<f64>], weight: impl Fn(usize) -> f64) -> DMatrix<f64> {
+pub fn triangular_factor(
+    columns: &[impl Deref<Target = [f64]>],
+    weight: impl Fn(usize) -> f64,
+) -> DMatrix<f64> {
     let (n, rows) = (columns.len(), columns[0].len());
     let (mut r, step) = (
         DMatrix::<f64>::zeros(n, n),

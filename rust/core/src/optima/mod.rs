@@ -3,7 +3,7 @@
 mod elite;
 mod reach;
 
-use crate::eval::{Member, Score};
+use crate::eval::{Data, Member, Score};
 use crate::numerics::vector::max_abs;
 use crate::space::Space;
 use crate::zones::{Zone, Zones};
@@ -228,16 +228,27 @@ impl Optima {
         distances.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(i, _)| i)
     }
 
+    /// The optimum of a fit that has the value of `score`.
+    pub fn tied_with(&self, score: Score, data: &Data) -> Option<usize> {
+        let precision = score.gap_to(data.clearly_below(score));
+        (self.ranking.iter().copied()).find(|&index| self.ties(index, score, precision))
+    }
+
+    /// Moves a known optimum to `end`, in the user's units.
+    pub fn relocate(&mut self, index: usize, end: Member) {
+        let (center, radius) = (self.frame.position(&end.point), self.zones()[index].radius);
+        self.zones.replace(index, &center, radius, end.score);
+        self.details[index].x = end.point;
+        self.rank(index);
+    }
+
     /// Moves a known optimum to `end`, a point of its basin in the user's units, if that is better.
     pub fn refine(&mut self, index: usize, end: Member, precision: Option<f64>) {
-        let &Zone { radius, score, .. } = &self.zones()[index];
+        let score = self.zones()[index].score;
         let known = &mut self.details[index].precision;
         *known = known.min(precision.unwrap_or(*known));
         if end.score.beats(score) {
-            self.zones
-                .replace(index, &self.frame.position(&end.point), radius, end.score);
-            self.details[index].x = end.point;
-            self.rank(index);
+            self.relocate(index, end);
         }
     }
 

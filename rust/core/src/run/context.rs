@@ -13,6 +13,10 @@ macro_rules! context {
             constraints: $run.tickets.width,
             linear: &$run.linear,
             loss: $run.setup.loss,
+            // A resumed run may have been given other data than it had.
+            data: ($run.data.as_ref()).filter(|data| {
+                ($run.tickets.residual_count).is_none_or(|count| count == data.baseline.len())
+            }),
             accuracy: $crate::context::Accuracy::Untested,
             errors_are_fine: false,
             may_model: false,

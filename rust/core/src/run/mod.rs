@@ -21,7 +21,7 @@ use serde::{Deserialize, Serialize};
 use crate::auto::Auto;
 use crate::error::{Error, require};
 use crate::eval::archive::{Calls, Known};
-use crate::eval::{Archive, Evaluation, Score, Status};
+use crate::eval::{Archive, Data, Evaluation, Score, Status};
 use crate::numerics::Rng;
 use crate::numerics::qp::Sparse;
 use crate::sizes::check_size;
@@ -72,6 +72,8 @@ pub struct Run {
     pub notes: String,
     /// The gradients of the first constraints, if those are linear. They are not stored.
     pub linear: Vec<Sparse>,
+    /// Of a fit. They are not stored either.
+    pub data: Option<Data>,
     batch_size: usize,
     pub(crate) rng: Rng,
     pub(crate) method: Method,
@@ -101,6 +103,7 @@ impl Run {
             limits: Limits::default(),
             notes: String::new(),
             linear: Vec::new(),
+            data: None,
             batch_size: setup.batch_size,
             rng: Rng::new(setup.seed),
             method: Method::new(

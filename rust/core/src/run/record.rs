@@ -86,7 +86,19 @@ impl Record {
             error,
         }: Answer,
     ) {
-        self.residuals = residuals;
+        self.replace_best(best, residuals);
+        self.noise = Some((noise, error));
+    }
+
+    /// The plainest form of a fit takes the place of any that does not beat the `bar`.
+    pub fn prefer(&mut self, plainest: &Member, residuals: &Residuals, bar: Score) {
+        let yields = |best: &Member| best.point != plainest.point && !best.score.beats(bar);
+        if self.noise.is_none() && self.best.as_ref().is_some_and(yields) {
+            self.replace_best(plainest.clone(), Some(residuals.clone()));
+        }
+    }
+
+    fn replace_best(&mut self, best: Member, residuals: Option<Residuals>) {
         let value = best.score.value;
         if self.history.last().is_none_or(|&(_, last)| last != value) {
             while self
@@ -96,7 +108,7 @@ impl Record {
             {}
             self.extend_history(best.score);
         }
-        (self.best, self.noise) = (Some(best), Some((noise, error)));
+        (self.best, self.residuals) = (Some(best), residuals);
     }
 
     fn extend_history(&mut self, score: Score) {

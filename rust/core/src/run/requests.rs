@@ -6,7 +6,7 @@ use super::Run;
 use super::context::context;
 use super::method::Method;
 use super::tickets::Request;
-use crate::auto::REPEATS;
+use crate::auto::{Auto, REPEATS};
 use crate::eval::{Archive, Status};
 
 /// Looking through this many of the latest calls takes about a microsecond.
@@ -125,6 +125,8 @@ impl Run {
             && let Some(answer) = auto.settle(context!(self))
         {
             self.record.adopt(answer);
+        } else if let Some((best, residuals, bar)) = self.method.auto().and_then(Auto::plainest) {
+            self.record.prefer(best, residuals, bar);
         }
     }
 }

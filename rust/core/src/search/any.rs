@@ -39,6 +39,8 @@ searchers! {
     cma::Cma,
     descent::Descent,
     fit::LevenbergMarquardt,
+    fit::Plainest,
+    fit::Projection,
     fit::Sensitivity,
     gauge::Gauge,
     hill_valley::HillValley,

@@ -2,8 +2,9 @@
 
 use nalgebra::DMatrix;
 
-use super::fit::Curvature;
+use super::fit::{Anatomy, Curvature, Verdict};
 use crate::context::Accuracy;
+use crate::eval::{Member, Residuals};
 
 pub struct Ending {
     /// Set if it converged to a local optimum: values closer than this to its best are the same.
@@ -35,6 +36,9 @@ pub enum Finding {
     /// Whether an optimum is another than a known one.
     Distinct(bool),
     Curvature(Box<Curvature>),
+    Projected(Box<(Anatomy, Verdict)>),
+    /// Of all that give a fit's curve, in the user's units.
+    Plainest(Member, Residuals),
 }
 
 pub struct Ellipsoid {

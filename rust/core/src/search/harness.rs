@@ -3,7 +3,7 @@
 use super::{Ending, Progress, Search};
 use crate::context::{Accuracy, Context};
 use crate::eval::archive::{Calls, Known};
-use crate::eval::{Archive, Evaluation, Loss, Member, Residuals, Score, Table};
+use crate::eval::{Archive, Data, Evaluation, Loss, Member, Residuals, Score, Table};
 use crate::numerics::{Points, Rng};
 use crate::space::{Space, Variable};
 
@@ -17,6 +17,7 @@ pub struct Harness {
     function: Function,
     constraints: usize,
     loss: Option<Loss>,
+    data: Option<Data>,
     pub batch_size: usize,
     pub spare_workers: usize,
     pub rng: Rng,
@@ -41,6 +42,7 @@ impl Harness {
             constraints: function(&vec![0.5; dim]).len() - 1,
             function: Box::new(function),
             loss: None,
+            data: None,
             batch_size: 1,
             spare_workers: 0,
             rng: Rng::new(1),
@@ -58,6 +60,22 @@ impl Harness {
         }
     }
 
+    /// Its points are in the user's units.
+    pub fn unscaled_fit(
+        variables: &[Variable],
+        data: Data,
+        function: impl Fn(&[f64]) -> Vec<f64> + 'static,
+    ) -> Self {
+        let harness = Self::on(variables, function);
+        Self {
+            space: harness.space.unscaled(),
+            constraints: 0,
+            loss: Some(Loss::SQUARES),
+            data: Some(data),
+            ..harness
+        }
+    }
+
     pub fn context(&self) -> Context<'_> {
         Context {
             space: &self.space,
@@ -69,6 +87,7 @@ impl Harness {
             constraints: self.constraints,
             linear: &[],
             loss: self.loss,
+            data: self.data.as_ref(),
             accuracy: Accuracy::Exact,
             errors_are_fine: false,
             may_model: true,
@@ -80,7 +99,7 @@ impl Harness {
         self.space.decode_all(points, &mut table.points);
         table.reset(self.constraints);
         for (row, unit) in points.rows().enumerate() {
-            assert!(unit.iter().all(|x| (0.0..=1.0).contains(x)));
+            assert!(self.space.is_open() || unit.iter().all(|x| (0.0..=1.0).contains(x)));
             let point = &self.space.decode(unit);
             let values = (self.function)(point);
             if let Some(loss) = self.loss {

@@ -34,7 +34,7 @@ pub use {
     cma::Cma,
     descent::Mode,
     ending::{Ellipsoid, Ending, Finding},
-    fit::{Curvature, Sensitivity},
+    fit::{Anatomy, Curvature, Plainest, Projection, Rival, Sensitivity, Verdict, measurement},
     gauge::Gauge,
     hill_valley::HillValley,
     integer::IntegerSearch,

@@ -19,13 +19,6 @@ const MAX_POINTS: usize = 100;
 /// of the samples is a single point.
 const FULL_ROUNDS: u64 = 10;
 const SINGLE_SHARE: f64 = 0.5;
-/// In a fit, this share of the points is drawn log-uniformly, down to this share of the way from 0.
-const SHRUNK_SHARE: f64 = 0.7;
-const MAX_SHRINKAGE: f64 = 0.02;
-/// Many points of a fit's box are plateaus or overflows, so a sample has this many.
-const FIT_POINTS: usize = 6;
-/// A crossed point keeps this share of the other's coordinates.
-const KEPT_SHARE: f64 = 0.7;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Sample {
@@ -39,41 +32,8 @@ impl Sample {
         Self { points }
     }
 
-    /// For a fit, whose parameters are often decades smaller than their bounds.
-    pub fn towards_zero(context: Context, rng: &mut Rng) -> Self {
-        let (mut points, zero) = (
-            Points::new(context.space.dim()),
-            context.space.encode(&context.space.origin()),
-        );
-        points.randomize(FIT_POINTS, rng);
-        for point in points.rows_mut() {
-            if rng.chance(SHRUNK_SHARE) {
-                for axis in linear_axes(context) {
-                    point[axis] =
-                        lerp(zero[axis], point[axis], rng.log_uniform(MAX_SHRINKAGE, 1.0));
-                }
-            }
-        }
-        Self { points }
-    }
-
     pub fn points_mut(&mut self) -> impl Iterator<Item = &mut [f64]> {
         self.points.rows_mut()
-    }
-
-    /// Takes most of the coordinates from another point.
-    pub fn crossed_with(mut self, other: &[f64], rng: &mut Rng) -> Self {
-        for point in self.points.rows_mut() {
-            let fresh = rng.below(other.len());
-            for (axis, (x, &other)) in point.iter_mut().zip(other).enumerate() {
-                *x = if axis != fresh && rng.chance(KEPT_SHARE) {
-                    other
-                } else {
-                    *x
-                };
-            }
-        }
-        self
     }
 
     pub fn uniform(round: u64, context: Context, rng: &mut Rng) -> Self {
@@ -145,23 +105,6 @@ mod tests {
                 (later.len(), is_inner(&later))
             ],
             [(22, true), (28, false)]
-        );
-    }
-
-    #[test]
-    fn a_fit_draws_towards_zero_and_a_crossing_keeps_most_coordinates() {
-        let (harness, mut rng) = (Harness::fit(200, |_| vec![0.0]), Rng::new(0));
-        let mut draw = || Sample::towards_zero(harness.context(), &mut rng);
-        let all: Vec<f64> = (0..20)
-            .flat_map(|_| draw().points.as_slice().to_vec())
-            .collect();
-        // Uniform draws would give a tenth.
-        assert!(3 * all.iter().filter(|&&x| x < 0.1).count() > all.len());
-        let crossed = draw().crossed_with(&[2.0; 200], &mut Rng::new(1)).points;
-        assert!(
-            crossed
-                .rows()
-                .all(|row| (120..160).contains(&row.iter().filter(|&&x| x == 2.0).count()))
         );
     }
 }

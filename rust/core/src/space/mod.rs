@@ -171,6 +171,13 @@ impl Space {
         }
     }
 
+    /// Moves a point of [`Self::unscaled`] to the one that it decodes to.
+    pub fn snap(&self, point: &mut [f64]) {
+        for (&index, x) in self.axes.iter().zip(point) {
+            *x = self.closed(index).nearest(*x);
+        }
+    }
+
     /// An integer goes to the middle of its cell, so equal points look equal.
     pub fn encode(&self, user: &[f64]) -> Vec<f64> {
         let encode = |&i: &usize| {

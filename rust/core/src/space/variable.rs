@@ -117,7 +117,7 @@ impl Variable {
     }
 
     /// The distance between neighbouring values, or 0 for a continuous variable.
-    pub(super) fn spacing(self) -> f64 {
+    pub fn spacing(self) -> f64 {
         self.grid.map_or(f64::from(self.integer), |grid| grid.step)
     }
 

@@ -29,6 +29,9 @@ impl Episode {
         if self.refit_window(space) {
             return self.refine(Stage::Refined, run);
         }
+        if let Some(known) = self.relabelled(run) {
+            return Some(known);
+        }
         let optima = &mut *run.optima;
         if self.refinement.precision.is_none()
             || !score.is_feasible()

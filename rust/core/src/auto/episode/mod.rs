@@ -1,5 +1,6 @@
 //! One attempt at finding an optimum: a global search, a local one, and a test that the result is new.
 
+mod fit;
 mod listing;
 mod noisy;
 mod steps;
@@ -7,6 +8,7 @@ mod transitions;
 
 use serde::{Deserialize, Serialize};
 
+use super::incumbent::Incumbent;
 use super::parts::Part;
 use super::phase::Phase;
 use super::report::{Outcome, Report};
@@ -17,7 +19,7 @@ use crate::context::Context;
 use crate::eval::{Member, Residuals, Score, Table, best_index};
 use crate::numerics::{Points, Rng};
 use crate::optima::Optima;
-use crate::search::{AnySearch, Curvature, Forecast, Progress, Search};
+use crate::search::{Anatomy, AnySearch, Curvature, Forecast, Progress, Search};
 use crate::space::Space;
 
 /// After this many calls for each variable, a local search is finished if it may end among the
@@ -44,6 +46,8 @@ pub struct Environment<'a> {
     pub best: Best,
     pub optima: &'a mut Optima,
     pub curvature: &'a mut Option<Curvature>,
+    pub anatomy: &'a mut Option<Anatomy>,
+    pub incumbent: &'a mut Incumbent,
 }
 
 /// The incumbent's score, before an episode's latest points and with them.
@@ -164,7 +168,7 @@ impl Episode {
     /// user's guess is the best lead that a run has, even while its search is infeasible.
     pub fn keeps_the_turn(&self, context: Context) -> bool {
         let follows_guess = self.number == 0 && context.x0.is_some() && self.is_refining();
-        matches!(self.phase, Phase::Measure)
+        matches!(self.phase, Phase::Simplify | Phase::Measure)
             || (follows_guess && self.entry.calls < GUESS_ITERATIONS * (self.request.dim() + 1))
     }
 

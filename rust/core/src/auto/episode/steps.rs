@@ -8,7 +8,7 @@ use crate::context::{Accuracy, Context};
 use crate::eval::Member;
 use crate::numerics::Rng;
 use crate::search::{
-    AnySearch, Cma, Ellipsoid, Gauge, IntegerSearch, Mode, Sensitivity, Stage, Trend, local_search,
+    AnySearch, Cma, Ellipsoid, Gauge, IntegerSearch, Mode, Stage, Trend, local_search, measurement,
 };
 use crate::space::Space;
 
@@ -193,7 +193,7 @@ impl Episode {
         };
         self.begin(
             Phase::Measure,
-            Sensitivity::new(self.inner(run), &self.best_in_window, residuals),
+            measurement(self.inner(run), &self.best_in_window, residuals),
         )
     }
 

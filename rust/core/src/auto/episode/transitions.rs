@@ -2,8 +2,8 @@
 
 use super::{Environment, Episode};
 use crate::auto::phase::Phase::{
-    self, Average, Explore, Gauge, Measure, Polish, PolishKink, Refine, StepIntegers, TestHill,
-    TestValley,
+    self, Average, Explore, Gauge, Measure, Polish, PolishKink, Refine, Simplify, StepIntegers,
+    TestHill, TestValley,
 };
 use crate::auto::report::Outcome;
 use crate::context::Accuracy;
@@ -18,6 +18,8 @@ impl Episode {
         let may_fall_back = !self.refinement.has_fallen_back;
         let converged = ending.has_converged();
         match (self.phase, ending.finding) {
+            (_, Finding::Projected(found)) => self.follow_projection(*found, run),
+            (_, Finding::Plainest(best, residuals)) => self.adopt((best, residuals), run),
             _ if !self.best.score.is_finite() => Some(Outcome::Nothing),
 
             (Refine, _) if self.has_left_window() => self.follow(run),
@@ -87,7 +89,7 @@ impl Episode {
             (Polish(zoom) | PolishKink(zoom), _) => self.zoom(zoom, run),
 
             (Measure, Finding::Accuracy { .. }) => self.measure(run),
-            (Gauge { .. } | Measure | Average, _) => Some(Outcome::Nothing),
+            (Gauge { .. } | Simplify | Measure | Average, _) => Some(Outcome::Nothing),
         }
     }
 
@@ -209,6 +211,8 @@ mod tests {
                 },
                 optima: &mut self.optima,
                 curvature: &mut self.curvature,
+                anatomy: &mut None,
+                incumbent: &mut Default::default(),
             };
             let outcome = self.episode.advance(ending, &mut run);
             self.accuracy = run.context.accuracy;

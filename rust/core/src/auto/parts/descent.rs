@@ -25,17 +25,15 @@ pub const STRATEGY: Strategy = Strategy {
 };
 
 fn start(run: &mut Start, rng: &mut Rng) -> Opening {
+    if let Some(opening) = run.project(false, rng) {
+        return opening;
+    }
     let window = run.fresh_window(rng);
     let context = run.within(window.as_ref());
-    let sample = if context.loss.is_some() {
-        Sample::towards_zero(context, rng)
-    } else {
-        let mut sample = Sample::uniform(run.round, context, rng);
-        for point in sample.points_mut() {
-            run.optima.steer(context.space, point, 0.0, rng);
-        }
-        sample
-    };
+    let mut sample = Sample::uniform(run.round, context, rng);
+    for point in sample.points_mut() {
+        run.optima.steer(context.space, point, 0.0, rng);
+    }
     Opening {
         phase: Phase::explore(Stage::Unrefined),
         ..Opening::explore(sample, window, Origin::Fresh(None))

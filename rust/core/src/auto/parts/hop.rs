@@ -7,7 +7,7 @@ use crate::numerics::Rng;
 use crate::numerics::vector::{add_scaled, clip, lerp};
 use crate::optima::Elite;
 use crate::optima::Optima;
-use crate::search::{Mode, Sample};
+use crate::search::{Mode, Projection, Sample};
 use crate::space::Space;
 
 pub const STRATEGY: Strategy = Strategy {
@@ -17,7 +17,7 @@ pub const STRATEGY: Strategy = Strategy {
     refinement: Mode::Narrow,
     terms: |regime| match regime {
         Regime::Plain => Terms::new(60.0, 0.2, 0.35),
-        Regime::Fit => Terms::new(10.0, 0.6, 0.4),
+        Regime::Fit => Terms::new(25.0, 1.0, 0.6),
         Regime::Choices => Terms::new(0.0, 2.5, 2.0),
         Regime::Noisy => Terms::new(60.0, 0.2, 0.08),
     },
@@ -42,18 +42,20 @@ const FURTHER_SWITCH: f64 = 0.25;
 /// The range of a mutation's standard deviation, from a neighbouring basin to a far one.
 const MUTATION_LENGTH: (f64, f64) = (0.03, 0.3);
 /// In a fit, this share of the hops keeps some of the best parameters and draws the rest afresh.
-const CROSSING: f64 = 0.8;
+const PROJECTING: f64 = 0.85;
 
 fn start(run: &mut Start, rng: &mut Rng) -> Opening {
+    if Projection::suits(run.context)
+        && rng.chance(PROJECTING)
+        && let Some(opening) = run.project(true, rng)
+    {
+        return opening;
+    }
     let window = run.frame_window();
     let context = run.within(window.as_ref());
     let (space, best) = (context.space, run.best().encoded(context.space));
-    let sample = if context.loss.is_some() && rng.chance(CROSSING) {
-        Sample::towards_zero(context, rng).crossed_with(&best.point, rng)
-    } else {
-        let hop = || perturb(&best, (run.elite, run.optima), space, rng);
-        Sample::of(&run.optima.outside_zones(hop), space.dim())
-    };
+    let hop = || perturb(&best, (run.elite, run.optima), space, rng);
+    let sample = Sample::of(&run.optima.outside_zones(hop), space.dim());
     Opening::explore(sample, window, Origin::Derived)
 }
 

@@ -3,10 +3,9 @@
 use crate::auto::phase::{Phase, Zoom};
 use crate::auto::strategy::{Concurrency, Opening, Origin, Regime, Role, Start, Strategy, Terms};
 use crate::auto::windows::{ZOOM, in_tiny_window};
-use crate::context::Accuracy;
 use crate::eval::Residuals;
 use crate::numerics::Rng;
-use crate::search::{Mode, Roughness, Sensitivity, Stage, local_search};
+use crate::search::{Mode, Plainest, Projection, Sensitivity, Stage, local_search, measurement};
 
 pub const STRATEGY: Strategy = Strategy {
     name: "polish",
@@ -56,18 +55,31 @@ fn start(run: &mut Start, rng: &mut Rng) -> Opening {
     }
 }
 
-/// The length of the probes depends on the accuracy of the values, so that is tested first.
+/// A fit to data is brought to its plainest form first.
 fn measure(run: &Start, residuals: &Residuals) -> Opening {
-    let window = run.frame_window();
+    let (space, best) = (run.context.space, run.best());
+    let simplifies = run.context.data.is_some() && Projection::suits(run.context);
+    let window = if simplifies {
+        Some(space.unscaled())
+    } else {
+        run.frame_window()
+    };
     let context = run.within(window.as_ref());
-    let point = context.space.encode(&run.best().point);
+    let (phase, search) = if simplifies {
+        (
+            Phase::Simplify,
+            Plainest::new(context, run.anatomy, best, residuals).into(),
+        )
+    } else {
+        (
+            Phase::Measure,
+            measurement(context, &context.space.encode(&best.point), residuals),
+        )
+    };
     Opening {
-        phase: Phase::Measure,
-        search: match context.accuracy {
-            Accuracy::Untested => Roughness::new(context, &point, true).into(),
-            _ => Sensitivity::new(context, &point, residuals).into(),
-        },
+        phase,
+        search,
         window,
-        origin: Origin::At(run.best().clone(), Some(residuals.clone())),
+        origin: Origin::At(best.clone(), Some(residuals.clone())),
     }
 }

@@ -11,7 +11,7 @@ pub const STRATEGY: Strategy = Strategy {
     refinement: Mode::Wide,
     terms: |regime| match regime {
         Regime::Plain => Terms::new(15.0, 1.0, 0.03),
-        Regime::Fit => Terms::new(30.0, 0.3, 0.15),
+        Regime::Fit => Terms::new(100.0, 0.1, 0.1),
         Regime::Choices => Terms::new(30.0, 0.2, 0.03),
         Regime::Noisy => Terms::new(15.0, 0.4, 0.02),
     },

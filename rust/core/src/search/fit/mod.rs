@@ -3,7 +3,9 @@
 mod jacobian;
 mod levenberg_marquardt;
 mod linear;
+mod projection;
 mod sensitivity;
 
 pub use levenberg_marquardt::LevenbergMarquardt;
-pub use sensitivity::{Curvature, Sensitivity};
+pub use projection::{Anatomy, Plainest, Projection, Rival, Verdict};
+pub use sensitivity::{Curvature, Sensitivity, measurement};

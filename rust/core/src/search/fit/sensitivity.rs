@@ -16,7 +16,7 @@ use crate::context::{Accuracy, Context};
 use crate::eval::{Feedback, Loss, Residuals};
 use crate::numerics::triangular::triangular_factor;
 use crate::numerics::{Points, Rng};
-use crate::search::{Ending, Finding, Progress, Search};
+use crate::search::{AnySearch, Ending, Finding, Progress, Roughness, Search};
 use edges::{Edge, edges};
 use ladder::Ladder;
 use second_order::SecondOrder;
@@ -66,6 +66,14 @@ pub struct Sensitivity {
     probes: Probes,
     scales: Vec<f64>,
     phase: Phase,
+}
+
+/// The length of the probes depends on the accuracy of the values, so that is tested first.
+pub fn measurement(context: Context, point: &[f64], residuals: &Residuals) -> AnySearch {
+    match context.accuracy {
+        Accuracy::Untested => Roughness::new(context, point, true).into(),
+        _ => Sensitivity::new(context, point, residuals).into(),
+    }
 }
 
 impl Sensitivity {

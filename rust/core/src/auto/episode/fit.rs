@@ -1,0 +1,69 @@
+//! What an episode of a fit does with the findings of the searches that only fits have.
+
+use super::{Environment, Episode};
+use crate::auto::report::Outcome;
+use crate::auto::windows::frame_window;
+use crate::eval::{Data, Member, Residuals};
+use crate::search::{Anatomy, Stage, Verdict};
+
+impl Episode {
+    pub(super) fn follow_projection(
+        &mut self,
+        (anatomy, verdict): (Anatomy, Verdict),
+        run: &mut Environment,
+    ) -> Option<Outcome> {
+        *run.anatomy = Some(anatomy.merged(run.anatomy.take()));
+        match (verdict, run.optima.ranking.first()) {
+            (Verdict::Same, Some(&best)) => return Some(Outcome::known(best)),
+            // It knows nothing of constraints, and may have met them only at some poor probe.
+            (Verdict::Promising(Some((end, residuals))), _)
+                if end.score.value < self.best.score.value =>
+            {
+                (self.best, self.residuals) = (end, Some(residuals));
+            }
+            (Verdict::Promising(_), _) if self.best.score.is_finite() => {}
+            _ => return Some(Outcome::Nothing),
+        }
+        self.move_to(Some(run.context.space.at_own_size(&self.best.point)));
+        self.refine_anew(Stage::Refined, run)
+    }
+
+    /// Makes the plainest form the answer, and measures it.
+    pub(super) fn adopt(
+        &mut self,
+        (plainest, residuals): (Member, Residuals),
+        run: &mut Environment,
+    ) -> Option<Outcome> {
+        let space = run.context.space;
+        // Another episode may have found a better fit in the meantime.
+        let is_still_best = |data: &&Data| !run.best.now.beats(data.clearly_below(plainest.score));
+        if let Some(data) = run.context.data.filter(is_still_best) {
+            let bar = data.clearly_below(plainest.score);
+            (run.incumbent).prefer(plainest.clone(), residuals.clone(), bar);
+            run.optima.follow(space, &plainest.point);
+            if let Some(listed) = run.optima.tied_with(plainest.score, data) {
+                run.optima.relocate(listed, plainest.clone());
+            }
+        }
+        (self.best, self.residuals) = (plainest, Some(residuals));
+        self.move_to(frame_window(space, &run.optima.frame).or_else(|| Some(space.clone())));
+        self.measure(run)
+    }
+
+    /// The listed optimum that this one is, but for labels, signs or turns.
+    pub(super) fn relabelled(&self, run: &mut Environment) -> Option<Outcome> {
+        let (data, score) = (run.context.data?, self.best.score);
+        let listed = run.optima.tied_with(score, data)?;
+        let (best, of_best) = (
+            run.incumbent.best.as_ref()?,
+            run.incumbent.residuals.as_ref()?,
+        );
+        if best.point == self.best.point {
+            run.optima.relocate(listed, self.best.clone());
+        }
+        // Symmetric data give other curves of the best value.
+        let is_same = best.score.beats(data.clearly_below(score))
+            || data.is_same_fit(of_best, self.residuals.as_ref()?);
+        is_same.then_some(Outcome::known(listed))
+    }
+}

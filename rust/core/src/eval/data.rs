@@ -1,0 +1,261 @@
+//! What a fit's measurements say of the scales of its parameters, and what its residuals point at.
+
+use super::loss::Residuals;
+use super::score::Score;
+use crate::numerics::Rng;
+use crate::numerics::fourier::power_spectrum;
+use crate::numerics::order::ascending;
+use crate::numerics::vector::{dot, max_abs, squared_distance, upper_median};
+
+/// Inputs are evenly spaced if each gap is this near to a multiple of the usual one.
+const EVEN: f64 = 0.05;
+/// Uneven ones show frequencies this many times as high, on a grid of at most so many cells each.
+const UNEVEN_REACH: f64 = 4.0;
+const MAX_CELLS: f64 = 16.0;
+/// A spectrum has at least this many frequencies to the width of a peak. Its highest few peaks are kept.
+const OVERSAMPLING: usize = 2;
+const WAVES: usize = 4;
+/// A hump is sought in means over up to this share of the points, and drawn by this power of its height.
+const WIDEST_MEAN: f64 = 0.125;
+const HEIGHT_POWER: i32 = 6;
+/// A bell's width at half its height, in standard deviations, about.
+const FULL_WIDTH: f64 = 2.5;
+/// Neighbouring residuals are alike if their correlation is this many standard errors.
+const ALIKE: f64 = 2.0;
+/// Noise gives a wave this many times the usual power, plus the logarithm of their number, seldom.
+const STRAY_WAVE: f64 = 6.0;
+/// Values within the first share are the same, and curves within the second share of the value.
+const SAME_VALUE: f64 = 1e-8;
+const SAME_FIT: f64 = 1e-3;
+/// The share of the data that an exact fit may miss.
+const ROUNDING: f64 = 1e-12;
+
+pub struct Data {
+    /// Those that are numbers, and vary.
+    pub inputs: Vec<Input>,
+    /// The size of the measurements.
+    pub size: f64,
+    /// The differences that a curve of zeros leaves.
+    pub baseline: Residuals,
+    pub length: f64,
+}
+
+/// One input of the model, with a value for each residual.
+pub struct Input {
+    /// The residuals' places in the order of the input, and its values in that order.
+    order: Vec<usize>,
+    values: Vec<f64>,
+    pub span: f64,
+    /// The median and the least gap between different values.
+    pub gap: f64,
+    pub least_gap: f64,
+    /// The least and the largest size of a value other than 0.
+    pub sizes: (f64, f64),
+    pub is_even: bool,
+    /// Those of the measurements themselves.
+    pub own_waves: Vec<Wave>,
+}
+
+/// Where residuals stand out, as they do around a missing peak.
+#[derive(Clone, Copy)]
+pub struct Hump {
+    pub place: f64,
+    pub width: f64,
+}
+
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
+pub struct Wave {
+    /// In cycles for a unit of the input.
+    pub frequency: f64,
+    /// Of the residuals' variance.
+    pub share: f64,
+}
+
+impl Data {
+    /// An input of another length than the `baseline` is left out.
+    pub fn new(inputs: &[Vec<f64>], size: f64, baseline: Vec<f64>) -> Self {
+        let fitting = inputs.iter().filter(|x| x.len() == baseline.len());
+        Self {
+            inputs: fitting.filter_map(|x| Input::new(x, &baseline)).collect(),
+            size,
+            length: dot(&baseline, &baseline).sqrt(),
+            baseline: Residuals::new(baseline),
+        }
+    }
+
+    /// The sum of squares that rounding alone may leave.
+    pub fn rounding(&self) -> f64 {
+        (ROUNDING * self.length).powi(2)
+    }
+
+    /// What a fit must beat to be a better one than that of this score, and not the same again.
+    pub fn clearly_below(&self, score: Score) -> Score {
+        Score {
+            value: score.value - SAME_VALUE * score.value.abs() - self.rounding(),
+            ..score
+        }
+    }
+
+    /// Whether two local searches have ended at the same curve.
+    pub fn is_same_fit(&self, one: &[f64], other: &[f64]) -> bool {
+        squared_distance(one, other) <= SAME_FIT * dot(one, one) + self.rounding()
+    }
+}
+
+/// Whether neighbours are no more alike than noise is, as they come and along each input, and hold
+/// no wave.
+pub fn look_like_noise(residuals: &[f64], data: Option<&Data>) -> bool {
+    let (count, squares) = (residuals.len() as f64, dot(residuals, residuals));
+    let is_white = |r: &[f64]| dot(&r[1..], &r[..r.len() - 1]) * count.sqrt() <= ALIKE * squares;
+    let is_stray = |wave: &Wave| 0.5 * count * wave.share < STRAY_WAVE + count.ln();
+    let is_noise_along = |input: &Input| {
+        is_white(&input.in_order(residuals)) && input.waves(residuals).iter().all(is_stray)
+    };
+    data.is_some_and(|data| squares <= data.rounding())
+        || (is_white(residuals)
+            && data
+                .iter()
+                .flat_map(|data| &data.inputs)
+                .all(is_noise_along))
+}
+
+impl Input {
+    fn new(x: &[f64], baseline: &[f64]) -> Option<Self> {
+        if !x.iter().all(|x| x.is_finite()) {
+            return None;
+        }
+        let order = ascending(x.iter().copied());
+        let values: Vec<f64> = order.iter().map(|&row| x[row]).collect();
+        let steps = values.windows(2).map(|pair| pair[1] - pair[0]);
+        let mut gaps: Vec<f64> = steps.filter(|&gap| gap > 0.0).collect();
+        let span = values.last()? - values[0];
+        if gaps.is_empty() || !span.is_normal() {
+            return None;
+        }
+        let gap = upper_median(&mut gaps);
+        let sizes = x.iter().map(|x| x.abs()).filter(|&size| size > 0.0);
+        let mut input = Self {
+            span,
+            gap,
+            least_gap: gaps.iter().copied().fold(gap, f64::min),
+            sizes: (sizes.fold(f64::INFINITY, f64::min), max_abs(x)),
+            is_even: (gaps.iter()).all(|other| (other / gap - (other / gap).round()).abs() < EVEN),
+            order,
+            values,
+            own_waves: Vec::new(),
+        };
+        input.own_waves = input.waves(baseline);
+        Some(input)
+    }
+
+    pub fn first(&self) -> f64 {
+        self.values[0]
+    }
+
+    pub fn any_value(&self, rng: &mut Rng) -> f64 {
+        self.values[rng.below(self.values.len())]
+    }
+
+    /// Half the shortest period that the input can show.
+    pub fn resolution(&self) -> f64 {
+        let gap = self.gap / if self.is_even { 1.0 } else { UNEVEN_REACH };
+        gap.max(self.span / (MAX_CELLS * self.values.len() as f64))
+    }
+
+    fn in_order(&self, residuals: &[f64]) -> Vec<f64> {
+        self.order.iter().map(|&row| residuals[row]).collect()
+    }
+
+    /// The highest peaks of the periodogram, highest first.
+    pub fn waves(&self, residuals: &[f64]) -> Vec<Wave> {
+        let (count, step) = (residuals.len() as f64, self.resolution());
+        let (mean, size) = (residuals.iter().sum::<f64>() / count, max_abs(residuals));
+        let cell = |x: f64| ((x - self.first()) / step + 0.5) as usize;
+        let cells = (OVERSAMPLING * (cell(self.first() + self.span) + 1)).next_power_of_two();
+        let (mut grid, mut squares) = (vec![0.0; cells], 0.0);
+        for (&row, &x) in self.order.iter().zip(&self.values) {
+            let residual = (residuals[row] - mean) / size;
+            grid[cell(x)] += residual;
+            squares += residual * residual;
+        }
+        let mut waves: Vec<Wave> = Vec::new();
+        for (place, near) in power_spectrum(&grid).windows(3).enumerate() {
+            let (below, power, above) = (near[0], near[1], near[2]);
+            let share = 2.0 * power / (count * squares);
+            let rank = waves.partition_point(|wave| wave.share >= share);
+            if power > below && power >= above && rank < WAVES {
+                // The top of a parabola through the three.
+                let top =
+                    (place + 1) as f64 + 0.5 * (below - above) / (below - 2.0 * power + above);
+                let frequency = top / (cells as f64 * step);
+                waves.insert(rank, Wave { frequency, share });
+                waves.truncate(WAVES);
+            }
+        }
+        waves
+    }
+
+    /// A random one, most often the highest.
+    pub fn hump(&self, residuals: &[f64], rng: &mut Rng) -> Hump {
+        let (x, last) = (&self.values, residuals.len() - 1);
+        let reach = (WIDEST_MEAN * x.len() as f64).powf(rng.uniform().powi(2)) as usize;
+        let heights = self.heights(residuals, reach.max(1) - 1);
+        let highest = max_abs(&heights);
+        let odds = heights.iter().map(|h| (h / highest).powi(HEIGHT_POWER));
+        let mut top = rng.weighted(&odds.collect::<Vec<_>>());
+        let sign = heights[top].signum();
+        let height = |at: usize| sign * heights[at];
+        let beside = |at: usize| [at.saturating_sub(1), (at + 1).min(last)];
+        while let Some(higher) = beside(top).into_iter().find(|&at| height(at) > height(top)) {
+            top = higher;
+        }
+        let is_low = |&at: &usize| height(at) <= 0.5 * height(top);
+        let left = (0..top).rev().find(is_low).unwrap_or(0);
+        let right = (top..last).find(is_low).unwrap_or(last);
+        let [before, after] = beside(top);
+        Hump {
+            place: x[top] + 0.5 * (rng.uniform() - 0.5) * (x[after] - x[before]),
+            width: ((x[right] - x[left]) / FULL_WIDTH).max(0.5 * self.least_gap),
+        }
+    }
+
+    /// Moving sums above the median, each in units of what noise would give.
+    fn heights(&self, residuals: &[f64], reach: usize) -> Vec<f64> {
+        let level = upper_median(&mut residuals.to_vec());
+        let mut sums = vec![0.0; residuals.len() + 1];
+        for (place, &row) in self.order.iter().enumerate() {
+            sums[place + 1] = sums[place] + residuals[row] - level;
+        }
+        let height = |at: usize| {
+            let (from, to) = (
+                at.saturating_sub(reach),
+                (at + reach + 1).min(residuals.len()),
+            );
+            (sums[to] - sums[from]) / ((to - from) as f64).sqrt()
+        };
+        (0..residuals.len()).map(height).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_finds_a_frequency_in_uneven_times_and_a_peak_far_from_zero() {
+        let mut rng = Rng::new(0);
+        let x: Vec<f64> = (0..200).map(|_| 1e9 + 50.0 * rng.uniform()).collect();
+        let input = Input::new(&x, &x).unwrap();
+        let along = |shape: fn(f64) -> f64| x.iter().map(|x| shape(x - 1e9)).collect::<Vec<_>>();
+        // It is above the Nyquist frequency of as many even times.
+        let wave = input.waves(&along(|t| (std::f64::consts::TAU * 2.7 * t).sin()))[0];
+        assert!((wave.frequency - 2.7).abs() < 2e-3 && wave.share > 0.8 && !input.is_even);
+        let dip = along(|t| -(-(t - 30.0).powi(2) / 8.0).exp());
+        let hump = input.hump(&dip, &mut rng);
+        assert!((hump.place - 1e9 - 30.0).abs() < 1.0 && (1.5..3.5).contains(&hump.width));
+
+        let noise: Vec<f64> = (0..200).map(|_| rng.normal()).collect();
+        let data = Data::new(std::slice::from_ref(&x), 1.0, noise.clone());
+        assert!(look_like_noise(&noise, Some(&data)) && !look_like_noise(&dip, Some(&data)));
+    }
+}

@@ -1,0 +1,93 @@
+//! Takes a shape without effect to the edge of its plateau, where a descent has a slope to follow.
+//! That may be any number of decades away.
+
+use serde::{Deserialize, Serialize};
+
+use super::anatomy::{Anatomy, length};
+use super::basis::{Basis, Trial};
+use super::descent::size;
+use crate::context::Context;
+use crate::eval::Feedback;
+use crate::numerics::Rng;
+use crate::numerics::vector::distance;
+
+/// The decades that are tried to each side, before bisection takes over down to the last.
+const LEAPS: [f64; 4] = [2.0, 6.0, 18.0, 54.0];
+const FINEST: f64 = 0.3;
+/// At the edge, the residuals have changed by a share in this range.
+const EDGE: (f64, f64) = (0.03, 0.5);
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Revival {
+    pub basis: Basis,
+    axis: usize,
+    /// In decades from the value: the leaps to come, last first, and the one on trial.
+    leaps: Vec<f64>,
+    decades: f64,
+    /// As far as the plateau is known to reach, down and up.
+    flat: [f64; 2],
+    /// The nearest point that is known to be off it.
+    off: Option<(f64, Option<Basis>)>,
+}
+
+impl Revival {
+    pub fn new(basis: Basis, axis: usize, rng: &mut Rng) -> Self {
+        let first = if rng.chance(0.5) { 1.0 } else { -1.0 };
+        let both_ways = LEAPS
+            .iter()
+            .rev()
+            .flat_map(|leap| [-first * leap, first * leap]);
+        let mut leaps: Vec<f64> = both_ways.collect();
+        Self {
+            basis,
+            axis,
+            decades: leaps.pop().unwrap_or_default(),
+            leaps,
+            flat: [0.0; 2],
+            off: None,
+        }
+    }
+
+    pub fn trial(&self, context: Context, anatomy: &Anatomy) -> Trial {
+        let mut point = self.basis.point.clone();
+        let size = size(context, &self.basis, self.axis) * 10f64.powf(self.decades);
+        point[self.axis] = size.copysign(point[self.axis]);
+        Trial::new(context, anatomy, &point, Some(&self.basis))
+    }
+
+    /// Once it has ended, whether the basis has moved.
+    pub fn tell(
+        &mut self,
+        context: Context,
+        anatomy: &mut Anatomy,
+        feedback: Feedback,
+    ) -> Option<bool> {
+        let from = &self.basis;
+        let reached = (self.trial(context, anatomy)).basis(context, anatomy, Some(from), feedback);
+        let change =
+            |basis: &Basis| distance(&basis.residuals, &from.residuals) / length(&from.residuals);
+        let side = usize::from(self.decades > 0.0);
+        if reached.as_ref().is_some_and(|basis| change(basis) < EDGE.0) {
+            self.flat[side] = self.decades;
+        } else {
+            self.off = Some((self.decades, reached));
+        }
+        if let Some((off, edge)) = self.off.take() {
+            let will_do = |basis: &Basis| change(basis) <= EDGE.1 || basis.merit < from.merit;
+            if (off - self.flat[side]).abs() > FINEST && !edge.as_ref().is_some_and(will_do) {
+                (self.decades, self.off) = (off.midpoint(self.flat[side]), Some((off, edge)));
+                return None;
+            }
+            if let Some(edge) = edge {
+                self.basis = edge;
+                return Some(true);
+            }
+            self.leaps.retain(|&leap| leap * off < 0.0);
+        }
+        let Some(next) = self.leaps.pop() else {
+            return Some(false);
+        };
+        self.decades = next;
+        None
+    }
+}

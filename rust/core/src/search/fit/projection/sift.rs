@@ -1,0 +1,290 @@
+//! Chooses the start of a descent. Components are placed one after another, each as the best of a
+//! few draws at what the others leave unexplained, as in matching pursuit.
+
+use std::collections::VecDeque;
+
+use serde::{Deserialize, Serialize};
+
+use super::anatomy::{Anatomy, guess};
+use super::basis::{Basis, Trial};
+use super::draws::Draws;
+use crate::context::Context;
+use crate::eval::Feedback;
+use crate::numerics::{Points, Rng};
+
+/// A fresh start is the better of this many points with a value, out of so many at most.
+const OPENING: usize = 2;
+const MAX_MISSES: usize = 60;
+/// A component gets the first number of draws, and for each shape the second if all is fresh or
+/// else the third, up to the last.
+const DRAWS: (usize, usize, usize, usize) = (2, 5, 3, 60);
+/// After the first third of those, this share changes one shape of the best so far.
+const ONE_SHAPE: f64 = 0.5;
+/// The shares of the fresh starts, and of those with two new components, that use trusted values.
+const FRESH_TRUST: f64 = 0.5;
+const PAIR_TRUST: f64 = 0.6;
+/// Among three components or more, this share of the changes takes two, which may trade places.
+const PAIR: f64 = 0.4;
+/// The share of the others that takes the least useful one, and that draws it like another one.
+const LEAST_USEFUL: f64 = 0.6;
+const LIKE_ANOTHER: f64 = 0.6;
+/// The share that keeps some of a component's shapes, if it is the only one and if not.
+const PART: (f64, f64) = (0.7, 0.3);
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Stage {
+    axes: Vec<usize>,
+    draws: usize,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+enum Phase {
+    /// The first basis.
+    Open,
+    /// Each shape alone, to see which columns it changes.
+    Place,
+    Build,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Sift {
+    phase: Phase,
+    /// The point to be changed, unless all is drawn afresh.
+    start: Option<Vec<f64>>,
+    /// The values that a fresh start keeps, where they are not 0.
+    guess: Vec<f64>,
+    /// The first is under way, with so many draws `done`.
+    stages: VecDeque<Stage>,
+    done: usize,
+    draws: Draws,
+    trusted: Vec<f64>,
+    /// As the stage began, and its best result.
+    from: Option<Basis>,
+    best: Option<Basis>,
+    /// The columns of the components that are yet to be placed.
+    absent: Vec<usize>,
+    trials: Vec<Trial>,
+}
+
+pub enum Sifted {
+    Working,
+    Found(Basis),
+    /// No point had a value.
+    Nothing,
+}
+
+impl Sift {
+    pub fn new(
+        context: Context,
+        anatomy: &Anatomy,
+        start: Option<Vec<f64>>,
+        rng: &mut Rng,
+    ) -> Self {
+        let mut sift = Self::keeping(context, anatomy, start, vec![0.0; context.space.dim()]);
+        if sift.start.is_none() && !rng.chance(FRESH_TRUST) {
+            sift.trusted.clear();
+        }
+        sift
+    }
+
+    pub fn from_guess(context: Context, anatomy: &Anatomy) -> Self {
+        let guess = guess(context).unwrap_or_else(|| vec![0.0; context.space.dim()]);
+        Self::keeping(context, anatomy, None, guess)
+    }
+
+    fn keeping(
+        context: Context,
+        anatomy: &Anatomy,
+        start: Option<Vec<f64>>,
+        guess: Vec<f64>,
+    ) -> Self {
+        let mut axes = anatomy.shapes.clone();
+        axes.retain(|&axis| start.is_none() && guess[axis] == 0.0);
+        let draws = if axes.is_empty() { 1 } else { OPENING };
+        Self {
+            phase: Phase::Open,
+            start,
+            guess,
+            stages: [Stage { axes, draws }].into(),
+            done: 0,
+            draws: Draws::new(context, None),
+            trusted: anatomy.trusted.clone(),
+            from: None,
+            best: None,
+            absent: Vec::new(),
+            trials: Vec::new(),
+        }
+    }
+
+    fn basis(&self) -> Option<&Basis> {
+        self.best.as_ref().or(self.from.as_ref())
+    }
+
+    pub fn ask(&mut self, context: Context, anatomy: &Anatomy, rng: &mut Rng, points: &mut Points) {
+        let Stage { axes, draws } = self.stages[0].clone();
+        let from = (self.basis().map(|basis| basis.point.clone()))
+            .or_else(|| self.start.clone())
+            .unwrap_or_else(|| self.guess.clone());
+        self.trials.clear();
+        for draw in self.done..draws {
+            let keeps_some = self.phase == Phase::Build && self.best.is_some() && 3 * draw >= draws;
+            let axes = if keeps_some && rng.chance(ONE_SHAPE) {
+                &axes[rng.below(axes.len())..][..1]
+            } else {
+                &axes
+            };
+            let point = (self.draws).point(context, (&from, axes), &self.trusted, rng);
+            let trial = Trial::new(context, anatomy, &point, self.basis());
+            trial.ask(anatomy, points);
+            self.trials.push(trial);
+            if points.len() > context.spare_workers {
+                break;
+            }
+        }
+    }
+
+    pub fn tell(
+        &mut self,
+        context: Context,
+        anatomy: &mut Anatomy,
+        rng: &mut Rng,
+        feedback: Feedback,
+    ) -> Sifted {
+        let (from, mut row) = (self.basis().cloned(), 0);
+        for trial in std::mem::take(&mut self.trials) {
+            let basis = (trial.finish(anatomy, from.as_ref(), (feedback, row)))
+                .and_then(|measured| measured.solve(context, anatomy, &self.absent));
+            row += trial.calls();
+            self.draws.misses = if basis.is_none() {
+                self.draws.misses + 1
+            } else {
+                0
+            };
+            let is_better = |new: &Basis| self.best.as_ref().is_none_or(|b| new.merit < b.merit);
+            if let Some(basis) = basis.filter(is_better) {
+                self.best = Some(basis);
+            }
+            self.done += usize::from(self.basis().is_some());
+        }
+        if self.basis().is_none()
+            && (self.stages[0].axes.is_empty() || self.draws.misses > MAX_MISSES)
+        {
+            return Sifted::Nothing;
+        }
+        if self.done < self.stages[0].draws {
+            return Sifted::Working;
+        }
+        self.next_stage(context, anatomy, rng)
+    }
+
+    fn next_stage(&mut self, context: Context, anatomy: &Anatomy, rng: &mut Rng) -> Sifted {
+        let Some(basis) = self.best.take().or(self.from.take()) else {
+            return Sifted::Nothing;
+        };
+        self.stages.pop_front();
+        if self.stages.is_empty() && self.phase == Phase::Open {
+            let alone = |axis| Stage {
+                axes: vec![axis],
+                draws: 1,
+            };
+            let unplaced = anatomy.unplaced().into_iter();
+            self.stages
+                .extend(unplaced.filter(|&axis| self.guess[axis] == 0.0).map(alone));
+            self.phase = Phase::Place;
+        }
+        if self.stages.is_empty() && self.phase == Phase::Place {
+            self.plan(context, anatomy, &basis, rng);
+            self.phase = Phase::Build;
+        }
+        let Some(stage) = self.stages.front() else {
+            return Sifted::Found(basis);
+        };
+        self.done = 0;
+        if self.phase == Phase::Place {
+            self.best = Some(basis);
+            return Sifted::Working;
+        }
+        let is_waiting = |axis: &usize| self.stages.iter().skip(1).any(|s| s.axes.contains(axis));
+        let placed: Vec<usize> = (anatomy.shapes.iter().copied())
+            .filter(|axis| !is_waiting(axis))
+            .collect();
+        self.absent = anatomy.columns_of(&anatomy.shapes);
+        self.absent
+            .retain(|&column| !anatomy.may_change(column, &placed));
+        let own = anatomy.columns_of(&stage.axes);
+        let left = (!own.is_empty())
+            .then(|| basis.without(context, anatomy, &[&own[..], &self.absent].concat()));
+        self.draws = Draws::new(context, left.flatten().map(|left| left.residuals));
+        let basis = (basis.without(context, anatomy, &self.absent)).unwrap_or(basis);
+        // A change must move, though for the worse.
+        if self.start.is_some() {
+            self.from = Some(basis);
+        } else {
+            self.best = Some(basis);
+        }
+        Sifted::Working
+    }
+
+    fn plan(&mut self, context: Context, anatomy: &Anatomy, basis: &Basis, rng: &mut Rng) {
+        let mut components = anatomy.components();
+        for axes in &mut components {
+            axes.retain(|&axis| self.guess[axis] == 0.0);
+        }
+        components.retain(|axes| !axes.is_empty());
+        rng.shuffle(&mut components);
+        let mut draws_a_shape = DRAWS.2;
+        if self.start.is_none() || components.is_empty() {
+            draws_a_shape = DRAWS.1;
+        } else if components.len() > 2 && rng.chance(PAIR) {
+            components.truncate(2);
+            if !rng.chance(PAIR_TRUST) {
+                self.trusted.clear();
+            }
+        } else {
+            components = vec![self.choose(context, anatomy, basis, components, rng)];
+        }
+        self.stages.extend(components.into_iter().map(|axes| Stage {
+            draws: (DRAWS.0 + draws_a_shape * axes.len()).min(DRAWS.3),
+            axes,
+        }));
+    }
+
+    /// The shapes to draw again, out of `components` in a random order.
+    fn choose(
+        &mut self,
+        context: Context,
+        anatomy: &Anatomy,
+        basis: &Basis,
+        mut components: Vec<Vec<usize>>,
+        rng: &mut Rng,
+    ) -> Vec<usize> {
+        let mut chosen = (0, f64::INFINITY);
+        if components.len() > 1 && rng.chance(LEAST_USEFUL) {
+            for (place, axes) in components.iter().enumerate() {
+                let rest = basis.without(context, anatomy, &anatomy.columns_of(axes));
+                if let Some(rest) = rest.filter(|rest| rest.value < chosen.1) {
+                    chosen = (place, rest.value);
+                }
+            }
+        }
+        let mut axes = components.remove(chosen.0);
+        if let Some(other) = components.iter().find(|other| other.len() == axes.len())
+            && rng.chance(LIKE_ANOTHER)
+        {
+            for (&own, &other) in axes.iter().zip(other) {
+                self.trusted[own] = self.trusted[other];
+            }
+        }
+        if axes.len() > 1
+            && rng.chance(if components.is_empty() {
+                PART.0
+            } else {
+                PART.1
+            })
+        {
+            rng.shuffle(&mut axes);
+            axes.truncate(1 + rng.below(axes.len() - 1));
+        }
+        axes
+    }
+}
