@@ -23,7 +23,7 @@ SHOWN = 3
 # Seeds for each problem. The suites with costly runs have fewer runs in all.
 SEEDS = {"bbob": 12, "paper": 60, "stopping": 15, "digits": 20, "few": 6, "fits": 8, "inexact": 4}
 SEEDS |= {"constrained": 10, "noisy": 3, "choices": 6, "mixint": 3, "niching": 16, "parallel": 8}
-SEEDS |= {"engineering": 30, "rugged": 10, "large": 12}
+SEEDS |= {"engineering": 30, "rugged": 10, "large": 12, "blind": 15, "cutest": 3}
 
 
 def design(suite: str, seeds: range, switches: Sequence[str]) -> list[Run]:

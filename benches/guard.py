@@ -38,6 +38,8 @@ CHOSEN: dict[str, tuple[Any, int]] = {
     "engineering": (slice(None), 2),
     "rugged": (["Lennard-Jones", "Dispatch 13", "Dispatch 40"], 2),
     "large": (["Sphere", "Ellipsoid", "Rastrigin"], 2),
+    "blind": (slice(None), 4),
+    "cutest": (slice(0, None, 3), 2),
 }
 
 

@@ -16,8 +16,10 @@ import numpy as np
 import ceraf
 from benches import (
     bbob,
+    blind,
     clock,
     constrained,
+    cutest,
     engineering,
     few,
     fits,
@@ -29,6 +31,7 @@ from benches import (
     rugged,
     stopping,
 )
+from benches.fits import everyday
 from benches.mixed import choices, integers
 from benches.solvers import SOLVERS
 from ceraf._problem.methods import Auto
@@ -158,6 +161,16 @@ SAMPLES = {
         list(large.PROBLEMS),
         lambda name, seed: large.Case(name, seed).measure(AUTO),
         ranked=True,
+    ),
+    "blind": Sample(
+        _CALLS,
+        everyday.TUNING,
+        lambda name, seed: _log_calls(blind.Case(name, seed).measure(blind.SOLVERS["auto"])),
+    ),
+    "cutest": Sample(
+        _CALLS,
+        cutest.names(tune=True),
+        lambda name, seed: _log_calls(cutest.Case(name, seed).measure(cutest.SOLVERS["auto"])),
     ),
 }
 

@@ -14,6 +14,7 @@ SECTIONS = (
     "loop",
     "model",
     "fit",
+    "blind",
     "native",
     "reproduce",
     "growth",

@@ -1,15 +1,13 @@
 """Whether time a call and peak memory stay flat as a run gets ten times longer."""
 
-import re
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from pathlib import Path
 from typing import NamedTuple
 
 import ceraf
 from benches.markdown import table
-from benches.speed.timing import native_run
+from benches.speed.timing import native_run, peak_kb
 
 # Shubert has 760 local minima, so zones pile up on it.
 RUNS = [(method, "Shubert") for method in ("de", "sade", "ceraf", "auto")]
@@ -29,9 +27,7 @@ def _measure(method: str, name: str, calls: int) -> Cost:
     start = time.process_time()
     result = native_run(function, method, calls)
     elapsed = time.process_time() - start
-    # Linux only. `getrusage` would report the peak of the parent process.
-    (peak,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
-    return Cost(elapsed / calls, int(peak), len(result.zones))
+    return Cost(elapsed / calls, peak_kb(), len(result.zones))
 
 
 def _in_new_process(method: str, name: str, calls: int) -> Cost:

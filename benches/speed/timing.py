@@ -1,8 +1,10 @@
-"""The stopwatch."""
+"""The stopwatch, and the peak of memory."""
 
+import re
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import ceraf
 
@@ -15,6 +17,12 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
         work()
         times.append(time.process_time() - start)
     return min(times)
+
+
+def peak_kb() -> int:
+    """Linux only. `getrusage` would report the peak of the parent process."""
+    (peak,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
+    return int(peak)
 
 
 def native_run(function: ceraf.functions.Function, method: str, calls: int) -> ceraf.Result:

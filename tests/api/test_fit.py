@@ -60,15 +60,16 @@ def test_certified_deviations_of_an_ill_conditioned_fit():
     assert result.stderr == pytest.approx([1.5687892471e-4, 23.309021107, 0.78486103508], rel=1e-4)
 
 
-def test_a_frequency_needs_no_guess_and_an_alias_is_reported():
+def test_a_frequency_needs_no_guess_and_its_lowest_alias_is_reported():
     t = np.arange(40) / 10
 
     def wave(t, amplitude, frequency):
         return amplitude * np.cos(2 * np.pi * frequency * t)
 
     result = fit(wave, t, wave(t, 1, 3.7) + NOISE, [(0, 3), (0.1, 8)], max_evals=5000)
-    assert sorted(o.x[1] for o in result.optima[:2]) == pytest.approx([3.7, 6.3], abs=0.01)
-    assert "fits too" in str(result)
+    assert result.x[1] == pytest.approx(3.7, abs=0.01) and "fits too" not in str(result)
+    higher = fit(wave, t, wave(t, 1, 3.7) + NOISE, [(0, 3), (5, 15)])
+    assert higher.x[1] == pytest.approx(6.3, abs=0.01)
 
 
 @pytest.mark.parametrize("spoil", [np.float32, np.vectorize(lambda v: float(f"{v:.4e}"))])

@@ -97,9 +97,9 @@ class TestUnits:
             problem = (ring, X * of_x, y * of_y)
             found = blind(*problem).x / [of_y, of_x, 1 / of_x, 1, of_y]
             assert found == pytest.approx(best, rel=1e-4)
-            runs = [blind(*problem, target=goal * of_y**2, seed=seed) for seed in range(15)]
+            runs = [blind(*problem, target=goal * of_y**2, seed=seed) for seed in range(40)]
             calls.append(np.median([run.nfev for run in runs]))
-        assert max(calls) < 2 * min(calls) and max(calls) < 400
+        assert max(calls) < 1.6 * min(calls) and max(calls) < 400
 
     def test_a_physical_constant_may_hide_the_scale(self):
         t = np.linspace(200, 400, 30)
@@ -129,6 +129,17 @@ class TestThePlainestForm:
             assert result.x == pytest.approx([1.5, 1.3, -2.5], abs=0.1)
             assert "fits too" not in report(result) and np.isfinite(result.stderr).all()
             assert result.fun == pytest.approx(np.sum((wave(t, *result.x) - y) ** 2), rel=1e-12)
+
+    @pytest.mark.parametrize("turn", [1, 2 * np.pi])
+    def test_a_frequency_over_whole_numbers_is_not_taken_for_a_phase(self, turn):
+        def sampled(n, amplitude, frequency, phase):
+            return wave(n, amplitude, frequency / turn, phase)
+
+        n, truth = np.arange(60), [1.5, 0.13 * turn, 0.8]
+        y = sampled(n, *truth) + noise(0.05, 60)
+        for seed in range(20):
+            found = blind(sampled, n, y, [(-5, 5), (-400, 400), (-20, 20)], seed=seed).x
+            assert found == pytest.approx(truth, rel=0.05)
 
     def test_it_keeps_within_bounds_and_hard_constraints(self):
         t, called = np.arange(100) / 10, []

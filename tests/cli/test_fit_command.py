@@ -114,17 +114,14 @@ def test_rows_with_a_gap_are_counted_and_named(run):
 def test_a_parameter_that_looks_like_an_unused_column(run, name, header, is_slip):
     line, names = f"'y = a * x + {name}' --bounds a=-9:9", f"x,y,{header}"
     status, _, errors = run(line, header=names)
-    assert (
-        status == 2 and (f"{name!r} is no column" in errors and repr(header) in errors) == is_slip
-    )
+    assert status == (2 if is_slip else 0)
+    assert (f"{name!r} is no column" in errors and repr(header) in errors) == is_slip
     assert run(f"{line} {name}=-9:9", header=names)[0] == 0
 
 
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        (FORMULA, "add --bounds a=LOW:HIGH tau=LOW:HIGH c=LOW:HIGH"),
-        (f"{FORMULA} --bounds tau=0:1", "add --bounds a=LOW:HIGH c=LOW:HIGH"),
         (f"{FORMULA} {BOUNDS} k=0:1", "'k', which is not in the formula"),
         (f"{FORMULA} {BOUNDS} time=0:1", "'time', which is a column"),
         (f"{FORMULA} --bounds 0:1", "must be NAME=LOW:HIGH"),

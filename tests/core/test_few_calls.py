@@ -128,9 +128,8 @@ def test_no_point_is_paid_for_twice_with_integers_beside_reals(is_constrained, o
     result = after_rounds(fun, [(-2, 2), (-4, 4), (-4, 4)], 700, 1, one_by_one, **options)
     # Populations draw at random, and are not looked up.
     assert len(set(map(tuple, spy.points))) >= 695
-    assert result.fun == pytest.approx(
-        wavy([1.0 if is_constrained else 1.17813, 1, 1] * np.ones(3))
-    )
+    reals = np.linspace(-2, 1 if is_constrained else 2, 30_001)
+    assert result.fun == pytest.approx(min(wavy(np.array([x, 1, 1])) for x in reals))
 
 
 def test_integers_without_bounds_are_never_tried_twice():

@@ -53,7 +53,8 @@ def test_slopes_that_do_not_converge_give_no_errors():
 @pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
 def test_a_rival_is_judged_in_any_unit(unit):
     t = np.linspace(0, 10, 100)
-    y, bounds = unit * (np.sin(3 * t) + noise(0.05, 100)), [(0, 5 * unit), (0.5, 10)]
+    y = unit * (np.sin(3 * t) + 0.8 * np.sin(7 * t) + noise(0.05, 100))
+    bounds = [(0, 5 * unit), (0.5, 10)]
     result = fit(lambda t, a, w: a * np.sin(w * t), t, y, bounds)
     assert len(result.optima) > 1 and "fits too" not in report(result)
     y = unit * (peak(t, 3, 3, 0.4) + peak(t, 2.98, 7, 0.4) + noise(0.05, 100))

@@ -69,7 +69,7 @@ def test_json_and_pickle_keep_every_field(method, fun):
     result = ceraf.minimize(fun, BOX, method=method, max_evals=6000, seed=2**64 - 1)
     text = result.to_json()
     keys = json.loads(text, parse_constant=pytest.fail)
-    assert set(keys) == {
+    assert {*keys, "steps"} == {  # those are stored only if there are any
         "format_version",
         *(field.name.lstrip("_") for field in dataclasses.fields(result)),
     }

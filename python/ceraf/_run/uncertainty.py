@@ -171,6 +171,9 @@ def uncertainty(
         return found.withhold(free, f"No uncertainties: {reason}.")
 
     is_inside = ~_is_on_bound(result, linear.x)[linear.variables]
+    if np.isfinite(linear.factor).all():
+        # A bound holds nothing back where a level valley runs into it.
+        is_inside |= linear.root(linear.factor)[1] & linear.factor.any(axis=0)
     on_bound, linear = linear.variables[~is_inside].tolist(), linear.over(is_inside)
     kept = linear.variables
     if not all(np.isfinite(m).all() for m in (linear.factor, linear.check, linear.second_order)):

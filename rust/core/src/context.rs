@@ -32,7 +32,24 @@ pub struct Context<'a> {
     pub may_model: bool,
 }
 
-impl Context<'_> {
+impl<'a> Context<'a> {
+    /// For a search in a window, unless that is the whole box.
+    #[inline]
+    pub fn within(self, window: Option<&'a Space>) -> Self {
+        Self {
+            space: window.unwrap_or(self.space),
+            ..self
+        }
+    }
+
+    /// Any values are flat or rough in a tiny window, so they are not tested there.
+    pub fn in_tiny_window(mut self) -> Self {
+        if self.accuracy == Accuracy::Untested {
+            self.accuracy = Accuracy::Exact;
+        }
+        self
+    }
+
     /// Whether there are several, and the searcher may fill them all.
     pub fn has_every_worker(&self) -> bool {
         self.batch_size > 1 && self.spare_workers + 1 >= self.batch_size

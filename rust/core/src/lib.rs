@@ -19,10 +19,11 @@ mod functions;
 mod context;
 mod zones;
 
-mod noise;
 mod optima;
 mod paper;
 mod search;
+
+mod noise;
 
 mod auto;
 

@@ -1,11 +1,9 @@
 //! The default method: episodes of several searchers that take turns, with zones around the
 //! optima they find. `docs/methods.md` describes it.
 
-mod accuracy;
 mod episode;
 mod episodes;
 mod hand_over;
-mod incumbent;
 mod modelling;
 mod parts;
 mod phase;
@@ -17,21 +15,18 @@ mod stopping;
 mod strategy;
 mod turn;
 mod under_noise;
-mod windows;
 
 use serde::{Deserialize, Serialize};
 
 use crate::context::Context;
 use crate::error::{Error, require};
 use crate::eval::{Member, Residuals, Score, Table};
-use crate::noise::Answer;
+use crate::noise::{AccuracyMonitor, Answer};
 use crate::numerics::{Points, Rng};
-use crate::optima::{Elite, Optima};
+use crate::optima::{Elite, Incumbent, Optima};
 use crate::search::{Anatomy, Curvature};
 use crate::space::{Space, Variable};
-use accuracy::AccuracyMonitor;
 use episodes::Episodes;
-use incumbent::Incumbent;
 use modelling::Modelling;
 use parts::Part;
 use rules::{RULE_NAMES, Rule, Rules};
@@ -42,7 +37,7 @@ use strategy::{Regime, Role};
 
 /// Raise it with any change to the private fields of [`Auto`], or to what they mean. That includes the
 /// searchers.
-pub const REVISION: u32 = 9;
+pub const REVISION: u32 = 10;
 
 /// The owner of the requests that repeat a point on purpose.
 pub const REPEATS: usize = u32::MAX as usize;

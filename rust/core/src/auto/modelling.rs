@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::Auto;
 use crate::context::Context;
 use crate::eval::{Score, Status, Table};
-use crate::noise::{Answer, Noise};
+use crate::noise::{Answer, Noise, NoiseJudge};
 use crate::numerics::Rng;
 use crate::search::{Surrogate, Trend};
 use crate::space::Space;
@@ -28,14 +28,6 @@ const PATIENCE: (usize, usize, usize) = (10, 3, 3);
 /// It has this many calls in any case, since finding another basin takes some. It has no more where
 /// only the workers call for it, since descents and scans then need fewer rounds.
 const LEAST_CALLS: usize = 100;
-/// A rough function looks noisy to a process. So the noise is at most the size of d differences
-/// between repeated calls, times the first number to the power 1 / d. While the process sees more than
-/// the second number times that size, the best point is repeated, until d reaches the third.
-const NOISE_DOUBT: (f64, f64, usize) = (100.0, 4.0, 5);
-/// The process's own error bar leaves out its doubt about the hyperparameters and the kernel.
-const ERROR_WIDENING: f64 = 1.3;
-/// The mean at the point chosen for its mean is too low, by about this many of those errors.
-const OPTIMISM: f64 = 0.35;
 
 #[derive(Serialize, Deserialize)]
 pub enum Modelling {
@@ -54,11 +46,8 @@ pub struct Stint {
     asked: usize,
     /// The best score when it last made a gain, and the points asked by then.
     record: Option<(Score, usize)>,
-    /// Under noise: differences between repeated calls, and whether they explain the process's errors.
-    noise: Option<Noise>,
-    is_noise_limited: bool,
-    /// A call that tells noise from roughness: its point, the earlier value there, and if it is out.
-    repeat: Option<(Vec<f64>, f64, bool)>,
+    /// Once values have proved noisy.
+    judge: Option<NoiseJudge>,
 }
 
 fn max_calls(context: Context, has_trend: bool) -> f64 {
@@ -138,11 +127,8 @@ impl Stint {
     /// In the user's units.
     pub fn suggest(&mut self, context: Context, rng: &mut Rng) -> Vec<f64> {
         self.asked += 1;
-        if let Some((x, _, is_out @ false)) = &mut self.repeat {
-            *is_out = true;
-            return x.clone();
-        }
-        self.surrogate.suggest(context, rng)
+        (self.judge.as_mut().and_then(NoiseJudge::take_repeat))
+            .unwrap_or_else(|| self.surrogate.suggest(context, rng))
     }
 
     fn observe(&mut self, space: &Space, table: &Table, row: usize) {
@@ -150,16 +136,13 @@ impl Stint {
             return;
         }
         self.surrogate.observe(space, table, row);
-        let repeat = (self.repeat).take_if(|(x, _, is_out)| *is_out && *x == table.points[row]);
-        if let Some(((_, earlier, _), noise)) = repeat.zip(self.noise.as_mut())
-            && table.scores[row].value.is_finite()
-        {
-            noise.add(table.scores[row].value - earlier);
+        if let Some(judge) = &mut self.judge {
+            judge.observe(&table.points[row], table.scores[row].value);
         }
     }
 
     pub fn noise(&self) -> Option<Noise> {
-        self.noise.clone()
+        self.judge.as_ref().map(|judge| judge.noise.clone())
     }
 
     /// Whether the trend can follow it under noise: nothing holds the optimum back.
@@ -177,11 +160,14 @@ impl Stint {
             PATIENCE.0 + PATIENCE.1 * context.space.dim() + PATIENCE.2 * context.batch_size;
         let is_hard = is_mixed(context)
             || context.constraints > 0
-            || self.noise.is_some()
+            || self.judge.is_some()
             || self.surrogate.has_failures();
         let pays = self.surrogate.seen().max(self.asked) < LEAST_CALLS
             || (is_hard && self.asked - *asked_by_then < patience)
-            || self.is_noise_limited;
+            || self
+                .judge
+                .as_ref()
+                .is_some_and(|judge| judge.is_noise_limited);
         !pays
             || calls >= max_calls(context, self.has_trend(context))
             || context.batch_size > MAX_BATCH
@@ -191,25 +177,10 @@ impl Stint {
     /// believed best.
     pub fn review(&mut self, context: Context, noise: Option<&Noise>) -> Option<Answer> {
         self.surrogate.trim(context);
-        let noise = noise.map(|noise| self.noise.get_or_insert_with(|| noise.clone()))?;
-        let most = noise.deviation() * NOISE_DOUBT.0.powf(1.0 / noise.count() as f64);
-        // Noise that takes few values, or that the user has declared, may not have shown yet.
-        let belief =
-            (self.surrogate).belief(context, if most > 0.0 { most } else { f64::INFINITY });
-        self.is_noise_limited = false;
-        let mut belief = belief?;
-        let is_rough = belief.scatter > NOISE_DOUBT.1 * noise.deviation();
-        self.is_noise_limited = !is_rough || noise.count() < NOISE_DOUBT.2;
-        if is_rough && self.is_noise_limited && self.repeat.is_none() {
-            self.repeat = Some((belief.best.point.clone(), belief.observed, false));
-        }
-        let has_shown = f64::from(most > 0.0);
-        belief.best.score.value += has_shown * OPTIMISM * belief.error;
-        Some(Answer {
-            best: belief.best,
-            residuals: None,
-            noise: has_shown * belief.noise,
-            error: has_shown * ERROR_WIDENING * belief.error,
-        })
+        let noise = noise?;
+        (self
+            .judge
+            .get_or_insert_with(|| NoiseJudge::new(noise.clone())))
+        .answer(context, &mut self.surrogate)
     }
 }

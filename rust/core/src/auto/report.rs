@@ -40,8 +40,6 @@ pub struct Report {
     /// How far it lowered the incumbent's value.
     pub gain: f64,
     pub at_best_value: bool,
-    /// Its local search converged.
-    pub is_smooth: bool,
 }
 
 impl Report {
@@ -64,7 +62,6 @@ impl Report {
             improved: false,
             gain: 0.0,
             at_best_value: true,
-            is_smooth: false,
         }
     }
 }

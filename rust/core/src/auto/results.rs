@@ -2,13 +2,13 @@
 
 use super::Auto;
 use super::episode::{Best, Environment};
-use super::incumbent::State;
 use super::parts::Part;
 use super::report::Outcome;
 use super::strategy::Role;
 use crate::context::{Accuracy, Context};
 use crate::eval::{Score, Table};
 use crate::numerics::Rng;
+use crate::optima::State;
 
 /// A fit's uncertainties are measured again when a parameter has moved by this share.
 const REMEASURED_MOVE: f64 = 1e-6;
@@ -85,7 +85,7 @@ impl Auto {
                 && can_polish(best.now, context)
             {
                 State::Unpolished {
-                    is_smooth: report.is_smooth,
+                    is_smooth: episode.is_smooth(),
                 }
             } else {
                 State::Finished

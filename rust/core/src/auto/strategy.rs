@@ -2,14 +2,12 @@
 
 use super::phase::Phase;
 use super::rules::Rules;
-use super::windows::{frame_window, global_window, within};
 use crate::context::Context;
 use crate::eval::{Member, Residuals};
 use crate::numerics::Rng;
-use crate::optima::Elite;
-use crate::optima::Optima;
+use crate::optima::{Elite, Optima};
 use crate::search::{Anatomy, AnySearch, Mode, Projection, Rival, Stage};
-use crate::space::Space;
+use crate::space::{Space, frame_window, global_window};
 
 pub struct Strategy {
     /// Stored in checkpoints.
@@ -149,7 +147,7 @@ impl<'a> Start<'a> {
         });
         let window = self.context.space.unscaled();
         let search = Projection::new(
-            self.within(Some(&window)),
+            self.context.within(Some(&window)),
             (self.anatomy, rival),
             is_a_change,
             rng,
@@ -175,12 +173,5 @@ impl<'a> Start<'a> {
     /// The window for a search near the best results.
     pub fn frame_window(&self) -> Option<Space> {
         frame_window(self.context.space, &self.optima.frame)
-    }
-
-    pub fn within<'b>(&self, window: Option<&'b Space>) -> Context<'b>
-    where
-        'a: 'b,
-    {
-        within(window, self.context)
     }
 }

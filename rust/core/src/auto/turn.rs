@@ -2,13 +2,13 @@
 
 use super::Auto;
 use super::episode::Episode;
-use super::incumbent::State;
 use super::parts::{Part, descent};
 use super::rules::Rule;
 use super::strategy::{Concurrency, Role, Start};
 use crate::context::Context;
 use crate::eval::Member;
 use crate::numerics::Rng;
+use crate::optima::State;
 
 /// For each this many workers, one episode of each population method may be under way.
 const WORKERS_A_POPULATION: usize = 16;

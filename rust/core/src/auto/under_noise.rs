@@ -2,7 +2,6 @@
 
 use super::Auto;
 use super::episode::{Best, Environment};
-use super::incumbent::State;
 use super::parts::Part;
 use super::stopping::Hits;
 use super::strategy::{Regime, Role};
@@ -11,6 +10,7 @@ use crate::eval::Table;
 use crate::noise::Race;
 use crate::numerics::Rng;
 use crate::optima::Optima;
+use crate::optima::State;
 use crate::space::Space;
 
 impl Auto {

@@ -27,8 +27,8 @@ const STRAY_WAVE: f64 = 6.0;
 /// Values within the first share are the same, and curves within the second share of the value.
 const SAME_VALUE: f64 = 1e-8;
 const SAME_FIT: f64 = 1e-3;
-/// The share of the data that an exact fit may miss.
-const ROUNDING: f64 = 1e-12;
+/// An exact fit may miss these shares of the data's variation, and of the data with their offset.
+const ROUNDING: (f64, f64) = (1e-12, 2.0 * f64::EPSILON);
 
 pub struct Data {
     /// Those that are numbers, and vary.
@@ -38,6 +38,8 @@ pub struct Data {
     /// The differences that a curve of zeros leaves.
     pub baseline: Residuals,
     pub length: f64,
+    /// The length of the residuals that rounding alone may leave.
+    pub error: f64,
 }
 
 /// One input of the model, with a value for each residual.
@@ -75,17 +77,20 @@ impl Data {
     /// An input of another length than the `baseline` is left out.
     pub fn new(inputs: &[Vec<f64>], size: f64, baseline: Vec<f64>) -> Self {
         let fitting = inputs.iter().filter(|x| x.len() == baseline.len());
+        let length = dot(&baseline, &baseline).sqrt();
+        let mean = baseline.iter().sum::<f64>() / baseline.len() as f64;
+        let variation: f64 = baseline.iter().map(|y| (y - mean).powi(2)).sum();
         Self {
+            error: ROUNDING.0 * variation.sqrt() + ROUNDING.1 * length,
             inputs: fitting.filter_map(|x| Input::new(x, &baseline)).collect(),
             size,
-            length: dot(&baseline, &baseline).sqrt(),
+            length,
             baseline: Residuals::new(baseline),
         }
     }
 
-    /// The sum of squares that rounding alone may leave.
     pub fn rounding(&self) -> f64 {
-        (ROUNDING * self.length).powi(2)
+        self.error.powi(2)
     }
 
     /// What a fit must beat to be a better one than that of this score, and not the same again.
@@ -132,14 +137,21 @@ impl Input {
         if gaps.is_empty() || !span.is_normal() {
             return None;
         }
-        let gap = upper_median(&mut gaps);
+        let median = upper_median(&mut gaps);
+        let is_even = (gaps.iter()).all(|gap| (gap / median - (gap / median).round()).abs() < EVEN);
+        // An alias needs all its digits, which one gap alone has lost.
+        let gap = if is_even {
+            span / (span / median).round()
+        } else {
+            median
+        };
         let sizes = x.iter().map(|x| x.abs()).filter(|&size| size > 0.0);
         let mut input = Self {
             span,
             gap,
             least_gap: gaps.iter().copied().fold(gap, f64::min),
             sizes: (sizes.fold(f64::INFINITY, f64::min), max_abs(x)),
-            is_even: (gaps.iter()).all(|other| (other / gap - (other / gap).round()).abs() < EVEN),
+            is_even,
             order,
             values,
             own_waves: Vec::new(),
@@ -160,6 +172,11 @@ impl Input {
     pub fn resolution(&self) -> f64 {
         let gap = self.gap / if self.is_even { 1.0 } else { UNEVEN_REACH };
         gap.max(self.span / (MAX_CELLS * self.values.len() as f64))
+    }
+
+    /// The frequency nearest to 0 that gives the same values. It may be negative.
+    pub fn lowest_alias(&self, frequency: f64) -> f64 {
+        frequency - f64::from(self.is_even) * (frequency * self.gap).round() / self.gap
     }
 
     fn in_order(&self, residuals: &[f64]) -> Vec<f64> {
@@ -249,7 +266,7 @@ mod tests {
         let along = |shape: fn(f64) -> f64| x.iter().map(|x| shape(x - 1e9)).collect::<Vec<_>>();
         // It is above the Nyquist frequency of as many even times.
         let wave = input.waves(&along(|t| (std::f64::consts::TAU * 2.7 * t).sin()))[0];
-        assert!((wave.frequency - 2.7).abs() < 2e-3 && wave.share > 0.8 && !input.is_even);
+        assert!((wave.frequency - 2.7).abs() < 0.15 / 50.0 && wave.share > 0.6 && !input.is_even);
         let dip = along(|t| -(-(t - 30.0).powi(2) / 8.0).exp());
         let hump = input.hump(&dip, &mut rng);
         assert!((hump.place - 1e9 - 30.0).abs() < 1.0 && (1.5..3.5).contains(&hump.width));

@@ -1,6 +1,8 @@
 //! The distinct optima found so far, each with a zone around it.
 
 mod elite;
+mod incumbent;
+mod moves;
 mod reach;
 
 use crate::eval::{Data, Member, Score};
@@ -8,6 +10,7 @@ use crate::numerics::vector::max_abs;
 use crate::space::Space;
 use crate::zones::{Zone, Zones};
 pub use elite::Elite;
+pub use incumbent::{Incumbent, State};
 
 /// The list keeps the best optima only, so that time and memory stay flat in a long run.
 const KEPT: usize = 500;

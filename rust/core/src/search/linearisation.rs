@@ -3,12 +3,13 @@
 use serde::{Deserialize, Serialize};
 
 use crate::context::Context;
-use crate::numerics::qp::{self, Solution, Sparse, add_sparse, sparse_norm};
+use crate::numerics::qp::{self, Solution, Sparse, add_sparse, sparse_dot, sparse_norm};
 use crate::numerics::vector::clip;
 
 /// Where the linearised constraints contradict each other, a step mends only a share of the
-/// violations. These are the shares to try, and whether each keeps the margin.
-const RELAXATIONS: [(f64, bool); 4] = [(1.0, true), (1.0, false), (0.3, false), (0.03, false)];
+/// violations. These are the shares to try, each with the share of the margin that it keeps. The
+/// two sides of an equality may be too close for all of that.
+const RELAXATIONS: [(f64, f64); 5] = [(1.0, 1.0), (1.0, 0.01), (1.0, 0.0), (0.3, 0.0), (0.03, 0.0)];
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Linearisation {
@@ -121,12 +122,17 @@ impl Linearisation {
         gradient: &[f64],
         mut apply_h: impl FnMut(&mut [f64]),
     ) -> Option<Relaxed> {
-        RELAXATIONS.into_iter().find_map(|(share, keeps_margin)| {
-            let margin = if keeps_margin { margin } else { 0.0 };
+        RELAXATIONS.into_iter().find_map(|(share, of_margin)| {
+            let margin = of_margin * margin;
             let wanted = values.iter().map(|&g| if g > 0.0 { share * g } else { g });
             let limits = self.limits(context, point, wanted, (margin, 0.0));
             let solution = self.solve(&mut apply_h, gradient, &limits)?;
-            Some(Relaxed {
+            // The programme overlooks contradictions that are as small as a margin.
+            let is_kept = |i: usize| {
+                sparse_dot(&self.normals[i], &solution.step) - limits[i]
+                    <= margin * self.steepness(i)
+            };
+            (margin == 0.0 || (0..self.count).all(is_kept)).then_some(Relaxed {
                 solution,
                 share,
                 margin,

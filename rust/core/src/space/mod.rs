@@ -3,6 +3,7 @@
 //! Only the space knows the kinds of variable. Searchers ask it which axes are discrete.
 
 mod choices;
+mod draws;
 mod grid;
 mod room;
 mod variable;
@@ -15,6 +16,7 @@ use crate::error::{Error, require};
 use crate::numerics::qp::Sparse;
 use crate::numerics::vector::lerp;
 use crate::numerics::{Points, Rng};
+pub use draws::{frame_window, global_window};
 pub use grid::Grid;
 use room::Room;
 pub use variable::Variable;

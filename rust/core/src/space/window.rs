@@ -25,6 +25,8 @@ const EDGE: f64 = 1e-3;
 const GROWTH: f64 = 30.0;
 /// On a log scale, a window gains this share of its decades on each side.
 const LOG_GROWTH: f64 = 1.0;
+/// A zoom keeps this share of a window, which is well above the error that a search leaves.
+const ZOOM: f64 = 1e-5;
 /// A window spans at least this many gaps between floats, so that it still looks continuous.
 const MIN_GAPS: f64 = 1024.0;
 
@@ -233,14 +235,14 @@ impl Space {
         })
     }
 
-    /// A window around `x` that has this `share` of `window` on each continuous axis, as far as
+    /// A window around `x` that has a small share of `window` on each continuous axis, as far as
     /// floats allow, unless they allow nothing.
-    pub fn zoomed(&self, window: &Self, x: &[f64], share: f64) -> Option<Self> {
+    pub fn zoomed(&self, window: &Self, x: &[f64]) -> Option<Self> {
         self.adjusted(window, |i| {
             let variable = window.variables[i];
             let least = MIN_GAPS * f64::EPSILON * x[i].abs() / variable.derivative(x[i]);
             let shrinks = variable.levels().is_none() && least < 0.25;
-            shrinks.then(|| variable.around(x[i], (0.5 * share).max(least)))
+            shrinks.then(|| variable.around(x[i], (0.5 * ZOOM).max(least)))
         })
     }
 
@@ -294,7 +296,7 @@ mod tests {
     #[test]
     fn zooming_ends_where_floats_do() {
         let whole = space(&[(-5.0, 5.0)]);
-        let zoom = |window: &Space| whole.zoomed(window, &[3.0], 1e-5);
+        let zoom = |window: &Space| whole.zoomed(window, &[3.0]);
         let last = std::iter::successors(Some(whole.clone()), zoom)
             .take(9)
             .enumerate()

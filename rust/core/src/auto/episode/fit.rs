@@ -2,9 +2,13 @@
 
 use super::{Environment, Episode};
 use crate::auto::report::Outcome;
-use crate::auto::windows::frame_window;
 use crate::eval::{Data, Member, Residuals};
 use crate::search::{Anatomy, Stage, Verdict};
+use crate::space::frame_window;
+
+/// A local search that needs more than this many gradients to finish a projection's work, and this
+/// share of the run so far, is creeping along a valley with no end.
+const FINISHING: (f64, f64) = (15.0, 0.2);
 
 impl Episode {
     pub(super) fn follow_projection(
@@ -24,6 +28,9 @@ impl Episode {
             (Verdict::Promising(_), _) if self.best.score.is_finite() => {}
             _ => return Some(Outcome::Nothing),
         }
+        let gradients = FINISHING.0.max(FINISHING.1 * run.calls_per_variable) as usize;
+        self.refinement.deadline = (run.context.constraints == 0)
+            .then_some(self.entry.calls + gradients * (self.request.dim() + 1));
         self.move_to(Some(run.context.space.at_own_size(&self.best.point)));
         self.refine_anew(Stage::Refined, run)
     }

@@ -8,17 +8,15 @@ mod transitions;
 
 use serde::{Deserialize, Serialize};
 
-use super::incumbent::Incumbent;
 use super::parts::Part;
 use super::phase::Phase;
 use super::report::{Outcome, Report};
 use super::rules::{Rule, Rules};
 use super::strategy::{Opening, Origin, Role};
-use super::windows::within;
 use crate::context::Context;
 use crate::eval::{Member, Residuals, Score, Table, best_index};
 use crate::numerics::{Points, Rng};
-use crate::optima::Optima;
+use crate::optima::{Incumbent, Optima};
 use crate::search::{Anatomy, AnySearch, Curvature, Forecast, Progress, Search};
 use crate::space::Space;
 
@@ -112,6 +110,8 @@ struct Refinement {
     is_smooth: bool,
     /// A second kind has taken over, and there is no third.
     has_fallen_back: bool,
+    /// The episode's calls at which it gives up, if its global search can go on more cheaply.
+    deadline: Option<usize>,
 }
 
 impl Episode {
@@ -137,6 +137,7 @@ impl Episode {
                 precision: None,
                 is_smooth: false,
                 has_fallen_back: false,
+                deadline: None,
             },
             best,
             residuals,
@@ -158,6 +159,11 @@ impl Episode {
         self.entry.leads
             || (self.overtaken.is_some()
                 && self.calls_since_lead < LEADING_ITERATIONS * iteration())
+    }
+
+    /// Whether its local search converged.
+    pub fn is_smooth(&self) -> bool {
+        self.refinement.is_smooth
     }
 
     pub fn is_refining(&self) -> bool {
@@ -191,7 +197,7 @@ impl Episode {
     /// Replaces `points` with its next ones, in the user's units.
     pub fn ask(&mut self, mut context: Context, rng: &mut Rng, points: &mut Points) {
         context.spare_workers = self.spare_workers(context.batch_size);
-        let context = within(self.window.as_deref(), context);
+        let context = context.within(self.window.as_deref());
         self.request.clear();
         self.search.get_mut().ask(context, rng, &mut self.request);
         context.space.center_options(&mut self.request);
@@ -205,10 +211,18 @@ impl Episode {
         if !self.phase.is_a_test() {
             self.note_best(table, run);
         }
+        if self.is_refining()
+            && self
+                .refinement
+                .deadline
+                .is_some_and(|calls| self.entry.calls > calls)
+        {
+            return Some(Outcome::Nothing);
+        }
         run.context.spare_workers = self.spare_workers(run.context.batch_size);
         let (is_local, inner) = (
             self.phase.is_local(),
-            within(self.window.as_deref(), run.context),
+            run.context.within(self.window.as_deref()),
         );
         let outcome =
             match self
@@ -306,7 +320,6 @@ impl Episode {
             improved: gain > precision.max(best.precision) && !outcome.is_known(),
             gain,
             at_best_value: score.gap_to(best.now) <= precision,
-            is_smooth: self.refinement.is_smooth,
         }
     }
 }

@@ -5,7 +5,6 @@ use serde::{Deserialize, Serialize};
 use super::{Environment, Episode};
 use crate::auto::report::Outcome;
 use crate::auto::strategy::Role;
-use crate::auto::windows::within;
 use crate::eval::{Member, Score, Table};
 use crate::noise::Race;
 use crate::search::{Estimate, Finding, Progress, Stage};
@@ -40,7 +39,7 @@ impl Episode {
         let (champion, noise) = (race.score(), race.deviation());
         let holds_title = race.episode() == Some(self.number);
         self.note_best(table, run);
-        let inner = within(self.window.as_deref(), run.context);
+        let inner = run.context.within(self.window.as_deref());
         let (ending, is_hopeless) =
             match self
                 .search

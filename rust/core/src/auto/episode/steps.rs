@@ -3,7 +3,6 @@
 use super::{Environment, Episode};
 use crate::auto::phase::{Phase, Zoom};
 use crate::auto::report::Outcome;
-use crate::auto::windows::{ZOOM, in_tiny_window, within};
 use crate::context::{Accuracy, Context};
 use crate::eval::Member;
 use crate::numerics::Rng;
@@ -30,7 +29,7 @@ impl Episode {
     }
 
     fn inner<'a>(&'a self, run: &Environment<'a>) -> Context<'a> {
-        within(self.window.as_deref(), run.context)
+        run.context.within(self.window.as_deref())
     }
 
     /// CMA-ES at the bottom of a trend.
@@ -54,7 +53,7 @@ impl Episode {
     pub(super) fn refine(&mut self, stage: Stage, run: &mut Environment) -> Option<Outcome> {
         let (space, mut inner) = (run.context.space, self.inner(run));
         if self.window.is_some() && space.is_too_fine(inner.space) {
-            inner = in_tiny_window(inner);
+            inner = inner.in_tiny_window();
         }
         let search = self.local_search(inner, stage, run.rng);
         if space.is_discrete() {
@@ -171,7 +170,7 @@ impl Episode {
         let (space, window) = (run.context.space, self.inner(run).space);
         let mut next = space.widened(window, &self.best.point);
         if next.is_none() && zoom.values_vary && zoom.depth < MAX_ZOOMS {
-            next = space.zoomed(window, &self.best.point, ZOOM);
+            next = space.zoomed(window, &self.best.point);
             zoom.depth += 1;
         }
         if !self.move_to(next) {
@@ -179,7 +178,7 @@ impl Episode {
         }
         let inner = Context {
             may_model: false,
-            ..in_tiny_window(self.inner(run))
+            ..self.inner(run).in_tiny_window()
         };
         self.begin(
             Phase::Polish(zoom),

@@ -2,7 +2,6 @@
 //! idea of fcmaes's coordinated retry.
 
 use crate::auto::strategy::{Concurrency, Opening, Origin, Regime, Role, Start, Strategy, Terms};
-use crate::auto::windows::within;
 use crate::eval::Member;
 use crate::numerics::Rng;
 use crate::search::{AnySearch, Cma, Mode, Shade};
@@ -35,7 +34,7 @@ const BUDGET_FACTOR: f64 = 5.0;
 /// Once the best value is confirmed, blends look for other optima, and CMA-ES takes them to the bottom.
 fn start(run: &mut Start, rng: &mut Rng) -> Opening {
     let window = run.frame_window();
-    let context = within(window.as_ref(), run.context);
+    let context = run.context.within(window.as_ref());
     let best = run.best().encoded(context.space);
     let (elite, optima, is_confirmed) = (&mut *run.elite, run.optima, run.is_confirmed);
     let done = |result: &Member| {

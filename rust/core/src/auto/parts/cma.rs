@@ -55,7 +55,7 @@ fn next_round(round: u64, repeats: bool) -> u64 {
 
 fn start(run: &mut Start, rng: &mut Rng) -> Opening {
     let ((growth, trend_growth), window) = (ROUNDS[run.round as usize], run.fresh_window(rng));
-    let context = run.within(window.as_ref());
+    let context = run.context.within(window.as_ref());
     let is_noisy = context.accuracy.noise().is_some();
     // Under noise the trend follows each local search instead.
     let has_trend = Trend::suits(context) && !is_noisy && run.rules.has(Rule::Trend);

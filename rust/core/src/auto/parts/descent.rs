@@ -2,7 +2,6 @@
 
 use crate::auto::phase::Phase;
 use crate::auto::strategy::{Concurrency, Opening, Origin, Regime, Role, Start, Strategy, Terms};
-use crate::auto::windows::within;
 use crate::context::Context;
 use crate::eval::Member;
 use crate::numerics::Rng;
@@ -29,7 +28,7 @@ fn start(run: &mut Start, rng: &mut Rng) -> Opening {
         return opening;
     }
     let window = run.fresh_window(rng);
-    let context = run.within(window.as_ref());
+    let context = run.context.within(window.as_ref());
     let mut sample = Sample::uniform(run.round, context, rng);
     for point in sample.points_mut() {
         run.optima.steer(context.space, point, 0.0, rng);
@@ -58,7 +57,7 @@ pub fn from_guesses(guesses: &[f64], space: &Space) -> Opening {
 pub fn from_known(best: &Member, context: Context, rng: &mut Rng) -> Opening {
     let window = context.space.focus(&best.point, context.space.sizes());
     let window = Some(window).filter(|window| window != context.space);
-    let context = within(window.as_ref(), context);
+    let context = context.within(window.as_ref());
     let start = (&best.encoded(context.space), None);
     let stage = if have_spread(context) {
         Stage::Given

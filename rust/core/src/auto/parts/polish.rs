@@ -2,7 +2,6 @@
 
 use crate::auto::phase::{Phase, Zoom};
 use crate::auto::strategy::{Concurrency, Opening, Origin, Regime, Role, Start, Strategy, Terms};
-use crate::auto::windows::{ZOOM, in_tiny_window};
 use crate::eval::Residuals;
 use crate::numerics::Rng;
 use crate::search::{Mode, Plainest, Projection, Sensitivity, Stage, local_search, measurement};
@@ -39,12 +38,12 @@ fn start(run: &mut Start, rng: &mut Rng) -> Opening {
             };
             (
                 Phase::Polish(zoom),
-                space.zoomed(&run.optima.frame, &best.point, ZOOM),
+                space.zoomed(&run.optima.frame, &best.point),
                 Mode::Wide,
             )
         }
     };
-    let mut context = in_tiny_window(run.within(window.as_ref()));
+    let mut context = run.context.within(window.as_ref()).in_tiny_window();
     context.may_model = false;
     let start = (&best.encoded(context.space), None);
     Opening {
@@ -64,7 +63,7 @@ fn measure(run: &Start, residuals: &Residuals) -> Opening {
     } else {
         run.frame_window()
     };
-    let context = run.within(window.as_ref());
+    let context = run.context.within(window.as_ref());
     let (phase, search) = if simplifies {
         (
             Phase::Simplify,

@@ -21,7 +21,9 @@ pub const STRATEGY: Strategy = Strategy {
 
 fn start(run: &mut Start, rng: &mut Rng) -> Opening {
     let window = run.frame_window();
-    let base = run.best().encoded(run.within(window.as_ref()).space);
+    let base = run
+        .best()
+        .encoded(run.context.within(window.as_ref()).space);
     Opening::explore(
         Scan::new(&base, run.round, rng),
         window,

@@ -32,7 +32,7 @@ fn start(run: &mut Start, rng: &mut Rng) -> Opening {
     } else {
         (run.frame_window(), Origin::Derived, INJECTED)
     };
-    let context = run.within(window.as_ref());
+    let context = run.context.within(window.as_ref());
     let results = std::iter::once(run.best()).chain(run.elite.results().skip(1));
     let injected = results
         .take(injected)

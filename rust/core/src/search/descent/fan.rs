@@ -72,6 +72,9 @@ impl Descent {
             && gain(0) >= GOOD_ENOUGH * gain(best)
             && feedback.scores[0].beats(self.next.score);
         let row = if has_gradient { 0 } else { best };
+        if feedback.scores[best].beats(self.lowest) {
+            self.lowest = feedback.scores[best];
+        }
         self.next
             .improve(&feedback.points[row], feedback.scores[row]);
         if goes_on {

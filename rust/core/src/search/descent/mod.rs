@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::differences::Differences;
 use super::{COARSE_STEP, Ending, Forecast, Progress, Search, max_iterations};
 use crate::context::Context;
-use crate::eval::{Feedback, Member};
+use crate::eval::{Feedback, Member, Score};
 use crate::numerics::lbfgs::{Lbfgs, Scaling};
 use crate::numerics::line_search::LineSearch;
 use crate::numerics::vector::{add_scaled, dot, max_abs};
@@ -69,6 +69,8 @@ pub struct Descent {
     current: Member,
     /// The best point of the line search under way.
     next: Member,
+    /// The best score of any fan, whose step need not have been taken.
+    lowest: Score,
     probing: bool,
     differences: Differences,
     line: LineSearch,
@@ -102,6 +104,7 @@ impl Descent {
         Self {
             current: start.clone(),
             next: start.clone(),
+            lowest: start.score,
             probing: true,
             differences: Differences::new(context),
             line: LineSearch::default(),
@@ -315,10 +318,12 @@ impl Descent {
     }
 
     fn finish(&self) -> Progress<'static> {
-        Progress::Ended(Ending::converged_or_kink(
-            self.is_stationary(),
-            PRECISION * self.coarse_gain,
-        ))
+        let precision = PRECISION * self.coarse_gain;
+        // A long step of a fan has found a deeper basin, so the best point is not this one.
+        if self.current.score.gap_to(self.lowest) > precision {
+            return Progress::Ended(Ending::STALLED);
+        }
+        Progress::Ended(Ending::converged_or_kink(self.is_stationary(), precision))
     }
 }
 

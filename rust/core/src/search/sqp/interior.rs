@@ -57,15 +57,15 @@ impl Sqp {
     /// there is none.
     pub(super) fn correct_step(&mut self, context: Context, feedback: Feedback) -> bool {
         let (end, constraints) = (&feedback.points[0], feedback.constraints_of(0));
-        let (overshoot, most) = if self.stays_inside {
-            (OVERSHOOT, MAX_CORRECTIONS)
+        let (overshoot, most, margin) = if self.stays_inside {
+            (OVERSHOOT, MAX_CORRECTIONS, self.inner_margin())
         } else {
-            (0.0, USUAL_CORRECTIONS)
+            (0.0, USUAL_CORRECTIONS, self.margin)
         };
         if self.corrections >= most || !constraints.iter().any(|&g| g > 0.0) {
             return false;
         }
-        let (margin, level) = (self.inner_margin(), vec![0.0; self.step.len()]);
+        let level = vec![0.0; self.step.len()];
         let correction = [overshoot, 0.0].into_iter().find_map(|overshoot| {
             let values = constraints.iter().map(|g| g + overshoot * g.max(0.0));
             let limits = self

@@ -65,9 +65,12 @@ pub struct Trial {
 }
 
 /// The residuals of a row in the form that is linear in the curve, if they are finite.
-pub fn answer<'a>(feedback: Feedback<'a>, row: usize) -> Option<&'a [f64]> {
+pub fn answer(feedback: Feedback<'_>, row: usize) -> Option<&[f64]> {
     let differences = feedback.residuals.get(&row)?.differences();
-    feedback.scores[row].value.is_finite().then_some(differences)
+    feedback.scores[row]
+        .value
+        .is_finite()
+        .then_some(differences)
 }
 
 pub fn loss(context: Context) -> Loss {

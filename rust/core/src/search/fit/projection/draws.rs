@@ -86,6 +86,9 @@ const STRONG_WAVE: (f64, f64) = (0.2, 4.0);
 /// The square of a wave shows at twice its frequency. A frequency is blurred by the second number.
 const SQUARED_WAVE: f64 = 0.1;
 const FREQUENCY_BLUR: f64 = 1e-3;
+/// This share of the points has only places and lengths. By chance, the shapes of a peak would
+/// seldom all get their roles at once.
+const PEAK: f64 = 0.35;
 /// This share of the draws keeps to the roles that a trusted value may have, within the factor.
 const TRUST: f64 = 0.75;
 const ROLE_MARGIN: f64 = 3.0;
@@ -146,23 +149,32 @@ impl Draws {
         trusted: &[f64],
         rng: &mut Rng,
     ) -> Vec<f64> {
-        let data = context.data.filter(|data| !data.inputs.is_empty());
-        let mut clues = data.and_then(|data| {
-            let which = rng.below(data.inputs.len());
-            Some(Clues {
-                input: &data.inputs[which],
+        let mut all_clues: Vec<Clues> = (context.data.iter())
+            .flat_map(|data| data.inputs.iter().map(move |input| (data, input)))
+            .zip(&self.waves)
+            .map(|((data, input), waves)| Clues {
+                input,
                 residuals: self.residuals.as_ref().unwrap_or(&data.baseline),
-                waves: self.waves.get(which)?,
+                waves,
                 hump: None,
             })
-        });
+            .collect();
+        let inputs = all_clues.len().max(1);
+        let mut which = rng.below(inputs);
+        let is_a_peak = !all_clues.is_empty() && axes.len() > 1 && rng.chance(PEAK);
         let mut point = from.to_vec();
         for &axis in axes {
             let (variable, counts) = (variable(context, axis), &mut self.counts[axis]);
             let size = context.data.map(|data| data.size);
             let mut draw = |rng: &mut Rng| {
+                let clues = all_clues.get_mut(which % inputs);
                 let like = (trusted.get(axis).copied()).filter(|&v| v != 0.0 && rng.chance(TRUST));
-                let odds = odds(variable, clues.as_ref(), (like, counts, self.misses));
+                let odds = odds(variable, clues.as_deref(), (like, counts, self.misses));
+                let odds = if is_a_peak && like.is_none() {
+                    ROLES.map(|(role, ..)| f64::from(matches!(role, Role::Place | Role::Length)))
+                } else {
+                    odds
+                };
                 if let Some(like) =
                     like.filter(|_| odds == [0.0; ROLES.len()] || rng.chance(NEARBY))
                 {
@@ -176,7 +188,9 @@ impl Draws {
                 let chosen = rng.weighted(&odds);
                 let (role, _, negative) = ROLES[chosen];
                 counts[chosen] += u32::from(like.is_none());
-                let value = value(role, variable, clues.as_mut(), size, rng);
+                let value = value(role, variable, clues, size, rng);
+                // A spot has a place along each input.
+                which += usize::from(role == Role::Place);
                 let must_be_negative = variable.upper <= 0.0 && value > 0.0;
                 if must_be_negative || (variable.lower < 0.0 && rng.chance(negative)) {
                     -value

@@ -81,6 +81,16 @@ enum Phase {
     Call(Vec<f64>),
 }
 
+/// Where a search takes its start from.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+enum Source {
+    Fresh,
+    /// The run's first keeps what the user has guessed.
+    Guess,
+    /// It changes a part of the best fit.
+    Rival,
+}
+
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Projection {
     phase: Phase,
@@ -88,10 +98,7 @@ pub struct Projection {
     rival: Option<Rival>,
     /// The lowest value of the run and of this search, by the differences.
     to_beat: f64,
-    /// It changes the best fit, and does not start afresh.
-    is_a_change: bool,
-    /// It is the run's first, and keeps what the user has guessed.
-    heeds_guess: bool,
+    source: Source,
     is_patient: bool,
     has_revived: bool,
     verdict: Verdict,
@@ -131,8 +138,11 @@ impl Projection {
             phase: Phase::Call(Vec::new()),
             anatomy: (anatomy.cloned()).unwrap_or_else(|| Anatomy::new(context, Vec::new(), 1.0)),
             to_beat: rival.as_ref().map_or(f64::INFINITY, value),
-            is_a_change: is_a_change && rival.is_some(),
-            heeds_guess: anatomy.is_none() && context.x0.is_some(),
+            source: match (&rival, anatomy, context.x0) {
+                (Some(_), ..) if is_a_change => Source::Rival,
+                (_, None, Some(_)) => Source::Guess,
+                _ => Source::Fresh,
+            },
             rival,
             is_patient: false,
             has_revived: false,
@@ -146,14 +156,16 @@ impl Projection {
     }
 
     fn begin(&mut self, context: Context, rng: &mut Rng) {
-        let rival = self.rival.as_ref().filter(|_| self.is_a_change);
+        let rival = self.rival.as_ref().filter(|_| self.source == Source::Rival);
         let start = rival.map(|rival| context.space.encode(&rival.point));
         self.is_patient = rival.is_some_and(|rival| !rival.is_listed) && rng.chance(RESUMING);
         self.phase = match start {
             Some(start) if self.is_patient => {
                 Phase::Resume(Trial::new(context, &self.anatomy, &start, None))
             }
-            None if self.heeds_guess => Phase::Sift(Sift::from_guess(context, &self.anatomy)),
+            None if self.source == Source::Guess => {
+                Phase::Sift(Sift::from_guess(context, &self.anatomy))
+            }
             _ => Phase::Sift(Sift::new(context, &self.anatomy, start, rng)),
         };
     }

@@ -5,7 +5,9 @@ use std::f64::consts::{PI, TAU};
 
 use serde::{Deserialize, Serialize};
 
-use super::anatomy::{Anatomy, guess, is_continuous, is_within_bounds, length, stepped, variable};
+use super::anatomy::{
+    Amplitude, Anatomy, guess, is_continuous, is_within_bounds, length, stepped, variable,
+};
 use super::basis::{Basis, Trial};
 use crate::context::Context;
 use crate::eval::{Feedback, Input, Member, Residuals};
@@ -13,8 +15,8 @@ use crate::numerics::vector::distance;
 use crate::numerics::{Points, Rng};
 use crate::search::{Ending, Finding, Progress, Search};
 
-/// Two curves are the same within these shares of the residuals and of the data.
-const SAME_CURVE: (f64, f64) = (1e-6, 1e-11);
+/// Two curves are the same within this share of the residuals, and this many roundings.
+const SAME_CURVE: (f64, f64) = (1e-6, 10.0);
 /// A shape is moved by this share to see which columns it changes.
 const NUDGE: f64 = 1e-3;
 /// Half a turn in radians and in degrees.
@@ -106,8 +108,8 @@ fn is_same_curve(context: Context, one: &[f64], other: &[f64]) -> bool {
 }
 
 fn tolerance(context: Context, residuals: &[f64]) -> f64 {
-    let of_data = context.data.map_or(0.0, |data| data.length);
-    SAME_CURVE.0 * length(residuals) + SAME_CURVE.1 * of_data
+    let rounding = context.data.map_or(0.0, |data| data.error);
+    SAME_CURVE.0 * length(residuals) + SAME_CURVE.1 * rounding
 }
 
 impl Plainest {
@@ -189,7 +191,7 @@ impl Plainest {
     }
 
     /// An input along which the data have a wave of about the frequency that `of` gives for it.
-    fn showing<'a>(context: Context<'a>, of: impl Fn(&Input) -> f64) -> Option<&'a Input> {
+    fn showing(context: Context<'_>, of: impl Fn(&Input) -> f64) -> Option<&Input> {
         let data = context.data?;
         data.inputs.iter().find(|input| {
             let (cycles, most) = (
@@ -284,13 +286,12 @@ impl Plainest {
         let mut rewrites = Vec::new();
         for reading in Reading::ALL {
             let frequency = reading.frequency(self.best.point[axis]);
-            let folds = |input: &Input| (frequency * input.gap).round();
-            let folded = |input: &Input| frequency - folds(input) / input.gap;
-            let if_aliased =
-                |input: &Input| f64::from(input.is_even && folds(input) != 0.0) * folded(input);
-            if let Some(input) = Self::showing(context, if_aliased) {
-                let change = (axis, reading.value(folded(input).abs()));
-                let turns = folds(input) * input.first() / input.gap;
+            if let Some(input) = Self::showing(context, |input| input.lowest_alias(frequency))
+                && let lowest = input.lowest_alias(frequency)
+                && lowest != frequency
+            {
+                let change = (axis, reading.value(lowest.abs()));
+                let turns = (frequency * input.gap).round() * input.first() / input.gap;
                 rewrites.extend(self.with_partners(context, change, turns));
             }
         }
@@ -409,6 +410,21 @@ impl Plainest {
         if let Some(angle) = self.rewrites.last().and_then(|rewrite| rewrite.angle)
             && self.angle(angle.axis).is_none()
         {
+            // Turns of a frequency give its aliases, but only half a turn of a phase gives a sign.
+            let value = self.best.point[angle.axis];
+            let shows = |reading: &Reading| {
+                Self::showing(context, |input| {
+                    input.lowest_alias(reading.frequency(value))
+                })
+                .is_some()
+            };
+            if Reading::ALL.iter().any(shows) {
+                let flips = |a: &Amplitude| basis.point[a.axis] * self.best.point[a.axis] < 0.0;
+                if !self.anatomy.amplitudes.iter().any(flips) {
+                    return false;
+                }
+                self.tasks.push(Task::Turn(angle.axis));
+            }
             self.angles.push(angle);
             self.rewrites
                 .retain(|r| r.angle.is_some_and(|a| a.half_turn == angle.half_turn));

@@ -10,6 +10,7 @@ use super::basis::{Basis, Trial};
 use super::draws::Draws;
 use crate::context::Context;
 use crate::eval::Feedback;
+use crate::numerics::order::ascending;
 use crate::numerics::{Points, Rng};
 
 /// A fresh start is the better of this many points with a value, out of so many at most.
@@ -23,6 +24,9 @@ const ONE_SHAPE: f64 = 0.5;
 /// The shares of the fresh starts, and of those with two new components, that use trusted values.
 const FRESH_TRUST: f64 = 0.5;
 const PAIR_TRUST: f64 = 0.6;
+/// This share of the changes splits a peak in two, of this share of its width and so far to each side.
+const SPLIT: f64 = 0.35;
+const HALVES: f64 = 0.5;
 /// Among three components or more, this share of the changes takes two, which may trade places.
 const PAIR: f64 = 0.4;
 /// The share of the others that takes the least useful one, and that draws it like another one.
@@ -35,6 +39,18 @@ const PART: (f64, f64) = (0.7, 0.3);
 struct Stage {
     axes: Vec<usize>,
     draws: usize,
+    /// If there are any, they stand for the draws.
+    points: Vec<Vec<f64>>,
+}
+
+impl Stage {
+    fn drawn(axes: Vec<usize>, draws: usize) -> Self {
+        Self {
+            axes,
+            draws,
+            points: Vec::new(),
+        }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -105,7 +121,7 @@ impl Sift {
             phase: Phase::Open,
             start,
             guess,
-            stages: [Stage { axes, draws }].into(),
+            stages: [Stage::drawn(axes, draws)].into(),
             done: 0,
             draws: Draws::new(context, None),
             trusted: anatomy.trusted.clone(),
@@ -121,7 +137,11 @@ impl Sift {
     }
 
     pub fn ask(&mut self, context: Context, anatomy: &Anatomy, rng: &mut Rng, points: &mut Points) {
-        let Stage { axes, draws } = self.stages[0].clone();
+        let Stage {
+            axes,
+            draws,
+            points: given,
+        } = self.stages[0].clone();
         let from = (self.basis().map(|basis| basis.point.clone()))
             .or_else(|| self.start.clone())
             .unwrap_or_else(|| self.guess.clone());
@@ -133,7 +153,8 @@ impl Sift {
             } else {
                 &axes
             };
-            let point = (self.draws).point(context, (&from, axes), &self.trusted, rng);
+            let point = (given.get(draw).cloned())
+                .unwrap_or_else(|| (self.draws).point(context, (&from, axes), &self.trusted, rng));
             let trial = Trial::new(context, anatomy, &point, self.basis());
             trial.ask(anatomy, points);
             self.trials.push(trial);
@@ -183,10 +204,7 @@ impl Sift {
         };
         self.stages.pop_front();
         if self.stages.is_empty() && self.phase == Phase::Open {
-            let alone = |axis| Stage {
-                axes: vec![axis],
-                draws: 1,
-            };
+            let alone = |axis| Stage::drawn(vec![axis], 1);
             let unplaced = anatomy.unplaced().into_iter();
             self.stages
                 .extend(unplaced.filter(|&axis| self.guess[axis] == 0.0).map(alone));
@@ -235,6 +253,10 @@ impl Sift {
         let mut draws_a_shape = DRAWS.2;
         if self.start.is_none() || components.is_empty() {
             draws_a_shape = DRAWS.1;
+        } else if rng.chance(SPLIT)
+            && let Some(stage) = splits(context, anatomy, basis, &components)
+        {
+            return self.stages.push_back(stage);
         } else if components.len() > 2 && rng.chance(PAIR) {
             components.truncate(2);
             if !rng.chance(PAIR_TRUST) {
@@ -243,9 +265,9 @@ impl Sift {
         } else {
             components = vec![self.choose(context, anatomy, basis, components, rng)];
         }
-        self.stages.extend(components.into_iter().map(|axes| Stage {
-            draws: (DRAWS.0 + draws_a_shape * axes.len()).min(DRAWS.3),
-            axes,
+        self.stages.extend(components.into_iter().map(|axes| {
+            let draws = (DRAWS.0 + draws_a_shape * axes.len()).min(DRAWS.3);
+            Stage::drawn(axes, draws)
         }));
     }
 
@@ -258,16 +280,13 @@ impl Sift {
         mut components: Vec<Vec<usize>>,
         rng: &mut Rng,
     ) -> Vec<usize> {
-        let mut chosen = (0, f64::INFINITY);
-        if components.len() > 1 && rng.chance(LEAST_USEFUL) {
-            for (place, axes) in components.iter().enumerate() {
-                let rest = basis.without(context, anatomy, &anatomy.columns_of(axes));
-                if let Some(rest) = rest.filter(|rest| rest.value < chosen.1) {
-                    chosen = (place, rest.value);
-                }
-            }
-        }
-        let mut axes = components.remove(chosen.0);
+        let is_least = components.len() > 1 && rng.chance(LEAST_USEFUL);
+        let chosen = if is_least {
+            least_useful(context, anatomy, basis, &components)
+        } else {
+            0
+        };
+        let mut axes = components.remove(chosen);
         if let Some(other) = components.iter().find(|other| other.len() == axes.len())
             && rng.chance(LIKE_ANOTHER)
         {
@@ -287,4 +306,58 @@ impl Sift {
         }
         axes
     }
+}
+
+/// The place of the component that the fit can best do without.
+fn least_useful(
+    context: Context,
+    anatomy: &Anatomy,
+    basis: &Basis,
+    components: &[Vec<usize>],
+) -> usize {
+    let value_without = |axes: &Vec<usize>| {
+        (basis.without(context, anatomy, &anatomy.columns_of(axes)))
+            .map_or(f64::INFINITY, |rest| rest.value)
+    };
+    ascending(components.iter().map(value_without))[0]
+}
+
+/// One wide peak often covers two that overlap, and no draw for either alone beats it. So the least
+/// useful of its kind takes over half of it. Any of its shapes may be the centre, and any the width.
+fn splits(
+    context: Context,
+    anatomy: &Anatomy,
+    basis: &Basis,
+    components: &[Vec<usize>],
+) -> Option<Stage> {
+    let has_twin = |axes: &&Vec<usize>| {
+        axes.len() > 1
+            && components
+                .iter()
+                .any(|other| other != *axes && other.len() == axes.len())
+    };
+    let count = components.iter().find(has_twin)?.len();
+    let mut peaks = components.to_vec();
+    peaks.retain(|axes| axes.len() == count);
+    let spare = peaks.remove(least_useful(context, anatomy, basis, &peaks));
+    let (wide, mut points) = (&peaks[0], Vec::new());
+    for (center, width) in (0..count)
+        .flat_map(|i| (0..count).map(move |j| (i, j)))
+        .filter(|(i, j)| i != j)
+    {
+        let mut point = basis.point.clone();
+        point[wide[width]] *= HALVES;
+        for (&own, &other) in spare.iter().zip(wide) {
+            point[own] = point[other];
+        }
+        point[spare[center]] += point[wide[width]];
+        point[wide[center]] -= point[wide[width]];
+        points.push(point);
+    }
+    points.truncate(DRAWS.3);
+    Some(Stage {
+        axes: [&spare[..], wide].concat(),
+        draws: points.len(),
+        points,
+    })
 }

@@ -18,8 +18,8 @@ const MAX_MISSES: usize = 500;
 /// The first step is a share of the value in this range, and the second this share of the first.
 const FIRST_STEP: (f64, f64) = (0.3, 0.6);
 const SECOND_STEP: f64 = 0.43;
-/// A step that changes nothing is lengthened by a power of this, up to the longest.
-const LEAP: f64 = 1e15;
+/// A step that changes nothing is lengthened by one of these factors, up to the longest.
+const LEAPS: [f64; 3] = [1e15, 1e30, 1e45];
 const LONGEST_STEP: f64 = 1e80;
 /// The last test changes the residuals by this many times the data, where a curve that only
 /// starts straight has bent. Only parameters that have passed the others get so far.
@@ -214,7 +214,7 @@ impl Survey {
             let factor = if effect > 0.0 {
                 level / effect
             } else {
-                LEAP.powi(1 + (self.round % 3) as i32)
+                LEAPS[self.round % LEAPS.len()]
             };
             let (old, step) = (
                 candidate.step,

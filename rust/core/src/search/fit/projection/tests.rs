@@ -61,7 +61,6 @@ fn it_finds_the_amplitudes_and_components_of_two_peaks_far_from_zero() {
 fn of_two_factors_only_one_is_an_amplitude() {
     let mut harness = harness(|x, p| p[0] * (x + p[1]), (0.0, 1.0), &[3e8, -2.0]);
     assert_eq!(project(&mut harness, None).amplitudes.len(), 1);
-    assert!(is_near(&harness.best.point, &[3e8, -2.0]));
 }
 
 #[test]

@@ -1,8 +1,7 @@
-//! The window in which an episode begins. All of them are the whole box, unless that is loose.
+//! The window in which a search begins. All of them are the whole box, unless that is loose.
 
-use crate::context::{Accuracy, Context};
+use super::Space;
 use crate::numerics::Rng;
-use crate::space::Space;
 
 /// The shares of global episodes that search the widest window, and the first one again. The rest
 /// search at the size of the incumbent.
@@ -16,9 +15,6 @@ const WHOLE_BOX: f64 = 0.5;
 const DECADES: (f64, f64) = (0.5, 20.0);
 const LARGER: f64 = 0.7;
 const UNEVEN: f64 = 0.3;
-/// Each window of polish has this share of the last, which is well above the error that a search
-/// leaves.
-pub const ZOOM: f64 = 1e-5;
 
 /// For an episode that starts from fresh points, after `begun` others. `None` is the whole box.
 pub fn global_window(space: &Space, frame: &Space, begun: u64, rng: &mut Rng) -> Option<Space> {
@@ -68,21 +64,4 @@ fn at_other_sizes(space: &Space, frame: &Space, begun: u64, rng: &mut Rng) -> Sp
 
 pub fn frame_window(space: &Space, frame: &Space) -> Option<Space> {
     (space.may_be_loose() && frame != space).then(|| frame.clone())
-}
-
-/// The context of a search in a window.
-#[inline]
-pub fn within<'a>(window: Option<&'a Space>, context: Context<'a>) -> Context<'a> {
-    Context {
-        space: window.unwrap_or(context.space),
-        ..context
-    }
-}
-
-/// Any values are flat or rough in a tiny window, so they are not tested there.
-pub fn in_tiny_window(mut context: Context) -> Context {
-    if context.accuracy == Accuracy::Untested {
-        context.accuracy = Accuracy::Exact;
-    }
-    context
 }

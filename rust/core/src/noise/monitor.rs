@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::check::NoiseCheck;
+use super::race::Race;
 use crate::context::{Accuracy, Context};
-use crate::noise::{NoiseCheck, Race};
 
 /// Models may take the first number of calls, plus for each variable the second and the third times
 /// the root of the run's. So their share of the time falls as a run grows, with no look at a clock.
