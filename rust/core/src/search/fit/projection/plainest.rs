@@ -14,6 +14,7 @@ use crate::eval::{Feedback, Input, Member, Residuals};
 use crate::numerics::vector::distance;
 use crate::numerics::{Points, Rng};
 use crate::search::{Ending, Finding, Progress, Search};
+use crate::space::Variable;
 
 /// Two curves are the same within this share of the residuals, and this many roundings.
 const SAME_CURVE: (f64, f64) = (1e-6, 10.0);
@@ -283,15 +284,19 @@ impl Plainest {
     }
 
     fn aliases(&self, context: Context, axis: usize) -> Vec<Rewrite> {
+        let Variable { lower, upper, .. } = variable(context, axis);
         let mut rewrites = Vec::new();
         for reading in Reading::ALL {
             let frequency = reading.frequency(self.best.point[axis]);
-            if let Some(input) = Self::showing(context, |input| input.lowest_alias(frequency))
-                && let lowest = input.lowest_alias(frequency)
-                && lowest != frequency
-            {
+            let Some(input) = Self::showing(context, |input| input.lowest_alias(frequency)) else {
+                continue;
+            };
+            let [from, to] = [lower, upper].map(|bound| reading.frequency(bound.max(0.0)));
+            let lowest = input.lowest_alias_from(frequency, from.min(to));
+            let skipped = ((frequency - lowest) * input.gap).round();
+            if skipped != 0.0 {
                 let change = (axis, reading.value(lowest.abs()));
-                let turns = (frequency * input.gap).round() * input.first() / input.gap;
+                let turns = skipped * input.first() / input.gap;
                 rewrites.extend(self.with_partners(context, change, turns));
             }
         }
