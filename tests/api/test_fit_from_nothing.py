@@ -73,8 +73,10 @@ class TestFitsThatEndedInTheWrongPlace:
     @pytest.mark.parametrize("bounds", [[(None, None)] * 12, [(0, 10), (0, 10), (0.1, 2)] * 4])
     def test_four_peaks_stop_soon_and_in_order(self, bounds):
         truth = [3, 2, 0.3, 2, 4, 0.4, 4, 6, 0.3, 1.5, 8, 0.5]
-        result = blind(peaks, X, peaks(X, *truth) + noise(0.05, 200), bounds)
-        assert result.stop == "converged" and result.nfev < 6000
+        problem = (peaks, X, peaks(X, *truth) + noise(0.05, 200), bounds)
+        result = blind(*problem)
+        found_at = blind(*problem, target=1.0001 * result.fun).nfev
+        assert result.stop == "converged" and result.nfev < max(3000, 2.5 * found_at) < 12_000
         assert result.x == pytest.approx(truth, rel=0.05)
         assert sum(o.fun < 1.001 * result.fun for o in result.optima) == 1
 
@@ -99,7 +101,8 @@ class TestUnits:
             assert found == pytest.approx(best, rel=1e-4)
             runs = [blind(*problem, target=goal * of_y**2, seed=seed) for seed in range(40)]
             calls.append(np.median([run.nfev for run in runs]))
-        assert max(calls) < 1.6 * min(calls) and max(calls) < 400
+        # Where x is of order 1, a draw meant as a time also serves as a rate or a phase.
+        assert max(calls[1:]) < 1.3 * min(calls[1:]) and max(calls) < min(2.5 * calls[0], 250)
 
     def test_a_physical_constant_may_hide_the_scale(self):
         t = np.linspace(200, 400, 30)

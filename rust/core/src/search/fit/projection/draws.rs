@@ -86,8 +86,8 @@ const STRONG_WAVE: (f64, f64) = (0.2, 4.0);
 /// The square of a wave shows at twice its frequency. A frequency is blurred by the second number.
 const SQUARED_WAVE: f64 = 0.1;
 const FREQUENCY_BLUR: f64 = 1e-3;
-/// This share of the points has only places and lengths. By chance, the shapes of a peak would
-/// seldom all get their roles at once.
+/// The chance of the theme of a wave, if one has the second share of the variance, and else of a peak.
+const WAVE: (f64, f64) = (0.3, 0.1);
 const PEAK: f64 = 0.35;
 /// This share of the draws keeps to the roles that a trusted value may have, within the factor.
 const TRUST: f64 = 0.75;
@@ -103,6 +103,38 @@ const SHRUNK: (f64, f64) = (0.7, 0.02);
 const ATTEMPTS: usize = 8;
 /// What each draw in a row that was of no use adds to the odds of any size.
 const DESPAIR: f64 = 0.1;
+
+/// By chance, the shapes of a peak or a wave would seldom all get their roles at once.
+#[derive(Clone, Copy)]
+enum Theme {
+    Peak,
+    /// With the axis of its frequency. The others give its phase and its damping.
+    Wave(usize),
+}
+
+impl Theme {
+    fn draw(clues: &Clues, axes: &[usize], rng: &mut Rng) -> Option<Self> {
+        let stands_out =
+            |wave: &Wave| wave.share > WAVE.1 && wave.frequency * clues.input.span > FEW_CYCLES.0;
+        if !axes.is_empty() && clues.waves.first().is_some_and(stands_out) && rng.chance(WAVE.0) {
+            return Some(Self::Wave(axes[rng.below(axes.len())]));
+        }
+        (axes.len() > 1 && rng.chance(PEAK)).then_some(Self::Peak)
+    }
+
+    fn allows(self, axis: usize, role: Role) -> bool {
+        match self {
+            Self::Peak => matches!(role, Role::Place | Role::Length),
+            Self::Wave(own) if own == axis => {
+                matches!(
+                    role,
+                    Role::Frequency | Role::AngularFrequency | Role::Period
+                )
+            }
+            Self::Wave(_) => matches!(role, Role::Number | Role::Length | Role::Rate),
+        }
+    }
+}
 
 /// Draws for one stretch of a search, which go through the roles rather than repeat one.
 #[derive(Clone, Serialize, Deserialize)]
@@ -161,7 +193,7 @@ impl Draws {
             .collect();
         let inputs = all_clues.len().max(1);
         let mut which = rng.below(inputs);
-        let is_a_peak = !all_clues.is_empty() && axes.len() > 1 && rng.chance(PEAK);
+        let theme = (all_clues.get(which)).and_then(|clues| Theme::draw(clues, axes, rng));
         let mut point = from.to_vec();
         for &axis in axes {
             let (variable, counts) = (variable(context, axis), &mut self.counts[axis]);
@@ -169,11 +201,9 @@ impl Draws {
             let mut draw = |rng: &mut Rng| {
                 let clues = all_clues.get_mut(which % inputs);
                 let like = (trusted.get(axis).copied()).filter(|&v| v != 0.0 && rng.chance(TRUST));
-                let odds = odds(variable, clues.as_deref(), (like, counts, self.misses));
-                let odds = if is_a_peak && like.is_none() {
-                    ROLES.map(|(role, ..)| f64::from(matches!(role, Role::Place | Role::Length)))
-                } else {
-                    odds
+                let odds = match theme.filter(|_| like.is_none()) {
+                    Some(theme) => ROLES.map(|(role, ..)| f64::from(theme.allows(axis, role))),
+                    None => odds(variable, clues.as_deref(), (like, counts, self.misses)),
                 };
                 if let Some(like) =
                     like.filter(|_| odds == [0.0; ROLES.len()] || rng.chance(NEARBY))

@@ -19,6 +19,9 @@ const MAX_MISSES: usize = 60;
 /// A component gets the first number of draws, and for each shape the second if all is fresh or
 /// else the third, up to the last.
 const DRAWS: (usize, usize, usize, usize) = (2, 5, 3, 60);
+/// A model's only component gets its draws again, so many times, while it leaves more than this share
+/// of the variance. It has not found its scales then, and a descent would cost more than the draws.
+const RETRIES: (usize, f64) = (2, 0.5);
 /// After the first third of those, this share changes one shape of the best so far.
 const ONE_SHAPE: f64 = 0.5;
 /// The shares of the fresh starts, and of those with two new components, that use trusted values.
@@ -41,6 +44,8 @@ struct Stage {
     draws: usize,
     /// If there are any, they stand for the draws.
     points: Vec<Vec<f64>>,
+    /// The draws are made again while the value is above the first number, up to so many times.
+    retries: (f64, usize),
 }
 
 impl Stage {
@@ -49,6 +54,7 @@ impl Stage {
             axes,
             draws,
             points: Vec::new(),
+            retries: (0.0, 0),
         }
     }
 }
@@ -141,6 +147,7 @@ impl Sift {
             axes,
             draws,
             points: given,
+            ..
         } = self.stages[0].clone();
         let from = (self.basis().map(|basis| basis.point.clone()))
             .or_else(|| self.start.clone())
@@ -192,7 +199,13 @@ impl Sift {
         {
             return Sifted::Nothing;
         }
-        if self.done < self.stages[0].draws {
+        let stage = &mut self.stages[0];
+        if self.done < stage.draws {
+            return Sifted::Working;
+        }
+        let (wanted, retries) = &mut stage.retries;
+        if *retries > 0 && self.best.as_ref().is_some_and(|best| best.value > *wanted) {
+            (*retries, self.done) = (*retries - 1, 0);
             return Sifted::Working;
         }
         self.next_stage(context, anatomy, rng)
@@ -232,7 +245,15 @@ impl Sift {
         let own = anatomy.columns_of(&stage.axes);
         let left = (!own.is_empty())
             .then(|| basis.without(context, anatomy, &[&own[..], &self.absent].concat()));
-        self.draws = Draws::new(context, left.flatten().map(|left| left.residuals));
+        let left = left.flatten();
+        if let Some(left) = &left
+            && self.start.is_none()
+            && anatomy.components().len() == 1
+        {
+            let offset = left.residuals.iter().sum::<f64>().powi(2) / left.residuals.len() as f64;
+            self.stages[0].retries = (RETRIES.1 * (left.value - offset), RETRIES.0);
+        }
+        self.draws = Draws::new(context, left.map(|left| left.residuals));
         let basis = (basis.without(context, anatomy, &self.absent)).unwrap_or(basis);
         // A change must move, though for the worse.
         if self.start.is_some() {
@@ -355,9 +376,6 @@ fn splits(
         points.push(point);
     }
     points.truncate(DRAWS.3);
-    Some(Stage {
-        axes: [&spare[..], wide].concat(),
-        draws: points.len(),
-        points,
-    })
+    let stage = Stage::drawn([&spare[..], wide].concat(), points.len());
+    Some(Stage { points, ..stage })
 }
