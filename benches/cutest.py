@@ -263,6 +263,8 @@ def report(args: Namespace) -> str:
         label: [name for name in chosen if best_known()[name][0] == kind]
         for kind, label in KINDS.items()
     } | {"All": chosen}
+    if held_out := sorted(set(chosen) - set(names(tune=True))):
+        groups["Those not tuned on"] = held_out
     columns = {"Problems": [str(len(group)) for group in groups.values()]}
     for solver in args.solvers or ["auto", *PEERS]:
         seeds = options.seeds(args) if solver == "auto" else [0]  # the peers draw nothing

@@ -9,7 +9,6 @@ from numba import njit
 from benches import fixed_budget, options
 from benches.counter import Floats
 from benches.fixed_budget import Problem
-from benches.runner import Runner
 
 PEERS = ("arrde", "lshade", "biteopt", "scipy-de-tight", "dual_annealing")
 
@@ -141,8 +140,8 @@ class Case(fixed_budget.Case):
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_comparison(parser, runs=11)
+    options.add_each(parser)
 
 
 def report(args: Namespace) -> str:
-    runner = Runner(args.jobs, args.redo)
-    return fixed_budget.compare(Case, options.solvers(args, PEERS), options.seeds(args), runner)
+    return fixed_budget.compare(Case, args, PEERS)

@@ -1,5 +1,6 @@
 """What the engineering and large suites share: how close a solver gets in a fixed budget."""
 
+from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
@@ -7,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.stats import rankdata
 
+from benches import options
 from benches.counter import Counter, Floats, Objective
 from benches.markdown import table
 from benches.runner import NamedCase, Runner, Score
@@ -44,22 +46,26 @@ def excesses(kind: type[Case], solvers: Sequence[Solver], seeds: range, runner: 
     return np.reshape([list(runner.scores(s, cases).values()) for s in solvers], shape)
 
 
-def compare(kind: type[Case], solvers: Sequence[Solver], seeds: range, runner: Runner) -> str:
-    """A table of median excesses for each mark."""
-    excess = excesses(kind, solvers, seeds, runner)
+def compare(kind: type[Case], args: Namespace, peers: Sequence[str]) -> str:
+    """The mean ranks at each mark, and the median excesses at the last."""
+    solvers = options.solvers(args, peers)
+    excess = excesses(kind, solvers, options.seeds(args), Runner(args.jobs, args.redo))
     medians = np.median(excess, axis=2)
     hits = np.sum(excess == 0, axis=2)
     ranks = rankdata(medians, axis=0).mean(axis=1)
 
-    tables = []
-    for m, mark in enumerate(kind.marks):
+    tables, names = [], [solver.name for solver in solvers]
+    labels = [f"After {mark:,} calls" for mark in kind.marks]
+    for m, label in enumerate(labels):
         rows = [
             [f"{name}, n = {len(problem.bounds)}", *map(_cell, medians[:, p, m], hits[:, p, m])]
             for p, (name, problem) in enumerate(kind.problems.items())
         ]
-        rows.append(["Mean rank", *(f"{rank:.2f}" for rank in ranks[:, m])])
-        tables.append(table([f"After {mark:,} calls", *(s.name for s in solvers)], rows))
-    return "\n\n".join(tables)
+        tables.append(table([label, *names], rows))
+    rows = [[label, *(f"{rank:.2f}" for rank in ranks[:, m])] for m, label in enumerate(labels)]
+    return "\n\n".join(
+        [table(["Mean rank", *names], rows), *(tables if args.each else tables[-1:])]
+    )
 
 
 def _cell(median: float, hits: int) -> str:

@@ -52,6 +52,12 @@ def _problem(number: int) -> Any:
     return ioh.get_problem(1100 + number, 1, 1, ioh.ProblemClass.CEC2013)
 
 
+def _label(number: int) -> str:
+    problem = _problem(number)
+    name = problem.meta_data.name.removeprefix("CEC2013")
+    return f"{number} {name}, n = {problem.meta_data.n_variables}, {len(problem.optima)} optima"
+
+
 def _separated(best_first: list[Floats], radius: float) -> list[Floats]:
     """The competition's rule: a point within the radius of a better one does not count."""
     kept = np.empty((0, len(best_first[0])))
@@ -111,6 +117,7 @@ def _span(counts: list[int]) -> str:
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_sampling(parser, runs=2)
+    options.add_each(parser)
 
 
 def report(args: Namespace) -> str:
@@ -119,13 +126,10 @@ def report(args: Namespace) -> str:
     solvers = [SOLVERS["auto"], ceraf_solver("without zones", method=Auto(without=("zones",)))]
     scores = [Runner(args.jobs).scores(solver, cases(numbers, seeds)) for solver in solvers]
 
-    rows = []
-    for number in numbers:
-        problem = _problem(number)
-        name = problem.meta_data.name.removeprefix("CEC2013")
-        size = [str(problem.meta_data.n_variables), str(len(problem.optima))]
-        found = (peak_ratio(each[case] for case in cases([number], seeds)) for each in scores)
-        rows.append([f"{number} {name}", *size, *(f"{ratio:.3f}" for ratio in found)])
-    rows.append(["Mean", "", "", *(f"{peak_ratio(each.values()):.3f}" for each in scores)])
-    ratios = table(["Problem", "n", "Global optima", "Peak ratio", "Without zones"], rows)
+    groups = {_label(number): [number] for number in numbers if args.each} | {"Mean": numbers}
+    rows = [
+        [label, *(f"{peak_ratio(own[c] for c in cases(group, seeds)):.3f}" for own in scores)]
+        for label, group in groups.items()
+    ]
+    ratios = table(["Problem", "Peak ratio", "Without zones"], rows)
     return ratios + "\n\n" + _landmarks(range(seeds.start, seeds.start + 5 * len(seeds)))

@@ -16,6 +16,10 @@ def add_jobs(parser: ArgumentParser) -> None:
     parser.add_argument("--jobs", type=_count, default=1, help="processes to use (1)")
 
 
+def add_each(parser: ArgumentParser) -> None:
+    parser.add_argument("--each", action="store_true", help="give every problem's figures")
+
+
 def add_comparison(
     parser: ArgumentParser, runs: int, names: Sequence[str] = tuple(SOLVERS)
 ) -> None:

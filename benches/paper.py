@@ -118,7 +118,7 @@ def report(args: Namespace) -> str:
         for name, mean in means.items()
     ]
     text = table(["Solver", "Expected calls", "Over the best peer", "Runs solved"], rows)
-    if args.by or args.update_docs:
+    if args.by:
         columns = [tallies(scores) for scores in results.values()]
         rows = [[name, *(str(column[name]) for column in columns)] for name in NAMES]
         text += "\n\n" + table(["Function", *results], rows)

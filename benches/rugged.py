@@ -89,7 +89,7 @@ def expected_ranks(values: Floats) -> Floats:
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_comparison(parser, runs=5)
-    parser.add_argument("--each", action="store_true", help="give the values at every budget")
+    options.add_each(parser)
 
 
 def report(args: Namespace) -> str:

@@ -74,7 +74,7 @@ class Case(NamedCase):
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_comparison(parser, runs=5, names=list(SOLVERS))
-    parser.add_argument("--each", action="store_true", help="add a row for each problem")
+    options.add_each(parser)
 
 
 def report(args: Namespace) -> str:
