@@ -1,14 +1,16 @@
 """What each part and rule of `auto` is worth, on every suite that counts calls.
 
 Each run switches a random few off, and a regression tells their effects apart. So every run bears
-on every switch, where one variant at a time would need many times the runs.
+on every switch, where one variant at a time would need many times the runs. Switches that act late,
+or stand in for each other, drown in the scatter of the rest, and are also tested alone.
 """
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
-from scipy.stats import rankdata
+from scipy.stats import rankdata, sem
 
 from benches import options
 from benches.counter import Floats
@@ -19,11 +21,18 @@ from ceraf import _core
 CHANCE_OFF = 0.25
 # Of some 500 effects, chance alone makes a few this many standard errors large.
 SIGNIFICANT = 2.5
-SHOWN = 3
+SHOWN = 2
 # Seeds for each problem. The suites with costly runs have fewer runs in all.
-SEEDS = {"bbob": 12, "paper": 60, "stopping": 15, "digits": 20, "few": 6, "fits": 8, "inexact": 4}
-SEEDS |= {"constrained": 10, "noisy": 3, "choices": 6, "mixint": 3, "niching": 16, "parallel": 8}
-SEEDS |= {"engineering": 30, "rugged": 10, "large": 12, "blind": 15, "cutest": 3}
+SEEDS = {"bbob": 72, "paper": 360, "stopping": 90, "digits": 120, "few": 36, "fits": 48}
+SEEDS |= {"inexact": 24, "constrained": 60, "noisy": 18, "choices": 36, "mixint": 18, "niching": 96}
+SEEDS |= {"parallel": 48, "engineering": 180, "rugged": 60, "large": 72, "blind": 90, "cutest": 18}
+# The switches that are also tested alone, by the suite that each is kept for, with its seeds.
+ALONE = {
+    "rugged": (("blend", "shade"), 24),
+    "stopping": (("confirmed",), 40),
+    "parallel": (("overlap",), 48),
+    "engineering": (("patience",), 300),
+}
 
 
 def design(suite: str, seeds: range, switches: Sequence[str]) -> list[Run]:
@@ -56,6 +65,20 @@ def effects(runs: Sequence[Run], losses: Floats, switches: Sequence[str]) -> tup
     return rises, np.sqrt(variances) + 1e-12
 
 
+def effects_alone(suite: str, jobs: int) -> tuple[Floats, Floats]:
+    """Likewise, from runs with and without one switch that have the same seed."""
+    (switches, count), sample = ALONE[suite], SAMPLES[suite]
+    variants = [(), *((name,) for name in switches)]
+    seeds = range(FIRST_SEED, FIRST_SEED + count)
+    runs = [Run(suite, *each) for each in product(sample.problems, seeds, variants)]
+    losses = np.reshape(list(measure(runs, jobs)), (len(sample.problems), -1, len(sample.measures)))
+    if sample.ranked:
+        losses = rankdata(losses, axis=1) / losses.shape[1]
+    losses = losses.reshape(-1, len(variants), len(sample.measures))
+    rises = losses[:, 1:] - losses[:, :1]
+    return rises.mean(axis=0), sem(rises, axis=0) + 1e-12
+
+
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_jobs(parser)
     parser.add_argument("--suites", nargs="+", choices=SAMPLES, help="only these")
@@ -64,12 +87,17 @@ def add_arguments(parser: ArgumentParser) -> None:
 def report(args: Namespace) -> str:
     switches = _core.switches()
     found: dict[str, list[tuple[float, str]]] = {name: [] for name in switches}
-    for suite in args.suites or (["paper"] if args.quick else SAMPLES):
-        runs = design(suite, range(FIRST_SEED, FIRST_SEED + SEEDS[suite]), switches)
-        rises, errors = effects(runs, np.array(list(measure(runs, args.jobs))), switches)
+
+    def note(suite: str, names: Sequence[str], rises: Floats, errors: Floats) -> None:
         for (row, column), rise in np.ndenumerate(rises):
             text = f"{suite}, {SAMPLES[suite].measures[column]} {rise:+.2g}"
-            found[switches[row]].append((rise / errors[row, column], text))
+            found[names[row]].append((rise / errors[row, column], text))
+
+    for suite in args.suites or (["paper"] if args.quick else SAMPLES):
+        runs = design(suite, range(FIRST_SEED, FIRST_SEED + SEEDS[suite]), switches)
+        note(suite, switches, *effects(runs, np.array(list(measure(runs, args.jobs))), switches))
+        if suite in ALONE:
+            note(suite, ALONE[suite][0], *effects_alone(suite, args.jobs))
 
     def clearest(name: str, sign: int) -> str:
         ranked = sorted(((sign * score, text) for score, text in found[name]), reverse=True)

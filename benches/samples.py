@@ -37,7 +37,7 @@ from benches.solvers import SOLVERS
 from ceraf._problem.methods import Auto
 
 FIRST_SEED = 1000
-WORKERS = 16
+WORKERS = (16, 64)
 AUTO = SOLVERS["auto"]
 
 
@@ -62,9 +62,9 @@ def _log_calls(score: Sequence[float]) -> list[float]:
     return [math.log(score[0]), 1 - score[1]]
 
 
-def _parallel(name: str, seed: int) -> list[float]:
-    ways = (clock.stream, clock.batches)
-    return [math.log(way(*paper.Case(name, seed).pose(), WORKERS)) for way in ways]
+def _parallel(problem: tuple[int, str], seed: int) -> list[float]:
+    (workers, name), ways = problem, (clock.stream, clock.batches)
+    return [math.log(way(*paper.Case(name, seed).pose(), workers)) for way in ways]
 
 
 def _digits(power: float, seed: int) -> list[float]:
@@ -143,7 +143,11 @@ SAMPLES = {
         range(6, 11),
         lambda number, seed: _missed([np.mean(niching.Case(number, seed).measure(AUTO))]),
     ),
-    "parallel": Sample(("ln time, asynchronous", "ln time, batches"), paper.NAMES[:15], _parallel),
+    "parallel": Sample(
+        ("ln time, asynchronous", "ln time, batches"),
+        list(product(WORKERS, paper.NAMES[:15])),
+        _parallel,
+    ),
     "engineering": Sample(
         ("value at 5,000", "value at 50,000"),
         list(engineering.PROBLEMS),
