@@ -41,7 +41,33 @@ def lifetime(t, a, tau):
     return a * np.exp(-t / tau)
 
 
+def dip(f, level, depth, centre, width):
+    return level * (1 - depth / (1 + ((f - centre) / width) ** 2))
+
+
+def beats(t, amplitude, carrier, envelope):
+    return amplitude * np.cos(2 * np.pi * carrier * t) * np.cos(2 * np.pi * envelope * t)
+
+
+def sellmeier(wavelength, b, c):
+    return np.sqrt(1 + b / (1 - c / wavelength**2))
+
+
 class TestFitsThatEndedInTheWrongPlace:
+    @pytest.mark.parametrize(
+        ("model", "ends", "truth"),
+        [
+            (dip, (2.82e9, 2.92e9), (2e5, 0.03, 2.878e9, 4e6)),
+            (beats, (0, 0.05), (1e-3, 440, 43)),
+            (sellmeier, (4e-7, 1.5e-6), (1.3, 1.2e-14)),
+        ],
+    )
+    def test_a_shallow_dip_a_product_of_waves_and_a_hidden_scale(self, model, ends, truth):
+        x = np.linspace(*ends, 200)
+        errors = noise(0.02 * np.ptp(model(x, *truth)), 200)
+        for seed in range(16):
+            assert blind(model, x, model(x, *truth) + errors, seed=seed).fun < errors @ errors
+
     @pytest.mark.parametrize("seed", SEEDS)
     @pytest.mark.parametrize("bounds", [None, [(0, 10), (0, 10), (0, 10000), (0, 10)]])
     def test_a_peak_far_from_zero(self, bounds, seed):

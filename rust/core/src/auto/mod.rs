@@ -37,7 +37,7 @@ use strategy::{Regime, Role};
 
 /// Raise it with any change to the private fields of [`Auto`], or to what they mean. That includes the
 /// searchers.
-pub const REVISION: u32 = 10;
+pub const REVISION: u32 = 11;
 
 /// The owner of the requests that repeat a point on purpose.
 pub const REPEATS: usize = u32::MAX as usize;

@@ -6,6 +6,7 @@ use super::report::{Outcome, Report};
 use super::strategy::Role;
 use crate::context::Context;
 use crate::eval::{Data, Score, look_like_noise};
+use crate::numerics::vector::dot;
 
 /// All optima count as found after the first number of independent episodes in a row, plus the
 /// second for each optimum, led to known ones. Not before the other searchers have had a turn.
@@ -23,6 +24,9 @@ const STAGNATION_FACTOR: f64 = 3.0;
 const PLAUSIBLE_FIT: (f64, f64) = (200.0, 2.0);
 const POOR_FIT: (f64, f64) = (600.0, 3.0);
 const POOR_FIT_HITS: u64 = 3;
+/// A poor fit that leaves this share of the data's variation has not found its scales, however often
+/// it is hit.
+const UNEXPLAINED: f64 = 0.5;
 /// A fit is another one if its value is this share lower.
 const BETTER_FIT: f64 = 1e-4;
 /// Without data, residuals are taken for those of a fit if there are this many for each variable.
@@ -127,7 +131,10 @@ impl StoppingRule {
         self.converged = if is_plausible {
             self.converged || stands(PLAUSIBLE_FIT)
         } else {
-            (stands(POOR_FIT) && hits.count >= POOR_FIT_HITS) || has_stood(found_at, now)
+            let is_lost =
+                data.is_some_and(|data| dot(residuals, residuals) > UNEXPLAINED * data.variation);
+            (stands(POOR_FIT) && hits.count >= POOR_FIT_HITS && !is_lost)
+                || has_stood(found_at, now)
         };
     }
 }

@@ -35,9 +35,13 @@ pub struct Data {
     pub inputs: Vec<Input>,
     /// The size of the measurements.
     pub size: f64,
+    /// Their range over their size.
+    pub contrast: f64,
     /// The differences that a curve of zeros leaves.
     pub baseline: Residuals,
     pub length: f64,
+    /// The sum of squares that a constant leaves.
+    pub variation: f64,
     /// The length of the residuals that rounding alone may leave.
     pub error: f64,
 }
@@ -80,11 +84,15 @@ impl Data {
         let length = dot(&baseline, &baseline).sqrt();
         let mean = baseline.iter().sum::<f64>() / baseline.len() as f64;
         let variation: f64 = baseline.iter().map(|y| (y - mean).powi(2)).sum();
+        let lowest = baseline.iter().copied().fold(f64::INFINITY, f64::min);
+        let highest = baseline.iter().copied().fold(lowest, f64::max);
         Self {
+            contrast: (highest - lowest) / max_abs(&baseline),
             error: ROUNDING.0 * variation.sqrt() + ROUNDING.1 * length,
             inputs: fitting.filter_map(|x| Input::new(x, &baseline)).collect(),
             size,
             length,
+            variation,
             baseline: Residuals::new(baseline),
         }
     }

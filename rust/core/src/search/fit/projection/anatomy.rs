@@ -28,6 +28,8 @@ pub enum Link {
 pub struct Anatomy {
     pub amplitudes: Vec<Amplitude>,
     pub shapes: Vec<usize>,
+    /// The shapes that are linear alone, but multiply an amplitude, as in `level * (1 - depth * dip)`.
+    pub factors: Vec<usize>,
     /// By column, then by axis.
     pub links: Vec<Vec<Link>>,
     /// The length of the residuals of a model that explains nothing.
@@ -46,6 +48,7 @@ impl Anatomy {
         let is_shape = |&axis: &usize| amplitudes.iter().all(|a| a.axis != axis);
         Self {
             shapes: (0..dim).filter(is_shape).collect(),
+            factors: Vec::new(),
             links: vec![vec![Link::Unknown; dim]; amplitudes.len() + 1],
             amplitudes,
             reference,

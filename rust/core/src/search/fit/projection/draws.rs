@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::anatomy::{is_continuous, is_within_bounds, variable};
 use crate::context::Context;
-use crate::eval::{Hump, Input, Residuals, Wave};
+use crate::eval::{Data, Hump, Input, Residuals, Wave};
 use crate::numerics::Rng;
 use crate::numerics::vector::lerp;
 use crate::space::Variable;
@@ -89,6 +89,13 @@ const FREQUENCY_BLUR: f64 = 1e-3;
 /// The chance of the theme of a wave, if one has the second share of the variance, and else of a peak.
 const WAVE: (f64, f64) = (0.3, 0.1);
 const PEAK: f64 = 0.35;
+/// If two waves have that share, this share of their themes is a beat.
+const BEAT: f64 = 0.5;
+/// This share of a factor's draws is the contrast of the measurements, times a number in the range, or
+/// else their level. The contrast is the likelier, since people write the level first.
+const AS_FACTOR: f64 = 0.75;
+const NEGATIVE_FACTOR: f64 = 0.3;
+const CONTRAST: (f64, (f64, f64)) = (0.75, (0.4, 1.2));
 /// This share of the draws keeps to the roles that a trusted value may have, within the factor.
 const TRUST: f64 = 0.75;
 const ROLE_MARGIN: f64 = 3.0;
@@ -110,6 +117,8 @@ enum Theme {
     Peak,
     /// With the axis of its frequency. The others give its phase and its damping.
     Wave(usize),
+    /// Two waves as the product of a carrier and an envelope, with the axes of their frequencies.
+    Beat([usize; 2]),
 }
 
 impl Theme {
@@ -117,22 +126,39 @@ impl Theme {
         let stands_out =
             |wave: &Wave| wave.share > WAVE.1 && wave.frequency * clues.input.span > FEW_CYCLES.0;
         if !axes.is_empty() && clues.waves.first().is_some_and(stands_out) && rng.chance(WAVE.0) {
-            return Some(Self::Wave(axes[rng.below(axes.len())]));
+            let first = rng.below(axes.len());
+            if axes.len() > 1 && clues.waves.get(1).is_some_and(stands_out) && rng.chance(BEAT) {
+                let second = (first + 1 + rng.below(axes.len() - 1)) % axes.len();
+                return Some(Self::Beat([axes[first], axes[second]]));
+            }
+            return Some(Self::Wave(axes[first]));
         }
         (axes.len() > 1 && rng.chance(PEAK)).then_some(Self::Peak)
     }
 
     fn allows(self, axis: usize, role: Role) -> bool {
-        match self {
-            Self::Peak => matches!(role, Role::Place | Role::Length),
-            Self::Wave(own) if own == axis => {
-                matches!(
-                    role,
-                    Role::Frequency | Role::AngularFrequency | Role::Period
-                )
-            }
-            Self::Wave(_) => matches!(role, Role::Number | Role::Length | Role::Rate),
+        let is_frequency = match self {
+            Self::Peak => return matches!(role, Role::Place | Role::Length),
+            Self::Wave(own) => own == axis,
+            Self::Beat(own) => own.contains(&axis),
+        };
+        if is_frequency {
+            matches!(
+                role,
+                Role::Frequency | Role::AngularFrequency | Role::Period
+            )
+        } else {
+            matches!(role, Role::Number | Role::Length | Role::Rate)
         }
+    }
+
+    /// The frequency that it sets for an axis.
+    fn tone(self, axis: usize, waves: &[Wave]) -> Option<f64> {
+        let (Self::Beat([carrier, _]), [one, other, ..]) = (self, waves) else {
+            return None;
+        };
+        let sign = if axis == carrier { 1.0 } else { -1.0 };
+        Some(0.5 * (one.frequency + sign * other.frequency).abs())
     }
 }
 
@@ -143,6 +169,7 @@ pub struct Draws {
     residuals: Option<Residuals>,
     /// For each input.
     waves: Vec<Vec<Wave>>,
+    factors: Vec<usize>,
     /// By axis, then by role.
     counts: Vec<[u32; ROLES.len()]>,
     /// Draws in a row that were of no use.
@@ -155,11 +182,12 @@ struct Clues<'a> {
     residuals: &'a [f64],
     waves: &'a [Wave],
     hump: Option<Hump>,
+    tone: Option<f64>,
 }
 
 impl Draws {
     /// Without `residuals`, all of the data are left to explain.
-    pub fn new(context: Context, residuals: Option<Residuals>) -> Self {
+    pub fn new(context: Context, residuals: Option<Residuals>, factors: &[usize]) -> Self {
         let inputs = context.data.iter().flat_map(|data| &data.inputs);
         let of = |input: &Input| {
             (residuals.as_ref()).map_or_else(|| input.own_waves.clone(), |r| input.waves(r))
@@ -168,6 +196,7 @@ impl Draws {
         Self {
             residuals,
             waves,
+            factors: factors.to_vec(),
             counts: vec![[0; ROLES.len()]; context.space.dim()],
             misses: 0,
         }
@@ -189,6 +218,7 @@ impl Draws {
                 residuals: self.residuals.as_ref().unwrap_or(&data.baseline),
                 waves,
                 hump: None,
+                tone: None,
             })
             .collect();
         let inputs = all_clues.len().max(1);
@@ -198,8 +228,15 @@ impl Draws {
         for &axis in axes {
             let (variable, counts) = (variable(context, axis), &mut self.counts[axis]);
             let size = context.data.map(|data| data.size);
+            let scaled = context.data.filter(|_| self.factors.contains(&axis));
             let mut draw = |rng: &mut Rng| {
-                let clues = all_clues.get_mut(which % inputs);
+                if let Some(data) = scaled.filter(|_| rng.chance(AS_FACTOR)) {
+                    return factor(data, rng);
+                }
+                let mut clues = all_clues.get_mut(which % inputs);
+                if let Some((clues, theme)) = clues.as_deref_mut().zip(theme) {
+                    clues.tone = theme.tone(axis, clues.waves);
+                }
                 let like = (trusted.get(axis).copied()).filter(|&v| v != 0.0 && rng.chance(TRUST));
                 let odds = match theme.filter(|_| like.is_none()) {
                     Some(theme) => ROLES.map(|(role, ..)| f64::from(theme.allows(axis, role))),
@@ -326,6 +363,19 @@ fn value(
     }
 }
 
+fn factor(data: &Data, rng: &mut Rng) -> f64 {
+    let sign = if rng.chance(NEGATIVE_FACTOR) {
+        -1.0
+    } else {
+        1.0
+    };
+    if rng.chance(CONTRAST.0) {
+        sign * data.contrast * between(CONTRAST.1, rng)
+    } else {
+        sign * data.size
+    }
+}
+
 fn between((low, high): (f64, f64), rng: &mut Rng) -> f64 {
     rng.log_uniform(low, high)
 }
@@ -383,7 +433,7 @@ impl Clues<'_> {
 
     fn frequency(&self, rng: &mut Rng) -> f64 {
         let odds: Vec<f64> = self.waves.iter().map(|wave| wave.share.powi(2)).collect();
-        let frequency = self.waves[rng.weighted(&odds)].frequency;
+        let frequency = (self.tone).unwrap_or_else(|| self.waves[rng.weighted(&odds)].frequency);
         let harmonic = if rng.chance(SQUARED_WAVE) { 2.0 } else { 1.0 };
         frequency / harmonic + FREQUENCY_BLUR * rng.normal() / self.input.span
     }

@@ -35,6 +35,8 @@ const PAIR: f64 = 0.4;
 /// The share of the others that takes the least useful one, and that draws it like another one.
 const LEAST_USEFUL: f64 = 0.6;
 const LIKE_ANOTHER: f64 = 0.6;
+/// With factors, this share of the changes looks at the residuals of the whole model.
+const KEEP_PEAKS: f64 = 0.6;
 /// The share that keeps some of a component's shapes, if it is the only one and if not.
 const PART: (f64, f64) = (0.7, 0.3);
 
@@ -129,7 +131,7 @@ impl Sift {
             guess,
             stages: [Stage::drawn(axes, draws)].into(),
             done: 0,
-            draws: Draws::new(context, None),
+            draws: Draws::new(context, None, &anatomy.factors),
             trusted: anatomy.trusted.clone(),
             from: None,
             best: None,
@@ -253,7 +255,14 @@ impl Sift {
             let offset = left.residuals.iter().sum::<f64>().powi(2) / left.residuals.len() as f64;
             self.stages[0].retries = (RETRIES.1 * (left.value - offset), RETRIES.0);
         }
-        self.draws = Draws::new(context, left.map(|left| left.residuals));
+        // Under one factor, one column may hold several peaks, and what they miss points at the next.
+        let keeps_peaks = self.start.is_some() && !anatomy.factors.is_empty();
+        let residuals = if keeps_peaks && rng.chance(KEEP_PEAKS) {
+            Some(basis.residuals.clone())
+        } else {
+            left.map(|left| left.residuals)
+        };
+        self.draws = Draws::new(context, residuals, &anatomy.factors);
         let basis = (basis.without(context, anatomy, &self.absent)).unwrap_or(basis);
         // A change must move, though for the worse.
         if self.start.is_some() {

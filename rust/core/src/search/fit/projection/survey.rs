@@ -54,6 +54,7 @@ pub struct Survey {
     draws: Draws,
     round: usize,
     amplitudes: Vec<Amplitude>,
+    factors: Vec<usize>,
     undecided: Vec<usize>,
     candidates: Vec<Candidate>,
     reference: f64,
@@ -67,9 +68,10 @@ impl Survey {
     pub fn new(context: Context, start: Option<&[f64]>, rng: &mut Rng) -> Self {
         let mut survey = Self {
             phase: Phase::Center,
-            draws: Draws::new(context, None),
+            draws: Draws::new(context, None, &[]),
             round: 0,
             amplitudes: Vec::new(),
+            factors: Vec::new(),
             undecided: context.space.continuous_axes().to_vec(),
             candidates: Vec::new(),
             reference: f64::INFINITY,
@@ -155,6 +157,7 @@ impl Survey {
             .sort_unstable_by_key(|amplitude| amplitude.axis);
         let reference = Some(self.reference).filter(|length| length.is_normal());
         Anatomy {
+            factors: self.factors.clone(),
             is_incomplete: !self.undecided.is_empty(),
             ..Anatomy::new(context, self.amplitudes.clone(), reference.unwrap_or(1.0))
         }
@@ -255,6 +258,8 @@ impl Survey {
             let size = self.size(&candidate);
             self.amplitudes.push(Amplitude { axis, size });
             self.far = (point.to_vec(), probed.map(|r| Residuals::new(r.to_vec())));
+        } else if probed.is_some() && !self.amplitudes.is_empty() {
+            self.factors.push(axis);
         }
     }
 }

@@ -60,7 +60,8 @@ fn it_finds_the_amplitudes_and_components_of_two_peaks_far_from_zero() {
 #[test]
 fn of_two_factors_only_one_is_an_amplitude() {
     let mut harness = harness(|x, p| p[0] * (x + p[1]), (0.0, 1.0), &[3e8, -2.0]);
-    assert_eq!(project(&mut harness, None).amplitudes.len(), 1);
+    let anatomy = project(&mut harness, None);
+    assert_eq!((anatomy.amplitudes.len(), anatomy.factors), (1, vec![1]));
 }
 
 #[test]
