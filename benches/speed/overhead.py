@@ -2,7 +2,7 @@
 
 from collections import deque
 from functools import partial
-from itertools import repeat
+from itertools import product, repeat
 from typing import Any
 
 import cma
@@ -18,6 +18,7 @@ from benches.solvers import SOLVERS, Start
 from benches.speed.timing import seconds
 from ceraf import _core
 
+ROUNDS, CMA_ROUNDS = 9, 2
 SIZES = (2, 20, 100)
 PAPER_METHODS = ("de", "sade", "ceraf")
 FLOOR = "floor: a bare Rust loop"
@@ -113,19 +114,19 @@ def _microseconds(start: Start, n: int, budget: int) -> tuple[float, float]:
     return 1e6 * solving, 1e6 * bare
 
 
-def _added(start: Start, n: int, budget: int, repeats: int) -> float:
-    solving, bare = np.min([_microseconds(start, n, budget) for _ in range(repeats)], axis=0)
-    return float(solving - bare)
+def _added(budget: int, rounds: int) -> dict[str, Floats]:
+    """By solver and size. The solvers take turns, since a shared machine's speed drifts."""
+    solvers = {**PEERS, **OURS, FLOOR: _floor}
+    timings: dict[str, list[list[tuple[float, float]]]] = {name: [] for name in solvers}
+    for done, (name, start) in product(range(rounds), solvers.items()):
+        if done < CMA_ROUNDS or "CMA" not in name.upper():
+            calls = budget // 10 if name in SLOW_PEERS else budget
+            timings[name].append([_microseconds(start, n, calls) for n in SIZES])
+    return {name: np.subtract(*np.min(own, axis=0).T) for name, own in timings.items()}
 
 
 def report(quick: bool) -> str:
-    budget = 10_000 if quick else 100_000
-    added = {}
-    for name, start in {**PEERS, **OURS, FLOOR: _floor}.items():
-        calls = budget // 10 if name in SLOW_PEERS else budget
-        repeats = 1 if quick else 2 if "CMA" in name.upper() else 5
-        added[name] = np.array([_added(start, n, calls, repeats) for n in SIZES])
-
+    added = _added(10_000, 1) if quick else _added(100_000, ROUNDS)
     fastest = np.min([added[name] for name in PEERS], axis=0)
     sizes = [f"n = {n}" for n in SIZES]
     time_rows = ([name, *(f"{t:.2f}" for t in times)] for name, times in added.items())
