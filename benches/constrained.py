@@ -153,6 +153,7 @@ def _cell(scores: list[Score]) -> str:
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_comparison(parser, runs=5, names=list(SOLVERS))
+    options.add_each(parser)
 
 
 def report(args: Namespace) -> str:
@@ -166,6 +167,7 @@ def report(args: Namespace) -> str:
         scores = runner.scores(SOLVERS[solver], cases)
         by_name = [[scores[Case(name, seed)] for seed in seeds] for name in names]
         always = sum(all(success for _, success in runs) for runs in by_name)
-        columns[solver] = [*map(_cell, by_name), f"{always} of {len(names)}"]
-    rows = zip([*names, "Solved in every run"], *columns.values(), strict=True)
-    return table(["Problem", *columns], rows)
+        in_all = [_cell(list(scores.values())), f"{always} of {len(names)}"]
+        columns[solver] = [*map(_cell, by_name), *in_all]
+    rows = list(zip([*names, "All", "Solved in every run"], *columns.values(), strict=True))
+    return table(["Problem", *columns], rows if args.each else rows[len(names) :])

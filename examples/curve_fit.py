@@ -1,4 +1,4 @@
-"""Fit a ringing signal with no guess and no bounds. A local fit settles on the wrong frequency.
+"""Fit a ringing signal with no guess and no bounds. A local fit needs a lucky guess.
 
 Needs scipy for the comparison, and matplotlib.
 """
@@ -23,11 +23,13 @@ measured = ringing(t, *truth) + np.random.default_rng(0).normal(0, 0.2, t.size)
 fit = ceraf.fit(ringing, t, measured, sigma=0.2, seed=1)
 print(fit)
 
-local, _ = optimize.curve_fit(ringing, t, measured, p0=np.ones(4))
-print(f"\nThe true frequency is {truth[2]}; from a guess of 1, curve_fit finds {local[2]:.3f}.")
+guesses = range(1, 13)
+local = [optimize.curve_fit(ringing, t, measured, (1, 1, f, 1), maxfev=20_000)[0] for f in guesses]
+found = sum(abs(abs(params[2]) - truth[2]) < 0.1 for params in local)
+print(f"\ncurve_fit finds the frequency from {found} of {len(guesses)} guesses between 1 and 12.")
 
 ceraf.plot.fit(fit)
 plt.show()
 
 assert np.all(np.abs(fit.x - truth) < 4 * fit.stderr)
-assert abs(local[2] - truth[2]) > 0.5
+assert found < len(guesses)
