@@ -54,18 +54,17 @@ def compare(kind: type[Case], args: Namespace, peers: Sequence[str]) -> str:
     hits = np.sum(excess == 0, axis=2)
     ranks = rankdata(medians, axis=0).mean(axis=1)
 
-    tables, names = [], [solver.name for solver in solvers]
+    names = [solver.name for solver in solvers]
     labels = [f"After {mark:,} calls" for mark in kind.marks]
-    for m, label in enumerate(labels):
+    rows = [[label, *(f"{rank:.2f}" for rank in ranks[:, m])] for m, label in enumerate(labels)]
+    tables = [table(["Mean rank", *names], rows)]
+    for m in range(len(labels)) if args.each else [-1]:
         rows = [
             [f"{name}, n = {len(problem.bounds)}", *map(_cell, medians[:, p, m], hits[:, p, m])]
             for p, (name, problem) in enumerate(kind.problems.items())
         ]
-        tables.append(table([label, *names], rows))
-    rows = [[label, *(f"{rank:.2f}" for rank in ranks[:, m])] for m, label in enumerate(labels)]
-    return "\n\n".join(
-        [table(["Mean rank", *names], rows), *(tables if args.each else tables[-1:])]
-    )
+        tables.append(table([labels[m], *names], rows))
+    return "\n\n".join(tables)
 
 
 def _cell(median: float, hits: int) -> str:

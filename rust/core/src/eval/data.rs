@@ -189,15 +189,16 @@ impl Input {
 
     /// The same, among those that are no nearer to 0 than `floor`.
     pub fn lowest_alias_from(&self, frequency: f64, floor: f64) -> f64 {
-        let lowest = self.lowest_alias(frequency);
-        let above = |alias: f64| alias + ((floor - alias) * self.gap).ceil() / self.gap;
-        let (ahead, behind) = (above(lowest), -above(-lowest));
-        match self.is_even {
-            false => frequency,
-            true if lowest.abs() >= floor => lowest,
-            true if ahead <= -behind => ahead,
-            true => behind,
+        if !self.is_even {
+            return frequency;
         }
+        let lowest = self.lowest_alias(frequency);
+        if lowest.abs() >= floor {
+            return lowest;
+        }
+        let above = |alias: f64| alias + ((floor - alias) * self.gap).ceil() / self.gap;
+        let (ahead, behind) = (above(lowest), above(-lowest));
+        if ahead <= behind { ahead } else { -behind }
     }
 
     fn in_order(&self, residuals: &[f64]) -> Vec<f64> {
