@@ -3,16 +3,31 @@
 import json
 import pickle
 import shutil
+import zlib
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import ceraf
-from released import COMMON, PAPER_METHODS, PATHS, RESUMED, patchy, path_of
+from released import (
+    COMMON,
+    CUT,
+    NAMED,
+    PAPER_METHODS,
+    PATHS,
+    RESUMED,
+    beam,
+    patchy,
+    path_of,
+    shown,
+    watched,
+)
 from support import BOX, DATA, Spy, rugged
 
 CHECKPOINTS = sorted(DATA.glob("checkpoint-v*/*.ckpt"))
-PICKLES = DATA / "pickles-v1"
+PICKLES, PICKLES_3 = DATA / "pickles-v1", DATA / "pickles-v3"
 
 
 def facts(result):
@@ -163,3 +178,148 @@ def test_a_stored_run_with_names_goes_on_and_appends_to_its_record(tmp_path):
     ceraf.minimize(lambda **_: 9, bounds, max_evals=45, checkpoint=checkpoint, record=record)
     numbers = np.loadtxt(record, delimiter=",", skiprows=1, usecols=0)
     assert numbers.tolist() == list(range(1, 46))
+
+
+def copied(path, folder, is_revised):
+    """With `is_revised`, as a release whose `auto` is of another revision will find the file."""
+    body = path.read_bytes()[:-4]
+    if is_revised:
+        body = body.replace(b"\x68revision\x0b", b"\x68revision\x00")
+    (copy := folder / path.name).write_bytes(body + zlib.crc32(body).to_bytes(4, "little"))
+    return copy
+
+
+@pytest.mark.parametrize("is_revised", [False, True])
+@pytest.mark.parametrize("name", CUT)
+def test_a_run_cut_by_ctrl_c_opens_whole_and_goes_on_with_its_record(name, is_revised, tmp_path):
+    _, fun, start = CUT[name]
+    path = DATA / "cut-v3" / f"{name}.ckpt"
+    stored, rows = json.loads(path.with_suffix(".json").read_text()), path.with_suffix(".csv")
+    calls, record = int(stored["shown"]["nfev"]), Path(shutil.copy(rows, tmp_path))
+    resume = partial(start, checkpoint=copied(path, tmp_path, is_revised), record=record)
+    opened = resume(watched(fun, [], most=0), max_evals=calls)
+    assert_shows(opened, stored["shown"])
+
+    points = []
+    result = resume(watched(fun, points), max_evals=calls + 40)
+    assert calls < result.nfev <= calls + 40 and result.success
+    if opened.noise:
+        assert result.noise == pytest.approx(0.3, rel=0.5)
+    else:
+        sign = -1 if result.maximize else 1
+        assert (result.violation, sign * result.fun) <= (opened.violation, sign * opened.fun)
+    if result.method == "auto" and not isinstance(result, ceraf.Fit):
+        assert len(points) == result.nfev - calls
+        assert not [point for point in points if point in stored["paid"]]
+    assert record.read_bytes().startswith(rows.read_bytes())
+    numbers = np.loadtxt(record, delimiter=",", skiprows=1, usecols=0)
+    assert numbers.tolist() == list(range(1, result.nfev + 1))
+
+
+@pytest.mark.parametrize("name", ["steps", "open", "outputs", "equality"])
+def test_a_stored_record_serves_as_known(name):
+    _, fun, start = CUT[name]
+    stored = json.loads((DATA / "cut-v3" / f"{name}.json").read_text())
+    points = []
+    result = start(watched(fun, points), known=DATA / "cut-v3" / f"{name}.csv", max_evals=5, seed=0)
+    assert result.fun <= float(stored["shown"]["fun"]) and result.success
+    assert len(points) == 5 and not [point for point in points if point in stored["paid"]]
+
+
+def assert_shows(result, stored):
+    """The words of the message may change, and what a fit works out anew may be rounded anew."""
+    for name, text in shown(result).items():
+        if name in ("covariance", "stderr", "aic", "r_squared"):
+            np.testing.assert_allclose(json.loads(text), json.loads(stored[name]), rtol=1e-6)
+        elif name != "message":
+            assert text == stored[name], name
+
+
+SHOWN = json.loads((PICKLES_3 / "shown.json").read_text())
+
+
+@pytest.mark.parametrize("name", SHOWN)
+def test_a_result_of_the_third_format_opens_from_json_and_from_a_pickle(name):
+    path = PICKLES_3 / f"result-{name}.json"
+    result = pickle.loads(path.with_suffix(".pickle").read_bytes())
+    assert shown(result) == shown(ceraf.Result.from_json(path.read_text())) == SHOWN[name]
+    assert shown(pickle.loads(pickle.dumps(result))) == SHOWN[name]
+    assert json.loads(result.to_json())["calls"] == json.loads(path.read_text())["calls"]
+    for text in (repr(result), result._repr_html_()):
+        assert all(word in text for word in (str(result.nfev), *result.params))
+        assert ("deviance" in text) == (name == "fit-poisson")
+
+
+@pytest.mark.parametrize("name", ["fit", "fit-sigma-x", "fit-poisson"])
+def test_a_pickled_fit_says_that_it_holds_no_model(name):
+    fit = pickle.loads((PICKLES_3 / f"result-{name}.pickle").read_bytes())
+    for ask in (partial(fit.predict, [1.0]), partial(fit.band, [1.0]), fit.intervals):
+        with pytest.raises(ValueError, match="has no model"):
+            ask()
+
+
+@pytest.fixture(params=["pickle", "checkpoint", "revised"])
+def stored_optimizer(request, tmp_path):
+    def opened(name):
+        path = PICKLES_3 / f"optimizer-{name}.ckpt"
+        if request.param == "pickle":
+            optimizer = pickle.loads(path.with_suffix(".pickle").read_bytes())
+        else:
+            optimizer = ceraf.Optimizer.load(copied(path, tmp_path, request.param == "revised"))
+        stored = json.loads(path.with_suffix(".json").read_text())
+        assert_shows(optimizer.result, stored["shown"])
+        return optimizer, stored
+
+    return opened
+
+
+def test_a_stored_stream_awaits_its_trials_and_goes_on(stored_optimizer):
+    optimizer, stored = stored_optimizer("stream")
+    assert [[trial.id, trial.params] for trial in optimizer.pending] == stored["pending"]
+    for trial in optimizer.pending:
+        optimizer.give(trial, beam(**trial.params))
+    for _ in range(10):
+        trial = optimizer.take()
+        optimizer.give(trial, beam(**trial.params))
+    result = optimizer.result
+    assert result.nfev == 34 and result.outputs == beam(**result.params).outputs
+
+
+def test_a_stored_optimizer_keeps_the_calls_that_were_added(stored_optimizer):
+    optimizer, stored = stored_optimizer("added")
+    before = optimizer.result
+    optimizer.tell(rugged(np.array(stored["asked"])))
+    later = points_of(optimizer, batches=10)
+    assert not repeated(later, stored["asked"] + [[x, 0.3, 0.3] for x in (0.3, *range(6))])
+    assert optimizer.result.nfev == before.nfev + 4 + len(later)
+    assert optimizer.result.fun <= before.fun
+
+
+def test_the_arguments_and_errors_of_the_third_pickles_open():
+    parts = pickle.loads((PICKLES_3 / "parts.pickle").read_bytes())
+    outcome = beam(width=2.0, steel=None, size=6, layers=20, wall=0.5)
+    assert vars(parts["outcome"]) == vars(outcome)
+    assert (parts["variables"], parts["open"]) == (NAMED, ceraf.Real(1, None, log=True))
+    settings = [ceraf.DE(f1=0.5), ceraf.SADE(), ceraf.CERAF(zone_radius=0.1), ceraf.SBGA()]
+    assert parts["settings"] == [*settings, ceraf.EBGA()]
+    for method in parts["settings"]:
+        assert ceraf.minimize(beam, parts["variables"], method=method, max_evals=9).nfev == 9
+    assert repr(parts["command"]) == repr(ceraf.Command("solver {0}", timeout=3, constraints=2))
+    assert all(word in repr(parts["command_with_files"]) for word in ("job.in", "getsize", "best"))
+    assert [isinstance(error, ceraf.CommandError) for error in parts["errors"]] == [True, True]
+    assert list(map(str, parts["errors"])) == ["exit status 1", "solver took more than 0.1 s"]
+    assert (parts["function"]([1, 1, 1]), parts["stop"]) == (0, ceraf.Stop.CONVERGED)
+    names = ("fit", "least_squares", "minimize", "maximize", "scipy_method", "Fit", "Optimizer")
+    assert parts["callables"] == [getattr(ceraf, name) for name in names]
+
+
+@pytest.mark.skipif(np.__version__ < "2", reason="holds arrays pickled by numpy 2")
+def test_the_parts_of_runs_in_the_third_pickles_open():
+    parts = pickle.loads((PICKLES_3 / "parts-with-arrays.pickle").read_bytes())
+    result = ceraf.Result.from_json((PICKLES_3 / "result-named.json").read_text())
+    assert (parts["optimum"].params, parts["history"].fun[-1]) == (result.params, result.fun)
+    assert parts["state"].fun == beam(**parts["state"].params).value
+    assert parts["zone"].fun == rugged(parts["zone"].center)
+    optimizer = ceraf.Optimizer.load(PICKLES_3 / "optimizer-stream.ckpt")
+    optimizer.give(parts["trial"], beam(**parts["trial"].params))
+    assert len(optimizer.pending) == 2
