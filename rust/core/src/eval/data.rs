@@ -210,7 +210,8 @@ impl Input {
         let (count, step) = (residuals.len() as f64, self.resolution());
         let (mean, size) = (residuals.iter().sum::<f64>() / count, max_abs(residuals));
         let cell = |x: f64| ((x - self.first()) / step + 0.5) as usize;
-        let cells = (OVERSAMPLING * (cell(self.first() + self.span) + 1)).next_power_of_two();
+        let last = self.values[self.values.len() - 1];
+        let cells = (OVERSAMPLING * (cell(last) + 1)).next_power_of_two();
         let (mut grid, mut squares) = (vec![0.0; cells], 0.0);
         for (&row, &x) in self.order.iter().zip(&self.values) {
             let residual = (residuals[row] - mean) / size;

@@ -431,9 +431,11 @@ impl Clues<'_> {
         }
     }
 
+    /// A spectrum has no peak if the input takes few values, or nothing is left to explain.
     fn frequency(&self, rng: &mut Rng) -> f64 {
         let odds: Vec<f64> = self.waves.iter().map(|wave| wave.share.powi(2)).collect();
-        let frequency = (self.tone).unwrap_or_else(|| self.waves[rng.weighted(&odds)].frequency);
+        let of_a_wave = || Some(self.waves.get(rng.weighted(&odds))?.frequency);
+        let frequency = (self.tone.or_else(of_a_wave)).unwrap_or(self.input.span.recip());
         let harmonic = if rng.chance(SQUARED_WAVE) { 2.0 } else { 1.0 };
         frequency / harmonic + FREQUENCY_BLUR * rng.normal() / self.input.span
     }
