@@ -3,11 +3,14 @@
 import errno
 import os
 import signal
+import tempfile
+from contextlib import chdir, contextmanager
 
 import pandas as pd
 import pytest
 
 import ceraf
+from ceraf._run import locks
 from support import BOX, Spy, output_of, posix_only, rugged, wait_until
 
 WAITING = """
@@ -62,6 +65,125 @@ def test_a_forked_child_does_not_keep_the_lock(start_script, tmp_path):
         check_that_it_resumes()
     finally:
         os.kill(int((tmp_path / "waiting").read_text()), signal.SIGKILL)
+
+
+@posix_only
+def test_a_forked_child_that_leaves_the_block_does_not_free_the_lock(start_script):
+    script = """
+        import os, sys
+        from ceraf._run.locks import WriteLock
+        with WriteLock(os.path.abspath("run"), "checkpoint"):
+            if os.fork() == 0:
+                sys.exit()
+            os.wait()
+            try:
+                WriteLock(os.path.abspath("run"), "checkpoint").__enter__()
+            except BlockingIOError:
+                print("refused")
+    """
+    assert output_of(start_script(script)) == "refused\n"
+
+
+needs_root = pytest.mark.skipif(
+    not hasattr(os, "geteuid") or os.geteuid() != 0, reason="acts as two users"
+)
+
+
+@contextmanager
+def as_user(number, umask=0o022):
+    before = os.umask(umask)
+    os.setegid(number)
+    os.seteuid(number)
+    try:
+        yield
+    finally:
+        os.seteuid(0)
+        os.setegid(0)
+        os.umask(before)
+
+
+@pytest.fixture(params=[0o777, 0o1777], ids=["open", "sticky"])
+def shared_folder(request):
+    # Other users may be unable to read the modules that a run loads.
+    ceraf.minimize(rugged, BOX, max_evals=5, **FILES)
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder, chdir(folder):
+        os.chmod(folder, request.param)
+        yield
+
+
+def check_that_another_user_is_refused():
+    with as_user(60002):
+        for name, path in FILES.items():
+            with pytest.raises(BlockingIOError, match=f"{name} is in use"):
+                ceraf.minimize(pytest.fail, BOX, **{name: path})
+        with pytest.raises(BlockingIOError, match="in use"):
+            ceraf.Optimizer(BOX).save("run")
+
+
+@needs_root
+@pytest.mark.parametrize("umask", [0o022, 0o077])
+def test_a_second_user_is_refused(umask, shared_folder, monkeypatch):
+    def rival(state):
+        os.seteuid(0)
+        check_that_another_user_is_refused()
+        return True
+
+    monkeypatch.setattr("ceraf._api.optimizer._LOCK_SECONDS", 0.01)
+    with as_user(60001, umask):
+        assert ceraf.minimize(rugged, BOX, callback=rival, **FILES).stop is ceraf.Stop.CALLBACK
+    assert sorted(os.listdir()) == ["calls.csv", "run"]
+
+
+@needs_root
+@pytest.mark.parametrize("umask", [0o022, 0o077])
+def test_the_lock_files_of_earlier_releases_keep_a_second_user_out(
+    umask, shared_folder, monkeypatch
+):
+    import fcntl
+
+    monkeypatch.setattr("ceraf._api.optimizer._LOCK_SECONDS", 0.01)
+    with (
+        as_user(60001, umask),
+        open(".run.ceraf-lock", "w") as first,
+        open(".calls.csv.ceraf-lock", "w") as second,
+    ):
+        fcntl.flock(first, fcntl.LOCK_EX)
+        fcntl.flock(second, fcntl.LOCK_EX)
+        os.seteuid(0)
+        check_that_another_user_is_refused()
+
+
+@needs_root
+def test_the_lock_files_of_another_users_killed_run_do_no_harm(shared_folder):
+    with as_user(60001, 0o077):
+        locks.WriteLock(os.path.abspath("run"), "checkpoint").__enter__()
+        locks._close_inherited()
+    with as_user(60001):
+        open(".calls.csv.ceraf-lock", "w").close()  # as earlier releases made it
+    with as_user(60002):
+        assert ceraf.minimize(rugged, BOX, max_evals=5, **FILES).nfev == 5
+
+
+@posix_only
+def test_a_lock_file_that_its_holder_removes_meanwhile_is_made_anew(monkeypatch):
+    def late(file, is_taken=locks._is_taken):
+        monkeypatch.setattr(locks, "_is_taken", is_taken)
+        os.remove(".run.ceraf-lock")
+        return is_taken(file)
+
+    monkeypatch.setattr(locks, "_is_taken", late)
+    with locks.WriteLock(os.path.abspath("run"), "checkpoint"), pytest.raises(BlockingIOError):
+        ceraf.minimize(pytest.fail, BOX, checkpoint="run")
+
+
+def test_a_run_leaves_no_audit_hook(start_script):
+    """One would slow all of the user's Python, for good."""
+    script = """
+        import sys, ceraf
+        sys.addaudithook(lambda event, _: event == "sys.addaudithook" and print("hooked"))
+        print(ceraf.minimize(sum, [(0, 1)], max_evals=5, checkpoint="run", record="r").nfev)
+    """
+    assert output_of(start_script(script)) == "5\n"
 
 
 @posix_only
