@@ -15,7 +15,17 @@ import pytest
 
 import ceraf
 from ceraf._run import checkpoint
-from support import BOX, PATIENCE, Spy, assert_same, is_alive, posix_only, rugged, wait_until
+from support import (
+    BOX,
+    PATIENCE,
+    Spy,
+    assert_same,
+    is_alive,
+    output_of,
+    posix_only,
+    rugged,
+    wait_until,
+)
 
 pytestmark = posix_only
 
@@ -101,6 +111,112 @@ def test_a_run_off_the_main_thread_works():
     with ThreadPoolExecutor(1) as pool:
         run = pool.submit(ceraf.minimize, rugged, BOX, max_evals=9, checkpoint="run", record="r")
         assert run.result().nfev == 9
+
+
+def test_threading_may_mistake_another_thread_for_the_main_one(start_script):
+    script = """
+        import _thread, signal, sys
+        sys.modules.pop("threading", None)
+        def run():
+            try:
+                import threading, ceraf
+                print(ceraf.minimize(sum, [(0, 1)], max_evals=9, checkpoint="run").nfev)
+            finally:
+                done.release()
+        done = _thread.allocate_lock()
+        done.acquire()
+        _thread.start_new_thread(run, ())
+        done.acquire()
+        import ceraf
+        try:
+            ceraf.minimize(lambda x: signal.raise_signal(signal.SIGTERM), [(0, 1)])
+        except SystemExit as error:
+            print(error.ceraf_result.stop)
+    """
+    assert output_of(start_script(script)).split() == ["9", "interrupted"]
+
+
+ACTIONS = """
+    import ctypes, faulthandler, os, signal, sys, ceraf
+    class Action(ctypes.Structure):
+        _fields_ = [
+            ("handler", ctypes.c_void_p),
+            ("mask", ctypes.c_uint32 * (1 if sys.platform == "darwin" else 32)),
+            ("flags", ctypes.c_int),
+            ("restorer", ctypes.c_void_p),
+        ]
+    ENDING = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+    def actions():
+        found = [Action() for _ in ENDING]
+        for number, action in zip(ENDING, found):
+            assert ctypes.CDLL(None).sigaction(number, None, ctypes.byref(action)) == 0
+        return [(action.handler, action.mask[0], action.flags) for action in found]
+    def register(**options):
+        for number in ENDING:
+            faulthandler.register(number, sys.stdout, **options)
+    def run(fun=sum, **options):
+        return ceraf.minimize(fun, [(0, 1)], max_evals=1, **options)
+    for number in ENDING[1:]:
+        signal.signal(number, signal.SIG_DFL)
+"""
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "register()",
+        "import polars",
+        "[signal.siginterrupt(number, False) for number in ENDING]",
+        "[ctypes.CDLL(None).signal(number, ctypes.c_void_p(1)) for number in ENDING]",  # ignored
+    ],
+)
+def test_what_was_set_from_c_survives_a_run(change, start_script):
+    script = f"""
+    usual = actions()
+    {change}
+    before = actions()
+    run(checkpoint="run")
+    run(workers=2)
+    print(usual != before == actions())
+    """
+    assert output_of(start_script(ACTIONS + script)) == "True\n"
+
+
+def test_a_handler_from_c_gets_its_signal_during_a_run(start_script):
+    script = """
+    register()
+    print(run(lambda x: signal.raise_signal(signal.SIGTERM) or 7).fun)
+    """
+    output = output_of(start_script(ACTIONS + script))
+    assert "most recent call first" in output and output.endswith("7.0\n")
+
+
+def test_a_handler_that_is_set_from_c_during_a_run_stays_and_can_pass_its_signal_on(start_script):
+    script = """
+    during = []
+    run(lambda x: register(chain=True) or during.extend(actions()) or 0)
+    print(during == actions())
+    signal.raise_signal(signal.SIGTERM)
+    """
+    process = start_script(ACTIONS + script)
+    output, _ = process.communicate(timeout=PATIENCE)
+    assert output.startswith("True\n") and "most recent call first" in output
+    assert process.returncode == -signal.SIGTERM
+
+
+def test_ctrl_c_ends_a_program_behind_the_handler_of_polars(start_script, tmp_path):
+    script = """
+        import sys, polars, ceraf
+        command = ceraf.Command(["sh", "-c", 'touch "$1"; sleep 1000', "{0}", sys.argv[1]])
+        try:
+            ceraf.minimize(command, [(0, 1)])
+        except KeyboardInterrupt as error:
+            print(error.ceraf_result.stop)
+    """
+    process = start_script(script, tmp_path / "busy")
+    wait_until((tmp_path / "busy").exists)
+    process.send_signal(signal.SIGINT)
+    assert output_of(process) == "interrupted\n"
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")

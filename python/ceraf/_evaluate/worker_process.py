@@ -12,7 +12,7 @@ from typing import Any
 
 from ceraf._evaluate.tasks import perform
 from ceraf._evaluate.transport import Raised
-from ceraf._interrupts import ENDING, GRACE_SECONDS, TERMINATING
+from ceraf._interrupts import ENDING, GRACE_SECONDS, TERMINATING, die
 
 # A worker sends this, gets the objective, sends None, and from then on answers each task.
 STARTED = "started"
@@ -39,8 +39,7 @@ def serve(pipe: Connection, parent: int) -> None:
 def _die_after_grace(number: int, frame: object) -> None:
     """If the run has the signal too, it ends this process meanwhile, with all of its children."""
     time.sleep(GRACE_SECONDS)
-    signal.signal(number, signal.SIG_DFL)
-    signal.raise_signal(number)
+    die(number, frame)
 
 
 def _attempt(function: Any, *arguments: object) -> Any:
