@@ -7,10 +7,12 @@ import os
 import pickle
 import signal
 import sys
+import threading
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing import current_process
 from multiprocessing.connection import wait
 from typing import Any
 
@@ -28,6 +30,8 @@ from ceraf._interrupts import ENDING
 _EXIT_SECONDS = 2.0  # for an idle worker to run its exit handlers
 # Windows waits for at most 63 things at once, of which Python takes two.
 _MOST_PIPES = 61 if sys.platform == "win32" else sys.maxsize
+# By process, since a forked child may inherit a lock that is held.
+_starting: defaultdict[int, threading.Lock] = defaultdict(threading.Lock)
 
 
 class _Worker:
@@ -35,8 +39,8 @@ class _Worker:
         # Unlike multiprocessing's, loky's processes need no main guard.
         context = get_context("loky")
         self.pipe, theirs = context.Pipe()
-        self.process = context.Process(target=worker_process.serve, args=(theirs, os.getpid()))
-        with theirs, _signals_blocked():
+        with theirs, _children_allowed(), _signals_blocked():
+            self.process = context.Process(target=worker_process.serve, args=(theirs, os.getpid()))
             self.process.start()
         self.is_ready = False  # it has loaded the objective
         self.task: Task | None = None
@@ -145,6 +149,18 @@ def _readable(pipes: list[Any], seconds: float) -> list[Any]:
     for group in groups:
         readable += wait(group, 0 if readable else seconds / len(groups))
     return readable
+
+
+@contextmanager
+def _children_allowed() -> Iterator[None]:
+    """multiprocessing denies them to a daemon, such as a worker of its `Pool`, lest they outlive
+    it. Ours end with their parent.
+    """
+    with _starting[os.getpid()], ExitStack() as stack:
+        if (process := current_process()).daemon:
+            stack.callback(setattr, process, "daemon", True)
+            process.daemon = False
+        yield
 
 
 @contextmanager

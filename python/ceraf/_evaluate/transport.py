@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import pickle
+import sys
 import warnings
 from contextlib import suppress
 from dataclasses import replace
@@ -19,6 +20,10 @@ def pickled(objective: Objective, watch_generators: bool) -> bytes:
     """With `watch_generators`, the copy knows the random generators that it holds."""
     import cloudpickle
 
+    # In a process that multiprocessing has spawned, the user's script goes by another name.
+    # Workers cannot import it under that one either.
+    if getattr(script := sys.modules.get("__main__"), "__name__", None) == "__mp_main__":
+        cloudpickle.register_pickle_by_value(script)
     generators = []
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
