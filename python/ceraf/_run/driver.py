@@ -72,6 +72,7 @@ def drive(
     callback, progress = observers
     deadline = time.monotonic() + (limits.max_time or math.inf)
     limits.impose(run)
+    stop = None
     try:
         # Closed in reverse: the evaluator hands in its last values before the last save.
         with _interrupts.Caught(), ExitStack() as stack:
@@ -89,13 +90,18 @@ def drive(
             stack.push(lambda kind, *_: evaluator.close(failed=kind is not None))
             stack.callback(_interrupts.hold)
             stop = _loop(run, evaluator, objective.names, deadline, callback, bar, saver)
+        warn_of_luck(run)
+        return complete(run, result_of(run, stop, limits))
     except BaseException as error:
-        is_signal = isinstance(error, KeyboardInterrupt | _interrupts.Terminated)
-        stop = Stop.INTERRUPTED if is_signal else Stop.ERROR
-        _attach(error, complete(run, result_of(run, stop, limits)))
+        if isinstance(error, KeyboardInterrupt | _interrupts.Terminated):
+            stop = Stop.INTERRUPTED
+        elif stop is None or not isinstance(error, Warning):  # one after the end changes nothing
+            stop = Stop.ERROR
+        result = result_of(run, stop, limits)
+        with suppress(Exception), np.errstate(all="ignore"):  # this may be what has just raised
+            result = complete(run, result)
+        _attach(error, result)
         raise
-    warn_of_luck(run)
-    return complete(run, result_of(run, stop, limits))
 
 
 def _loop(
