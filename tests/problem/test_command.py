@@ -174,7 +174,7 @@ def test_a_child_left_running_neither_blocks_nor_survives(tmp_path):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
 def test_no_program_outlives_an_interrupted_or_killed_run(how, workers, tmp_path):
     family = Family(tmp_path)
     code = (
@@ -187,7 +187,7 @@ def test_no_program_outlives_an_interrupted_or_killed_run(how, workers, tmp_path
         try:
             wait_until(lambda: len(family.pids) == 2 * workers)
         finally:
-            os.killpg(run.pid, how)  # the run and its workers, as a terminal would
+            os.killpg(run.pid, signal.Signals[how])  # the run and its workers, as a terminal would
     family.assert_ended()
 
 
