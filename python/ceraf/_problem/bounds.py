@@ -12,7 +12,8 @@ import numpy as np
 from ceraf import _core
 from ceraf._checks import first_items, flag, is_real, one_each, real_array, refusal
 from ceraf._notes import caller_level
-from ceraf._problem.names import Names, in_order
+from ceraf._problem.names import Names
+from ceraf._problem.points import by_label, in_order
 from ceraf._problem.types import BoundsLike
 from ceraf._problem.variables import Choice, Integer, Range, read_ends
 
@@ -146,7 +147,7 @@ def _variable(name: str, item: Any, integer: bool, log: bool) -> _core._Variable
 def _flags(name: str, flags: Any, names: tuple[str, ...], count: int) -> list[bool]:
     if flags is None:
         return [False] * count
-    if isinstance(flags, Mapping):
+    if isinstance(flags := by_label(flags, names), Mapping):
         flags = in_order(name, dict.fromkeys(names, False) | dict(flags), names)
     if isinstance(flags, list | tuple | np.ndarray) and np.shape(np.array(flags, object)) == (1,):
         flags = flags[0]  # scipy broadcasts it

@@ -11,6 +11,7 @@ import numpy as np
 
 from ceraf._checks import Floats, first_items, real_array, refusal, wrong_type
 from ceraf._problem.names import ByKeyword, Names, check_signature, takes_keywords
+from ceraf._problem.tensors import readable
 
 # The convention of the standard constrained test problems.
 EQUALITY_TOLERANCE = 1e-4
@@ -109,7 +110,7 @@ def read_constraints(
 
 def constraint_values(name: str, value: object) -> Floats:
     rule = "give real numbers, to be kept <= 0"
-    values = real_array(name, rule, value)
+    values = real_array(name, rule, value := readable(value))
     # True would count as 1, which is a violation: the opposite of what was meant.
     if np.asarray(value).dtype.kind == "b":
         raise wrong_type(name, f"{rule}, not true or false", value)

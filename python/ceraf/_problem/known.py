@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from ceraf import _core
-from ceraf._checks import Floats, is_real, real_array, refusal
+from ceraf._checks import Floats, real_array, refusal
 from ceraf._notes import caller_level
-from ceraf._problem.names import Names, in_order
+from ceraf._problem.names import Names
 from ceraf._problem.outcome import to_replies
-from ceraf._problem.setup import read_point
+from ceraf._problem.points import by_label, in_order, read_points, rows_of
 from ceraf._problem.values import nearest_taken, step_of
 
 
@@ -59,7 +59,9 @@ def read_known(known: Any, setup: _core._Setup) -> Known:
 def own_point(point: Any, setup: _core._Setup) -> list[float]:
     """One point in any form that `x0` takes."""
     names, variables = Names.of(setup), setup["variables"]
-    given = read_point("point", [point] if is_real(point) and np.ndim(point) == 0 else point, names)
+    given, *others = read_points("point", point, names)
+    if others:
+        raise ValueError(f"point must be one point; got {1 + len(others)}")
     (values,), (is_taken,) = nearest_taken(np.array([given]), variables)
     for key, variable, x, is_good in zip(
         names.names or range(len(given)), variables, given, is_taken, strict=True
@@ -98,15 +100,25 @@ def _from_pair(given: Any, values: Any, names: Names) -> Known:
 
 
 def _as_rows(points: Any, values: Any, names: Names) -> Any:
-    """From points by name: a dict for each, a dict of columns, or a table that has the columns."""
-    is_listed = isinstance(points, list | tuple) and all(isinstance(p, Mapping) for p in points)
-    if names.names and is_listed:
-        rows = [in_order(f"known's point {i}", row, names.names) for i, row in enumerate(points)]
-        columns = [[row[at] for row in rows] for at in range(len(names.names))]
-    elif _is_table(points) and (names.names or _is_record_of_numbered(points, len(names.integer))):
-        columns = _variables_in(points, values, names)
-    else:
+    """From points by name: a row with labels for each, or a table that has the columns."""
+    if _is_table(points) and (names.names or _is_record_of_numbered(points, len(names.integer))):
+        return _with_positions(_variables_in(points, values, names), names)
+    if not names.names or (rows := rows_of(points)) is None:
         return points
+    rows = [by_label(row, names.names) for row in rows]
+    labelled = {
+        i: in_order(f"known's point {i}", row, names.names)
+        for i, row in enumerate(rows)
+        if isinstance(row, Mapping)
+    }
+    columns = [[row[at] for row in labelled.values()] for at in range(len(names.names))]
+    for i, row in zip(labelled, _with_positions(columns, names), strict=True):
+        rows[i] = row
+    return rows
+
+
+def _with_positions(columns: list[list[Any]], names: Names) -> list[tuple[Any, ...]]:
+    """The rows, with the position of each option in its place."""
     from ceraf._problem.record.options import positions
 
     for at, name in enumerate(names.names):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -119,18 +119,6 @@ def as_cell(value: object) -> str:
         value.startswith(("'", *_FORMULA_STARTS)) or value.lstrip().startswith(_FORMULA_STARTS)
     )
     return f"'{value}" if is_risky else str(value)
-
-
-def in_order(argument: str, values: Any, names: Sequence[str]) -> Any:
-    """A dict by name as a list in the order of the variables; anything else as it is."""
-    if not isinstance(values, Mapping) or not names:
-        return values
-    if set(values) != set(names):
-        missing = [name for name in names if name not in values]
-        extra = [key for key in values if key not in names]
-        faults = [f"{how} {keys}" for how, keys in (("lacks", missing), ("has", extra)) if keys]
-        raise ValueError(f"{argument} must have the keys of bounds; it {' and '.join(faults)}")
-    return [values[name] for name in names]
 
 
 def check_signature(argument: str, fun: Any, /, *positional: object, **keywords: object) -> None:

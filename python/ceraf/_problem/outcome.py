@@ -14,6 +14,7 @@ from ceraf import _core
 from ceraf._checks import real_array, wrong_type
 from ceraf._problem.constraints import constraint_values
 from ceraf._problem.outputs import one_for_each, to_json
+from ceraf._problem.tensors import readable
 from ceraf._public import public
 
 
@@ -97,14 +98,14 @@ def constraint_counts(replies: list[_core._Reply]) -> set[int]:
 def _to_float(name: str, rule: str, value: object) -> float:
     if isinstance(value, float | int | np.floating):
         return float(value)
-    array = real_array(name, rule, value)
+    array = real_array(name, rule, readable(value))
     if array.size != 1:
         raise wrong_type(name, rule, value)
     return float(array.item())
 
 
 def _to_floats(name: str, rule: str, values: object, count: int) -> list[float]:
-    array = real_array(name, rule, values)
+    array = real_array(name, rule, readable(values))
     if array.size != count or array.shape[1:] not in ((), (1,)):
         raise ValueError(f"{name} must {rule}; got shape {array.shape} for {count} points")
     return array.ravel().tolist()

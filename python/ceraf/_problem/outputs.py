@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ceraf._checks import is_real, refusal, wrong_type
+from ceraf._problem.tensors import readable
 
 Output: TypeAlias = str | bool | int | float | None
 
@@ -41,6 +42,7 @@ def one_for_each(outputs: object, count: int) -> list[dict[str, Any]]:
     """From a vectorised call, where each has a value for each point, or one for all."""
     rows: list[dict[str, Any]] = [{} for _ in range(count)]
     for name, column in _by_name(outputs).items():
+        column = column if isinstance(column, list | tuple) else readable(column)
         values = list(column) if np.ndim(np.array(column, object)) else [column] * count
         if len(values) != count:
             rule = f"have one value for each of the {count} points"
@@ -64,6 +66,7 @@ def _by_name(outputs: object) -> Mapping[str, Any]:
 def _plain(name: str, value: Any) -> Output:
     if type(value) is float or value is None:
         return value
+    value = readable(value) if is_real(value) else value
     if isinstance(value, np.ndarray | np.generic) and value.size == 1:
         value = None if np.ma.is_masked(value) else value.item()
     if isinstance(value, str | os.PathLike):

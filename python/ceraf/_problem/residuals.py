@@ -14,6 +14,7 @@ from ceraf._checks import Floats, real, real_array, refusal
 from ceraf._problem.constraints import constraint_values
 from ceraf._problem.outcome import Outcome, Refused
 from ceraf._problem.outputs import one_for_each, to_json
+from ceraf._problem.tensors import readable
 
 LOSSES = ("linear", "soft_l1", "huber", "cauchy", "arctan")
 LOSSES_OF_FIT = (*LOSSES, "poisson")  # which needs the counts, and not only residuals
@@ -95,10 +96,11 @@ def _reply(returned: object) -> _core.Reply:
 
 def _replies(returned: object, count: int) -> list[_core.Reply]:
     if isinstance(returned, Outcome):
-        limits = returned.constraints if np.size(returned.constraints) else [()] * count
+        limits = readable(returned.constraints)
+        limits = limits if np.size(limits) else [()] * count
         outputs = one_for_each(returned.outputs, count)
         returned = list(map(Outcome, returned.value, limits, outputs))  # type: ignore[arg-type]
-    rows = returned if isinstance(returned, list | tuple) else np.atleast_1d(returned)  # type: ignore[call-overload]
+    rows = returned if isinstance(returned, list | tuple) else np.atleast_1d(readable(returned))
     if len(rows) != count:
         rule = f"return a row for each of the {count} points, when vectorized"
         raise ValueError(refusal("residuals", rule, len(rows)))
@@ -109,6 +111,6 @@ def as_reals(name: str, values: object) -> Floats:
     """Flat, with the real parts of complex numbers first and then the imaginary ones."""
     if type(values) is np.ndarray and values.dtype == np.float64:
         return values.ravel()
-    if np.iscomplexobj(values):  # type: ignore[arg-type]
-        return np.concatenate([as_reals(name, part(values)) for part in (np.real, np.imag)])  # type: ignore[call-overload]
+    if np.iscomplexobj(values := readable(values)):
+        return np.concatenate([as_reals(name, part(values)) for part in (np.real, np.imag)])
     return real_array(name, "return numbers", values).ravel()

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ceraf import _core
-from ceraf._checks import flag, is_real, one_each, real, refusal, whole
+from ceraf._checks import flag, whole
 from ceraf._problem.bounds import read_bounds
 from ceraf._problem.methods import for_core
-from ceraf._problem.names import Names, in_order
+from ceraf._problem.names import Names
+from ceraf._problem.points import read_points
 from ceraf._problem.values import nearest_taken, step_of
 
 # How the core's messages point at a variable.
@@ -38,7 +38,7 @@ def make_setup(
     return {
         "variables": variables,
         "method": for_core(method),
-        "x0": None if x0 is None else _on_steps(_start(x0, names), variables),
+        "x0": None if x0 is None else _on_steps(read_points("x0", x0, names), variables),
         # Short enough to retype, and to survive any JSON reader.
         "seed": int.from_bytes(os.urandom(4)) if seed is None else whole("seed", seed, least=0),
         "batch_size": workers if batch_size is None else whole("batch_size", batch_size, least=1),
@@ -100,38 +100,8 @@ def as_arguments(setup: _core._Setup) -> dict[str, object]:
     }
 
 
-def _on_steps(x0: list[float], variables: list[_core._Variable]) -> list[float]:
-    points = np.reshape(x0, (-1, len(variables)))
+def _on_steps(x0: list[list[float]], variables: list[_core._Variable]) -> list[float]:
+    points = np.array(x0)
     values, is_taken = nearest_taken(points, variables)
     has_step = [variable["grid"] is not None for variable in variables]
     return np.where(is_taken & has_step, values, points).ravel().tolist()
-
-
-def _start(x0: Any, names: Names) -> list[float]:
-    """One point or several, row after row."""
-    if is_real(x0) and np.ndim(x0) == 0:
-        x0 = [x0]
-    if hasattr(x0, "to_dict") and names.names and set(names.names) <= set(x0.keys()):  # pandas
-        x0 = x0[list(names.names)].to_dict(*["records"] * (x0.ndim - 1))
-    if hasattr(x0, "__array__"):
-        x0 = np.asanyarray(x0)
-    is_listed = isinstance(x0, list | tuple | np.ndarray) and len(x0)
-    if is_listed and (isinstance(x0[0], Mapping) or np.ndim(x0[0]) > 0):
-        return [x for row, point in enumerate(x0) for x in read_point(f"x0[{row}]", point, names)]
-    return read_point("x0", x0, names)
-
-
-def read_point(argument: str, point: Any, names: Names) -> list[float]:
-    """By name, a choice is its option. In a list it is its position, as in `Result.x`."""
-    count, by_name = len(names.integer), isinstance(point, Mapping)
-    items = one_each(argument, in_order(argument, point, names.names), count)
-    numbers: list[float] = []
-    for key, item in zip(names.names or range(count), items, strict=True):
-        place = f"{argument}[{key!r}]"
-        if key not in names.choices or not (by_name or isinstance(item, str)):
-            numbers.append(real(place, item))
-        elif (position := names.position(str(key), item)) is not None:
-            numbers.append(position)
-        else:
-            raise ValueError(refusal(place, f"be one of {list(names.choices[str(key)])}", item))
-    return numbers

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ceraf._checks import real_array, wrong_type
 from ceraf._problem.fitting.units import holds_arrays
+from ceraf._problem.tensors import readable
 
 Mask = NDArray[np.bool_]
 
@@ -35,7 +36,7 @@ def numbers(name: str, values: Any) -> NDArray[Any]:
             values = values.to_numpy(dtype=float, na_value=np.nan)
         except (TypeError, ValueError):
             values = np.asarray(values)
-    if np.iscomplexobj(values):
+    if np.iscomplexobj(values := readable(values)):
         return np.array(np.ma.filled(np.asanyarray(values, dtype=complex), np.nan))
     return real_array(name, "be numbers", values).copy()
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ceraf._checks import is_real
 from ceraf._problem.bounds import bounds_or_open, list_bounds, read_bounds
+from ceraf._problem.points import by_label, in_order, rows_of
 
 _OPEN = (None, None)
 
@@ -64,6 +65,9 @@ def _by_position(
 ) -> Parameters:
     labels = [parameter.name for parameter in signature.positional[: len(bounds)]]
     labels += [f"{signature.rest or 'p'}[{i}]" for i in range(len(bounds) - len(labels))]
+    if len(bounds) <= len(signature.positional):  # so each has a name
+        rows = [in_order("x0", by_label(row, labels), labels) for row in rows_of(x0) or ()]
+        x0 = rows or in_order("x0", by_label(x0, labels), labels)
     return Parameters(model, args, len(bounds), bounds, x0, signature.input_name, labels)
 
 
@@ -101,6 +105,7 @@ def _from_signature(
 
 def _completed(x0: Any, bounds: Mapping[str, Any], defaults: Mapping[str, float]) -> Any:
     """A guess for only some parameters has 0 for the others, which says nothing of their size."""
+    x0 = by_label(x0, list(bounds))
     is_listed = isinstance(x0, Sequence | np.ndarray) and np.ndim(np.array(x0, object)) == 1
     names = list(bounds)
     if is_listed and all(map(is_real, x0)) and set(names[len(x0) :]) <= set(defaults):
