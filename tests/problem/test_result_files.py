@@ -235,10 +235,35 @@ def test_the_command_line_reads_files_keeps_the_best_and_starts_from_a_record(ca
 
 
 @pytest.mark.parametrize(
+    ("lines", "pattern"),
+    [
+        *[
+            (f"mass = 12.5\n{other}", "mass")
+            for other in (
+                *("mass2 = 99", "mass2 99", "mass2 is 99", "mass_2: 99", "massflow 99", "mass2"),
+                *("biomass = 99", "dry_mass = 99", "dry-mass = 99", "wing.mass = 99"),
+                *("mass-2 = 99", "mass.2 99", "mass-flow = 99", "mass(2) = 99", "mass1.5=99"),
+            )
+        ],
+        ("mass = 12.5\nbiomass = 99", r"mass = (\S+)"),
+        ("f1 12.5\nf10 99", "f1"),
+        ("mass 99\nmass12.5", "mass"),
+        ("mass=99\nmass=12.5", "mass="),
+        ("wing.mass = 12.5", "mass"),
+    ],
+)
+def test_a_label_is_not_found_within_a_longer_name(lines, pattern, capsys):
+    Path("job.inp").write_text("{w}\n" + lines)
+    assert main([*READ, "--read-value", "out", pattern, "--max-evals", "1", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["fun"] == 12.5
+
+
+@pytest.mark.parametrize(
     ("text", "words", "status", "message"),
     [
         ("mass {w}", ["--read-value", "gone", "mass"], 1, "gone cannot be read: No such file"),
         ("{w} ma", ["--read-value", "out", "mass"], 1, "out has no match for 'mass'"),
+        ("{w} mass2 = 9", ["--read-value", "out", "mass"], 1, "but within a longer name"),
         ("{w} mass 1.5e", ["--read-value", "out", "mass"], 1, "'1.5e' and no number"),
         ("{w} mass 1,5", ["--read-value", "out", "mass"], 1, "'1,5' and no number"),
         ("{w} mass 1\nmass", ["--read-value", "out", "mass"], 1, "'' and no number"),

@@ -16,6 +16,15 @@ from ceraf._problem.outcome import Outcome
 # What follows a pattern that has no group. A comma between digits may be a decimal one, so it stays
 # in the word, which is then refused.
 _NEXT_WORD = re.compile(r"""[\s=:"']*((?:[^\s,;"')\]}]|,(?=\d))*)""")
+# Longer names that hold a label: biomass; mass_2, mass2, mass-flow, mass(2) or mass-2 =.
+_WITHIN_NAME = re.compile(r"(?<=\w)[^\W\d]")
+_REST_OF_NAME = re.compile(
+    r"(?<=\w)(?:[-.]?[^\W\d]|[(\[]\d+[)\]][ \t]*[=:]|[-.]?\d[\w.]*[ \t]*[=:]"
+    r"|\d++(?![.,]\d|[eEdD][-+]?\d)|[-.]\d+[ \t]+[-+.\d])"
+)
+# These count only where the label stands nowhere by itself: wing.mass, and mass12 at a line's end.
+_QUALIFIED = re.compile(r"(?<=\w[-.])[^\W\d]")
+_JOINED_NUMBER = re.compile(r"\d+[ \t]*$", re.MULTILINE)
 _SHIELDED = re.compile(r" (-(\.?\d|inf).*)", re.IGNORECASE | re.DOTALL)  # from argparse, by `main`
 
 
@@ -87,9 +96,13 @@ class _Place:
         except OSError as error:
             raise CommandError(f"ran, but {self.file} cannot be read: {error.strerror}") from None
         matches = list(self.pattern.finditer(text))
-        if not matches:
-            raise CommandError(f"ran, but {self.file} has no match for {self.pattern.pattern!r}")
-        last = matches[-1] if self.pattern.groups else _NEXT_WORD.match(text, matches[-1].end())
+        whole = [match for match in matches if not _is_in_name(match)]
+        whole = [match for match in whole if not _is_joined(match)] or whole
+        if not whole:
+            but = " but within a longer name" if matches else ""
+            cause = f"{self.file} has no match for {self.pattern.pattern!r}{but}"
+            raise CommandError(f"ran, but {cause}")
+        last = whole[-1] if self.pattern.groups else _NEXT_WORD.match(text, whole[-1].end())
         return (last[1] or "").strip() if last else ""
 
     def number(self, folder: Path) -> float:
@@ -99,6 +112,26 @@ class _Place:
                 f"{self.pattern.pattern!r}"
             )
         return number
+
+
+def _is_in_name(match: re.Match[str]) -> bool:
+    is_number_joined = _follows(_JOINED_NUMBER, match)
+    return _starts(_WITHIN_NAME, match) or (_follows(_REST_OF_NAME, match) and not is_number_joined)
+
+
+def _is_joined(match: re.Match[str]) -> bool:
+    is_number_joined = _follows(_JOINED_NUMBER, match) and _follows(_REST_OF_NAME, match)
+    return _starts(_QUALIFIED, match) or is_number_joined
+
+
+def _starts(pattern: re.Pattern[str], match: re.Match[str]) -> bool:
+    """A match that starts with its group has no label in front."""
+    has_label = not match.re.groups or match.start() < match.start(1)
+    return has_label and pattern.match(match.string, match.start()) is not None
+
+
+def _follows(pattern: re.Pattern[str], match: re.Match[str]) -> bool:
+    return not match.re.groups and pattern.match(match.string, match.end()) is not None
 
 
 @dataclass(frozen=True)
