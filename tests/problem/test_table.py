@@ -1,6 +1,7 @@
 """The table reader, on one table saved in many ways."""
 
 import io
+import re
 
 import numpy as np
 import pytest
@@ -70,6 +71,21 @@ SAME = {
     "a comment behind a row": CLEAN.replace(",", " ").replace("b\n", "b # odd one\n"),
     "units": HEAD + "s,mV,\n" + ROWS,
     "units with a 1": HEAD + "[s],1,-\n" + ROWS,
+    **{
+        f"units of {units}": f"{HEAD}{units},\n{ROWS}"
+        for units in (
+            "1/cm,%T",
+            "1/s,1/Å",
+            "10³ s,wt%",
+            "2θ,cps",
+            "1000/K,ln(k)",
+            "1e-3 s,Abs",
+            "1,%T",
+        )
+    },
+    "tabs and names with spaces": re.sub(r"\t([a-d])\n", r"\t\1 1\n", CLEAN.replace(",", "\t")),
+    "dashes for units": HEAD + "-,-,\n" + ROWS,
+    "padded details": "Operator,Ann,\nPoints,4,\n" + CLEAN,
     "units and remarks": HEAD + "s,mV,\nsince start,raw,any\n" + ROWS,
     "groups above": "input,output,other\n" + CLEAN,
     "empty rows": "\n" + CLEAN.replace("\n0.5", "\n\n  \n,,\n0.5") + ",,\n\n",
@@ -145,7 +161,7 @@ def test_a_missing_value_is_nan_and_keeps_its_row(read, mark, row):
         (CLEAN.replace("-2.25", "10²"), "line 3: '10²'"),
         ("time,signal\n1 s,2 V\n2 s,3 V\n", "line 2: '1 s' in column 'time' is not a number"),
         (CLEAN + "mean,2.5,\n", "line 6: 'mean'"),
-        (CLEAN + CLEAN, "line 6: 'time'"),
+        (CLEAN + CLEAN, r"2 tables that may be meant: 1 \(lines 1 to 5\), 2 \(lines 6 to 10"),
         (CLEAN.replace(".", ","), "line 2: it has 4 cells, and the header in line 1 has 3.*commas"),
         (CLEAN.replace(",b", ",b,7"), "line 3: it has 4 cells"),
         (CLEAN.replace(",", " ").replace("-2.25 ", ""), "line 3: it has 2 cells.*needs a mark"),

@@ -26,6 +26,8 @@ def read_own(path: str, run: _core.Run) -> Recorded:
     if checkpoint.get_note(run, "record") is None:
         raise ValueError("this run has no record yet")
     recorded = read_file(path, Names.of(run.setup))
+    if recorded.table.sheet is not None:
+        raise ValueError("it is a workbook, and a record is CSV")
     rows = sorted(recorded.rows, key=lambda row: row.call)
     if recorded.strangers or not rows or len({row.call for row in rows} - {0}) < len(rows):
         raise ValueError("it has other columns, or rows without a number of their own")

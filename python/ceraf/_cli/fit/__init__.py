@@ -25,7 +25,7 @@ EXAMPLES = """examples:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
     add = parser.add_argument_group("the problem").add_argument
-    add("file", help="a table of text: CSV, or with semicolons, tabs or spaces")
+    add("file", help="a table: CSV, text with semicolons, tabs or spaces, or .xlsx")
     add("formula", help="COLUMN = FORMULA; names that are no columns are parameters")
     add("--bounds", **several, metavar="NAME=LOW:HIGH", help="limits for some parameters")
     add("--sigma", metavar="COLUMN", help="the errors: a column, a number or a formula of columns")
@@ -36,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("the table").add_argument
     add("--column", **several, metavar="NAME=HEADER", help="names a column, also by number from 1")
+    add("--table", metavar="WHICH", help="one of several: its number from 1, or its sheet")
     add("--decimal", choices=[".", ","], metavar="MARK", help=". or , (default: find out)")
     add("--encoding", metavar="NAME", help="a code page, such as cp1251 (default: find out)")
     add("--skip", type=_count, default=0, metavar="N", help="lines to pass over at the top")

@@ -18,7 +18,12 @@ _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
     r"|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|\S))"
 )
-_TYPOGRAPHIC = str.maketrans({"−": "-", "×": "*", "·": "*", "²": "^2", "³": "^3"})
+_TYPOGRAPHIC = str.maketrans("−–×·⋅∙∗÷", "--*****/")
+_RAISED = "⁰¹²³⁴-⁹⁺⁻⁽⁾ⁱⁿʰ-ʸˠ-ˤᴬ-ᵡᶜᶠᶻᶿ"
+_SUPERSCRIPT = re.compile(f"[{_RAISED}]+")
+_RAISED_NAME = re.compile(rf"([^\W\d{_RAISED}][^\W{_RAISED}]*)([{_RAISED}]+)")
+# In plain characters these would run into the number before them, as 10₂ does into 102.
+_AFTER_NUMBER = re.compile(r"(?<![\w.])[0-9.]+[₀-₉¼-¾⅐-⅞]")
 
 
 class Operation(NamedTuple):
@@ -78,7 +83,10 @@ class Formula:
 
 def parse(text: str, what: str) -> Formula:
     """`what` is the formula's name in messages."""
-    parser = _Parser(as_name(text.translate(_TYPOGRAPHIC)), what)
+    if joined := _AFTER_NUMBER.search(text):
+        raise ValueError(f"{what} has {joined[0]!r}, which is no number")
+    plain = _SUPERSCRIPT.sub(lambda raised: _as_power(raised[0], what), text)
+    parser = _Parser(as_name(plain).translate(_TYPOGRAPHIC), what)
     parser.sum()
     if parser.token is not None:
         parser.fail("an operator, such as * for a product,")
@@ -88,6 +96,18 @@ def parse(text: str, what: str) -> Formula:
     if "e" in names and parser.steps.count("e") == parser.bases.count("e"):
         constants["e"] = math.e
     return Formula(parser.text, tuple(parser.steps), names, constants)
+
+
+def raised_names(text: str) -> list[tuple[str, str]]:
+    """Each name that has a superscript, with it."""
+    return [(as_name(name), power) for name, power in _RAISED_NAME.findall(text)]
+
+
+def _as_power(superscript: str, what: str) -> str:
+    power = as_name(superscript)
+    if re.search(r"[^\W\d]\w", power):  # one name, or a product?
+        raise ValueError(f"{what} needs ^ and * in place of {superscript!r}, as in e^(-k * t)")
+    return f"^({power})"
 
 
 class _Parser:

@@ -13,8 +13,8 @@ import numpy as np
 from ceraf._checks import Floats
 from ceraf._cli.bounds import read_bounds
 from ceraf._cli.fit.columns import Columns, read_aliases
-from ceraf._cli.fit.formula import Formula, parse
-from ceraf._problem.table import Table, TableError, UnknownDecimalMark, read_table
+from ceraf._cli.fit.formula import Formula, parse, raised_names
+from ceraf._problem.table import SeveralTables, Table, TableError, UnknownDecimalMark, read_table
 from ceraf._problem.table.layout import as_name
 
 _MOST_LINES_LISTED = 5
@@ -57,14 +57,28 @@ def read_problem(options: argparse.Namespace) -> Problem:
     left, right = map(parse, options.formula.split("="), (_LEFT, _RIGHT))
     aliases, bounds = read_aliases(options.column), _named_bounds(options.bounds)
     errors = {"--sigma": options.sigma, "--sigma-x": options.sigma_x}
-    errors = {option: as_name(text) for option, text in errors.items() if text is not None}
-    expected = [*left.names, *right.names, *aliases.values(), *errors.values()]
-    reading = {name: getattr(options, name) for name in ("encoding", "decimal", "skip")}
-    table = read_table(options.file, expected, **reading)
+    errors = {option: text for option, text in errors.items() if text is not None}
+    headers = (aliases.get(name, name) for name in (*left.names, *right.names, *errors.values()))
+    expected = [header for header in headers if not header.isdecimal()]
+    reading = {name: getattr(options, name) for name in ("encoding", "decimal", "skip", "table")}
+    try:
+        table = read_table(options.file, expected, **reading)
+    except SeveralTables as error:
+        raise ValueError(f"{error}; choose one by its number with --table") from None
+    table = table.without_summaries(range(len(table.names)))
     if not table.rows:
         raise TableError(table.path, None, "it has no rows of numbers")
 
     columns = Columns(table, aliases)
+    for base, power in raised_names(options.formula):
+        if (
+            columns.find(base) is None
+            and (index := columns.find(as_name(base + power))) is not None
+        ):
+            raise ValueError(
+                f"{base + power} in a formula is a power of {base}, which is no column; for column "
+                f"{index + 1}, write {as_name(base + power)}"
+            )
     given = {_LEFT: left} | {o: _of_errors(text, o, columns) for o, text in errors.items()}
     if not left.names:
         raise ValueError(f"{_LEFT} must use the column that is measured; got {left.text!r}")
@@ -106,9 +120,9 @@ def _named_bounds(words: list[str]) -> dict[str, Any]:
 
 def _of_errors(text: str, option: str, columns: Columns) -> Formula:
     """A header as it is, whatever signs it holds, or else a formula."""
-    return (
-        Formula(text, (text,), (text,), {}) if text in columns.table.names else parse(text, option)
-    )
+    name = as_name(text)
+    is_header = name in columns.table.names
+    return Formula(name, (name,), (name,), {}) if is_header else parse(text, option)
 
 
 def _parameters(

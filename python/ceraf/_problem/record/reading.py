@@ -18,12 +18,20 @@ from ceraf._problem.names import Names, as_cell
 from ceraf._problem.outputs import Output, to_json
 from ceraf._problem.record import options
 from ceraf._problem.record.columns import DONE, FAILED, OWN, TIMEOUT, WORDS, Columns, as_text
-from ceraf._problem.table import Table, TableError, read_plain_csv, read_table
+from ceraf._problem.table import (
+    SeveralTables,
+    Table,
+    TableError,
+    UnknownDecimalMark,
+    read_plain_csv,
+    read_table,
+)
 from ceraf._problem.table.layout import as_name
 from ceraf._problem.table.numbers import is_missing, is_number
 
 _LOST_REASON = "a failure whose text is not in the record"
 _INDEX = re.compile(r"|Unnamed: \d+")  # what pandas makes of its own numbering of the rows
+_FIRST_LINE = 2  # of a frame, as in the file that it may have come from
 _OUR_SECONDS = re.compile(r"|\d+\.\d{9}")
 
 
@@ -54,9 +62,18 @@ def read_file(path: str | os.PathLike[str], names: Names) -> Recorded:
     columns = Columns(names)
     table = read_plain_csv(path)
     # Text may hold anything, so a file that is still ours is not left to guesswork.
-    if table is None or not _is_ours(table, columns):
-        table = read_table(path, [*map(as_cell, columns.variables), columns.own("value")])
-    return _Reader(table, columns, None).read()
+    try:
+        if table is None or not _is_ours(table, columns):
+            table = read_table(path, [*map(as_cell, columns.variables), columns.own("value")])
+        return _Reader(table, columns, None).read()
+    except (SeveralTables, UnknownDecimalMark) as error:
+        remedy = (
+            "keep only one"
+            if isinstance(error, SeveralTables)
+            else "save it without marks for thousands and with four decimals"
+        )
+        path, line, cause = error.args
+        raise TableError(path, line, f"{cause}; {remedy}, or pass it as a data frame") from None
 
 
 def read_frame(frame: Any, names: Names) -> Recorded:
@@ -65,8 +82,8 @@ def read_frame(frame: Any, names: Names) -> Recorded:
     if len(lengths := set(map(len, cells.values()))) > 1:
         raise ValueError(f"known must have columns of one length; got {sorted(lengths)}")
     rows = list(zip(*(map(_as_cell, column) for column in cells.values()), strict=True))
-    # The lines are those of the file that it may have come from.
-    table = Table("known", tuple(cells), rows, list(range(2, len(rows) + 2)), ",", None, ())
+    lines = [_FIRST_LINE + row for row in range(len(rows))]
+    table = Table("known", tuple(cells), rows, lines, ",", None, ())
     return _Reader(table, Columns(names), list(cells.values())).read()
 
 
@@ -107,6 +124,10 @@ class _Reader:
         if missing := [name for name in needed if name not in places]:
             cause = f"it must have a column for each variable and for the value; it lacks {missing}"
             raise TableError(table.path, None, f"{cause}, and has {list(table.names)}")
+        # An option or an output may well be called "mean".
+        choices = {places[name] for name in columns.names.choices}
+        end = self._own["value"] + 1 if "status" in self._own else len(table.names)
+        self._table = table.without_summaries(at for at in range(end) if at not in choices)
 
     def read(self) -> Recorded:
         table, value = self._table, self._own["value"]
@@ -145,7 +166,8 @@ class _Reader:
         if name not in choices:
             return table.numbers(at)
         if self._objects is not None:
-            return options.positions(name, choices[name], self._objects[at])
+            cells = [self._objects[at][line - _FIRST_LINE] for line in table.lines]
+            return options.positions(name, choices[name], cells)
         found = options.positions(name, choices[name], [row[at] for row in table.rows])
         seconds = table.texts(self._own["seconds"]) if "seconds" in self._own else ()
         if not all(map(_OUR_SECONDS.fullmatch, seconds)):

@@ -1,31 +1,54 @@
-"""Reads a table of text as people, instruments and spreadsheets save it.
+"""Reads a table as people, instruments and spreadsheets save it.
 
-`text` decodes the file, `separators` splits it into cells, `layout` finds the header and the first
-row, and `numbers` reads a column. What stays ambiguous is an error that names the line.
+`text` decodes a file and `separators` splits it into cells, or `workbook` gives the cells of each
+sheet. `parts` chooses among several tables, `layout` finds the header and the first row,
+`summaries` the averages and totals, and `numbers` reads a column. What stays ambiguous is an error
+that names the line.
 """
 
 from __future__ import annotations
 
 import csv
 import os
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ceraf._checks import Floats
-from ceraf._problem.table.layout import Layout, find_layout
+from ceraf._problem.table.layout import Layout
 from ceraf._problem.table.numbers import (
     CellError,
     Convention,
     UnknownDecimalMark,
     convention_of,
+    is_number,
     read_column,
+    reads_both_ways,
     spread_sample,
 )
-from ceraf._problem.table.separators import SPACES, Rows, find_separator, split_rows
-from ceraf._problem.table.text import MAX_BYTES, TableError, read_lines
+from ceraf._problem.table.parts import SeveralTables, choose_table
+from ceraf._problem.table.separators import (
+    SPACES,
+    Rows,
+    filled_width,
+    find_separator,
+    split_rows,
+    with_numbered_labels,
+)
+from ceraf._problem.table.summaries import find_summaries
+from ceraf._problem.table.text import MAX_BYTES, TableError, read_bytes, to_lines
+from ceraf._problem.table.workbook import is_workbook, read_sheets
 
-__all__ = ["Table", "TableError", "UnknownDecimalMark", "read_plain_csv", "read_table"]
+__all__ = [
+    "SeveralTables",
+    "Table",
+    "TableError",
+    "UnknownDecimalMark",
+    "read_plain_csv",
+    "read_table",
+]
+
+_MOST_LISTED = 8
 
 
 @dataclass(frozen=True)
@@ -37,6 +60,7 @@ class Table:
     separator: str
     decimal: str | None  # the mark, if the user has named it
     notes: tuple[str, ...]  # what was assumed or passed over, for the user to know
+    sheet: str | None = None
 
     def texts(self, column: int) -> list[str]:
         """The cells as they are, but for spaces around them."""
@@ -50,6 +74,17 @@ class Table:
             return read_column(cells, self._convention)
         except CellError as error:
             raise self.error(rows[error.row], column, error.cause, error.kind) from None
+
+    def without_summaries(self, columns: Iterable[int]) -> Table:
+        """Less the rows that one of these columns labels as an average, a total or the like."""
+        if not (labels := find_summaries(self.rows, columns)):
+            return self
+        kept = [row for row in range(len(self.rows)) if row not in labels]
+        listed = [f"{label!r} in line {self.lines[row]}" for row, label in labels.items()]
+        listed[_MOST_LISTED:] = ["..."] * (len(listed) > _MOST_LISTED)
+        note = f"left out as summaries of other rows: {', '.join(listed)}; relabel any that is data"
+        rows, lines = [self.rows[row] for row in kept], [self.lines[row] for row in kept]
+        return replace(self, rows=rows, lines=lines, notes=(*self.notes, note))
 
     def error(
         self, row: int, column: int, cause: str, kind: type[TableError] = TableError
@@ -73,25 +108,31 @@ def read_table(
     encoding: str | None = None,
     decimal: str | None = None,
     skip: int = 0,
+    table: str | None = None,
 ) -> Table:
     """`expected` has names that the header may hold, which tell it from a title or from units.
 
-    The first `skip` lines are passed over. A table with a header may have no rows.
+    The first `skip` lines are passed over. `table` is a sheet, or a number from 1. A table with a
+    header may have no rows.
     """
     path = os.fspath(path)
-    lines, notes = read_lines(path, encoding)
-    lines[:skip] = [""] * min(skip, len(lines))
-    separator = find_separator(lines)
-    rows = split_rows(path, lines, separator)
-    if not rows.cells:
-        raise TableError(path, None, "it holds no table")
-    layout = find_layout(rows, lines, separator, expected)
+    if is_workbook(data := read_bytes(path)):
+        sheets, notes = read_sheets(path, data, skip), list[str]()
+    else:
+        lines, notes = to_lines(path, data, encoding)
+        lines[:skip] = [""] * min(skip, len(lines))
+        sheets = [split_rows(path, lines, find_separator(lines))]
+    rows, layout, chosen = choose_table(path, [*map(with_numbered_labels, sheets)], expected, table)
     cells, numbered = rows.cells[layout.start : layout.end], rows.lines[layout.start : layout.end]
     width = len(layout.names)
     for index in [index for index, row in enumerate(cells) if len(row) != width]:
-        cells[index] = _of_width(cells[index], layout, separator, path, numbered[index])
-    notes += _passed_over(rows, layout)
-    return Table(path, layout.names, cells, numbered, separator, decimal, tuple(notes))
+        cells[index] = _of_width(cells[index], layout, rows.separator, rows.path, numbered[index])
+    notes += chosen + _passed_over(rows, layout)
+    if rows.separator == ";" and decimal is None:
+        notes += _guessed_point(cells)
+    return Table(
+        rows.path, layout.names, cells, numbered, rows.separator, decimal, tuple(notes), rows.sheet
+    )
 
 
 def read_plain_csv(path: str | os.PathLike[str]) -> Table | None:
@@ -118,7 +159,7 @@ def _of_width(
     """Empty cells at the end of a row may be there or not. Between spaces none can be placed."""
     width = len(layout.names)
     if any(map(str.strip, row[width:])) or (separator == SPACES and len(row) < width):
-        count = max(place for place, cell in enumerate(row, start=1) if cell.strip())
+        count = filled_width(row)
         other = f"the header in line {layout.header_line}" if layout.header_line else "the table"
         cause = f"it has {count} cells, and {other} has {width}"
         if separator == "," and count > width:
@@ -132,12 +173,33 @@ def _of_width(
 
 
 def _passed_over(rows: Rows, layout: Layout) -> list[str]:
-    """What lies among or below the rows, and so might have been meant as data."""
+    """What lies among or beside the rows, and so might have been meant as data."""
     notes = []
     if layout.start < layout.end:
         first, last = rows.lines[layout.start], rows.lines[layout.end - 1]
-        if among := [line for line in rows.comments if first < line < last]:
+        width = filled_width(rows.cells[layout.start])
+        among = [
+            line
+            for line in rows.comments
+            if first < line < last
+            or (line > (layout.header_line or 0) and _is_like_row(rows.split(line), width))
+        ]
+        if among:
             notes.append(f"comments among the rows: {len(among):,}, the first in line {among[0]}")
     if layout.end < len(rows.cells):
         notes.append(f"the text from line {rows.lines[layout.end]} on is no part of the table")
     return notes
+
+
+def _is_like_row(comment: Sequence[str], width: int) -> bool:
+    """Between spaces, the mark of a comment may be a cell of its own."""
+    return filled_width(comment) - width in (0, 1) and any(map(is_number, comment))
+
+
+def _guessed_point(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Where semicolons are usual, so are points between thousands."""
+    cells = [cell for row in spread_sample(rows) for cell in row]
+    doubtful = [cell.strip() for cell in cells if "." in cell and reads_both_ways(cell)]
+    if not doubtful or convention_of(cells, ";", None).marks:
+        return []
+    return [f"the point in {doubtful[0]} is taken for a decimal one, and not for thousands"]

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import csv
 import re
+from bisect import bisect
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
-from ceraf._problem.table.numbers import SAMPLE_SIZE, is_missing, is_number
+from ceraf._problem.table.numbers import SAMPLE_SIZE, is_missing, is_number, is_word
 from ceraf._problem.table.text import TableError
 
 SPACES = " "  # any run of spaces and tabs
@@ -18,15 +19,30 @@ SEPARATORS = ("\t", ";", ",", "|", SPACES)  # the earlier wins among equals
 COMMENT_STARTS = ("#", "%", "//", "```")
 
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+_NUMBERED_LABEL = re.compile(r"\s*# ?\d+[A-Za-z]?")
 _FIRST_CELL = re.compile(r"[^\t;,| ]*")
 
 
 class Rows(NamedTuple):
     """The rows that hold anything, and the lines in which they and the comments stand, from 1."""
 
+    path: str
+    text: Sequence[str]  # all lines of the file or the sheet
+    separator: str
     cells: list[tuple[str, ...]]  # the garbage collector would go over lists again and again
     lines: list[int]
     comments: list[int]
+    sheet: str | None = None
+
+    def part(self, start: int, end: int) -> Rows:
+        """These rows, with the comments above them, and at the end of the file those below."""
+        top = bisect(self.comments, self.lines[start - 1]) if start else 0
+        bottom = bisect(self.comments, self.lines[end - 1]) if end < len(self.lines) else None
+        cells, lines = self.cells[start:end], self.lines[start:end]
+        return self._replace(cells=cells, lines=lines, comments=self.comments[top:bottom])
+
+    def split(self, line: int) -> tuple[str, ...]:
+        return tuple(split_line(self.text[line - 1], self.separator))
 
 
 def find_separator(lines: Sequence[str]) -> str:
@@ -34,7 +50,7 @@ def find_separator(lines: Sequence[str]) -> str:
     if hint := _EXCEL_HINT.fullmatch(lines[0]):
         return hint[1]
     # From the end, since an instrument may write hundreds of lines above its table.
-    filled = (line for line in reversed(lines) if line.strip() and not _is_comment(line))
+    filled = (line for line in reversed(lines) if line.strip() and not is_comment(line))
     sample = list(islice(filled, SAMPLE_SIZE))
     scores = {separator: _score(sample, separator) for separator in SEPARATORS}
     best = max(SEPARATORS, key=scores.__getitem__)
@@ -48,7 +64,7 @@ def split_line(line: str, separator: str) -> list[str]:
 
 
 def split_rows(path: str, lines: Sequence[str], separator: str) -> Rows:
-    rows, start = Rows([], [], []), 0
+    rows, start = Rows(path, lines, separator, [], [], []), 0
 
     def feed() -> Iterator[str]:
         """Inside quotes a line is text, whatever it starts with."""
@@ -56,7 +72,7 @@ def split_rows(path: str, lines: Sequence[str], separator: str) -> Rows:
         for number, line in enumerate(lines, start=1):
             if start:
                 _check_not_a_row(path, start, line, separator)
-            elif _is_comment(line) or (number == 1 and _EXCEL_HINT.fullmatch(line)):
+            elif is_comment(line) or (number == 1 and _EXCEL_HINT.fullmatch(line)):
                 rows.comments.append(number)
                 continue
             start = start or number
@@ -75,6 +91,27 @@ def split_rows(path: str, lines: Sequence[str], separator: str) -> Rows:
     return rows
 
 
+def with_numbered_labels(rows: Rows) -> Rows:
+    """#7 names a row, unless rows start with numbers: then it is one that was commented out."""
+    split = {n: rows.split(n) for n in rows.comments if _NUMBERED_LABEL.match(rows.text[n - 1])}
+    if not split:
+        return rows
+    widths = set(map(len, rows.cells)) or set(map(len, split.values()))
+    widths -= {len(row) for row in rows.cells if is_number(row[0])}
+    labelled = {
+        line: row
+        for line, row in split.items()
+        if len(row) in widths and _NUMBERED_LABEL.fullmatch(row[0]) and any(map(is_number, row))
+    }
+    merged = dict(sorted([*zip(rows.lines, rows.cells, strict=True), *labelled.items()]))
+    comments = [line for line in rows.comments if line not in labelled]
+    return rows._replace(cells=list(merged.values()), lines=list(merged), comments=comments)
+
+
+def filled_width(row: Sequence[str]) -> int:
+    return max((place for place, cell in enumerate(row, start=1) if cell.strip()), default=0)
+
+
 def _reader(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
@@ -86,7 +123,7 @@ def _prepared(line: str, separator: str) -> str:
     return line.partition(" # ")[0].rstrip() if '"' not in line else line
 
 
-def _is_comment(line: str) -> bool:
+def is_comment(line: str) -> bool:
     """A spreadsheet's #N/A is none."""
     line = line.lstrip()
     if not line.startswith(COMMENT_STARTS):
@@ -101,6 +138,11 @@ def _check_not_a_row(path: str, start: int, line: str, separator: str) -> None:
         raise TableError(path, start, "a quote opens here, and takes in the rows below it")
 
 
+def _is_in_cell_between_tabs(word: str, line: str) -> bool:
+    cells = [cell.split() for cell in line.strip().split("\t")]
+    return len(cells) > 1 and any(word in cell and len(cell) > 1 for cell in cells)
+
+
 def _score(sample: Sequence[str], separator: str) -> tuple[float, int]:
     """The share of numbers, summed over the rows of the commonest width, and how many those are."""
     shares: dict[int, float] = defaultdict(float)
@@ -108,9 +150,12 @@ def _score(sample: Sequence[str], separator: str) -> tuple[float, int]:
     for line in sample:
         cells = split_line(line, separator)
         filled = [cell for cell in cells if cell.strip()]
-        words = [cell for cell in filled if not is_number(cell) and not is_missing(cell)]
+        words = [cell for cell in filled if is_word(cell)]
         # Spaces also stand within cells, as in dates. They count where no other separator is left.
-        is_within = separator == SPACES and any(s in w for w in words for s in ";,|")
+        is_within = separator == SPACES and any(
+            any(sign in word for sign in ";,|") or _is_in_cell_between_tabs(word, line)
+            for word in words
+        )
         if len(cells) > 1 and filled and not is_within:
             shares[len(cells)] += 1 - len(words) / len(filled)
             counts[len(cells)] += 1

@@ -15,8 +15,8 @@ _MARKS = {  # UTF-32's begins as UTF-16's does
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _OTHER_FORMATS = {
-    b"PK\x03\x04": "a workbook or an archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"PK\x03\x04": "an archive or a workbook of another kind",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
     b"\x1f\x8b": "compressed",
     b"\x89HDF": "an HDF5 file",
     b"\x93NUMPY": "a numpy file",
@@ -38,15 +38,19 @@ class TableError(ValueError):
         return f"{path}, line {line}: {cause}" if line else f"{path}: {cause}"
 
 
-def read_lines(path: str, encoding: str | None) -> tuple[list[str], list[str]]:
-    """The lines without their ends, and notes on what was assumed."""
+def read_bytes(path: str) -> bytes:
     with open(path, "rb") as file:
         data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         raise TableError(path, None, f"it is larger than the limit of {MAX_BYTES // 10**6} MB")
+    return data
+
+
+def to_lines(path: str, data: bytes, encoding: str | None) -> tuple[list[str], list[str]]:
+    """The lines without their ends, and notes on what was assumed."""
     for start, kind in _OTHER_FORMATS.items():
         if data.startswith(start):
-            raise TableError(path, None, f"it is {kind}, and no text; save the table as CSV")
+            raise TableError(path, None, f"it is {kind}; save the table as CSV or .xlsx")
     text = _decoded(path, data, encoding or _unicode_of(data))
     for mark in _INVISIBLE:
         text = text.replace(mark, "")
