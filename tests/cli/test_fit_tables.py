@@ -129,7 +129,15 @@ def test_three_decimals_throughout_are_decimals(slope):
 @either
 @pytest.mark.parametrize(
     "labels",
-    ["Average|StDev|Total", "Mean (n=4)|SD|N", "Std. Dev.:", "GRAND TOTAL", "Min|Max", "Summe"],
+    [
+        "Average|StDev|Total",
+        "Mean (n=4)|SD|N",
+        "Std. Dev.:",
+        "GRAND TOTAL",
+        "Min|Max",
+        "Ø|95% CI",
+        "Summe",
+    ],
 )
 def test_summaries_at_the_end_are_left_out_and_named(slope, save, labels):
     rows = [*NAMED, *[(label, 7, 1) for label in labels.split("|")]]
@@ -143,6 +151,10 @@ def test_summaries_at_the_end_are_left_out_and_named(slope, save, labels):
 def test_summaries_anywhere(slope, at):
     assert slope(text([*NAMED[:at], ("Subtotal", 7, 1), *NAMED[at:]]))[0] == 2
     assert slope(text([*LINE[:at], ("Mean", 1), *LINE[at:]]))[0] == 2
+
+
+def test_summaries_of_groups(slope):
+    assert slope(text([*NAMED[:3], ("Cold mean", 7, 1), *NAMED[3:], ("Warm mean", 7, 1)]))[0] == 2
 
 
 def test_names_that_look_like_summaries_are_data(slope):
@@ -169,7 +181,8 @@ def test_a_row_that_starts_as_a_comment_is_data_or_noted(slope, save, at):
 
 
 def test_all_rows_may_be_labelled_with_a_hash(slope):
-    assert slope(text([NAMED[0], *[(f"#{x}", x, y) for x, y in LINE[1:]]], ";"))[0] == 2
+    for header in (NAMED[0], ("#", "x", "y")):
+        assert slope(text([header, *[(f"#{x}", x, y) for x, y in LINE[1:]]], ";"))[0] == 2
 
 
 @either
@@ -196,6 +209,11 @@ def test_the_names_choose_a_table(slope, save):
         found, notes = slope(save(rows))
         assert found == 2 and f"of 2 tables, this is {number}" in notes
         assert "2 tables that may be" in slope(save(rows), "--column x=1 y=2")[1]
+
+
+def test_tables_with_two_separators_are_refused(slope):
+    rows = [*[(f"{x};{y}",) for x, y in STEEP], (), *LINE]
+    assert "line 1: a table with other separators" in slope(text(rows))[1]
 
 
 def test_a_spoilt_row_does_not_end_a_table(slope):

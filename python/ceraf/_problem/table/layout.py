@@ -27,7 +27,7 @@ _UNIT = re.compile(
 )
 # A formula does so too. A unit with a factor, such as 1/cm, 10^3 Pa, 1e-3 m or 2θ, does not.
 _STARTS_AS_NUMBER = re.compile(
-    r"\s*(?!10* ?/ ?[^\d\s]|(10[\^*⁻¹²³⁴-⁹]|1[eE][-+]?\d)\S*[ /]+[^\d\s]|2[- ]?(θ|[tT]heta))"
+    r"\s*(?!10* ?/ ?[^\d\s]|(10[-\^*⁻¹²³⁴-⁹]|1[eE][-+]?\d)\S*[ /]+[^\d\s]|2[- ]?(θ|[tT]heta))"
     r"(=|[-+]?[.,]?\d)"
 )
 _WORD_AND_UNIT = re.compile(r"\S+(?:\s+(?:\([^()]*\)|\[[^\[\]]*\]))?")

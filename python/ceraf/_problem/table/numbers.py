@@ -34,7 +34,9 @@ _PLAIN = {
     ".": str.maketrans("dD", "ee", ", '’"),
     ",": str.maketrans("dD,", "ee.", ". '’"),
 }
-_WHOLE = re.compile(r"\s*[-+]?[1-9]\d{0,2}\s*")
+_WHOLE = re.compile(r"\s*[-+]?[1-9]\d\d?\s*")
+# Far quicker than `is_number`, for a look at every row.
+is_like_number = re.compile(r"\s*[-+−]?[.,]?\d[-+.,\deEdD]*\s*").fullmatch
 _NAMES = {".": "point", ",": "comma"}
 
 
@@ -117,13 +119,11 @@ def spread_sample(items: Sequence[_Item]) -> Sequence[_Item]:
 
 def _may_be_grouped(cells: Sequence[str], separator: str) -> bool:
     """As in 880 and 1.110. Whoever writes three decimals writes them for whole numbers too."""
-    if not (whole := [abs(int(cell)) for cell in cells if _WHOLE.fullmatch(cell)]):
+    if not any(map(_WHOLE.fullmatch, cells)):
         return False
-    both_ways = [cell for cell in cells if ("." in cell or "," in cell) and reads_both_ways(cell)]
-    # A program that drops zeros at the end may write 1, 1.125 and 2; between commas, anything.
-    if any(cell.rstrip().endswith("0") for cell in both_ways):
-        return True
-    return bool(both_ways) and separator != "," and max(whole) >= 10
+    both_ways = (cell for cell in cells if ("." in cell or "," in cell) and reads_both_ways(cell))
+    # Between commas a point is all but sure. Only a zero that was not dropped speaks against it.
+    return any(separator != "," or cell.rstrip().endswith("0") for cell in both_ways)
 
 
 def _read_plain(cells: Sequence[str], convention: Convention, is_in_doubt: bool) -> list[float]:

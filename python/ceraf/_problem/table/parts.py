@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import re
 from bisect import bisect
 from collections.abc import Collection, Iterator, Sequence
 from itertools import islice, pairwise
 
 from ceraf._problem.table.layout import Layout, as_name, count_named, find_layout, names_in_comment
-from ceraf._problem.table.numbers import is_number, is_word
-from ceraf._problem.table.separators import Rows, filled_width
+from ceraf._problem.table.numbers import is_like_number, is_number, is_word
+from ceraf._problem.table.separators import SEPARATORS, Rows, filled_width, split_line
 from ceraf._problem.table.text import TableError
 
-_LIKE_NUMBER = re.compile(r"\s*[-+−]?[.,]?\d[-+.,\deEdD]*\s*")  # far quicker than `is_number`
 _LEAST_ROWS = 3  # with fewer, and no names that were asked for, a block is details of the export
 _MOST_LISTED = 10
 
@@ -49,6 +47,7 @@ def choose_table(
 
 
 def _split(rows: Rows, expected: Collection[str]) -> Iterator[Rows]:
+    _check_one_separator(rows, expected)
     start = 0
     for end in _ends(rows, expected):
         if _is_table(part := rows.part(start, end), expected):
@@ -59,10 +58,25 @@ def _split(rows: Rows, expected: Collection[str]) -> Iterator[Rows]:
     yield rows.part(start, len(rows.cells))
 
 
+def _check_one_separator(rows: Rows, expected: Collection[str]) -> None:
+    """A table with another separator would pass for lines of text."""
+    for at, (upper, lower) in enumerate(pairwise(rows.cells)):
+        if not any(upper[1:]) and not any(lower[1:]):
+            for separator in SEPARATORS:
+                names, row = split_line(upper[0], separator), split_line(lower[0], separator)
+                if (
+                    len(names) == len(row)
+                    and sum(map(is_number, row)) > 1
+                    and count_named(names, expected) > 1
+                ):
+                    cause = "a table with other separators starts here; save each by itself"
+                    raise TableError(rows.path, rows.lines[at], cause)
+
+
 def _ends(rows: Rows, expected: Collection[str]) -> Iterator[int]:
     """Where rows with numbers give way to a header, and to the details above that."""
     cells, lines = rows.cells, rows.lines
-    numbered = [at for at, row in enumerate(cells) if any(map(_LIKE_NUMBER.fullmatch, row))]
+    numbered = [at for at, row in enumerate(cells) if any(map(is_like_number, row))]
     start = 0
     for last, following in pairwise(numbered):
         if lines[following] - lines[last] > 1 and _has_header(rows, last, following, expected):

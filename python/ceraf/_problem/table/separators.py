@@ -51,7 +51,8 @@ def find_separator(lines: Sequence[str]) -> str:
         return hint[1]
     # From the end, since an instrument may write hundreds of lines above its table.
     filled = (line for line in reversed(lines) if line.strip() and not is_comment(line))
-    sample = list(islice(filled, SAMPLE_SIZE))
+    labelled = filter(_NUMBERED_LABEL.match, lines)
+    sample = list(islice(filled, SAMPLE_SIZE)) or list(islice(labelled, SAMPLE_SIZE))
     scores = {separator: _score(sample, separator) for separator in SEPARATORS}
     best = max(SEPARATORS, key=scores.__getitem__)
     return best if any(scores[best]) else SEPARATORS[0]
