@@ -24,7 +24,7 @@ use crate::eval::{Member, Residuals, Score, Table};
 use crate::noise::{AccuracyMonitor, Answer};
 use crate::numerics::{Points, Rng};
 use crate::optima::{Elite, Incumbent, Optima};
-use crate::search::{Anatomy, Curvature};
+use crate::search::{Curvature, Separation};
 use crate::space::{Space, Variable};
 use episodes::Episodes;
 use modelling::Modelling;
@@ -61,7 +61,7 @@ pub struct Auto {
     modelling: Modelling,
     elite: Elite,
     incumbent: Incumbent,
-    anatomy: Option<Anatomy>,
+    separation: Option<Separation>,
 }
 
 fn blank_optima() -> Optima {
@@ -127,7 +127,7 @@ impl Auto {
             },
             elite: Elite::default(),
             incumbent: Incumbent::default(),
-            anatomy: None,
+            separation: None,
         }
     }
 
@@ -218,7 +218,7 @@ impl Auto {
         self.monitor.race.as_ref()?.answer()
     }
 
-    /// The plainest form of the best fit, and the score that another must beat to replace it.
+    /// The canonical form of the best fit, and the score that another must beat to replace it.
     #[inline]
     pub fn plainest(&self) -> Option<(&Member, &Residuals, Score)> {
         let Incumbent {

@@ -14,7 +14,7 @@ pub enum Phase {
     /// A local search over the integers and choices, `from` this score.
     StepIntegers { from: Score },
     /// Whether the window had the variables' sizes, at a best point that was refined to this score.
-    Gauge { from: Score, is_degenerate: bool },
+    Rescale { from: Score, is_degenerate: bool },
     /// Whether a hill parts the result from the nearest known optimum.
     TestHill,
     /// Whether a curved valley joins it to one of the same value all the same.

@@ -53,7 +53,7 @@ impl Auto {
             best,
             optima: &mut self.optima,
             curvature: &mut self.curvature,
-            anatomy: &mut self.anatomy,
+            separation: &mut self.separation,
             incumbent: &mut self.incumbent,
         };
         let outcome = self.episodes[slot].tell(table, &mut run);

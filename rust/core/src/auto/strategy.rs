@@ -6,7 +6,7 @@ use crate::context::Context;
 use crate::eval::{Member, Residuals};
 use crate::numerics::Rng;
 use crate::optima::{Elite, Optima};
-use crate::search::{Anatomy, AnySearch, Mode, Projection, Rival, Stage};
+use crate::search::{AnySearch, BestFit, Mode, Projection, Separation, Stage};
 use crate::space::{Space, frame_window, global_window};
 
 pub struct Strategy {
@@ -86,7 +86,7 @@ pub struct Start<'a> {
     /// In the user's units. It is known unless the role starts from fresh points.
     pub incumbent: Option<&'a Member>,
     pub residuals: Option<&'a Residuals>,
-    pub anatomy: Option<&'a Anatomy>,
+    pub separation: Option<&'a Separation>,
     /// Several episodes have reached its value.
     pub is_confirmed: bool,
     /// A local search has converged to it.
@@ -138,9 +138,10 @@ impl<'a> Start<'a> {
         if !Projection::suits(self.context) || (self.context.constraints > 0 && rng.chance(0.5)) {
             return None;
         }
-        let rival = self.incumbent.zip(self.residuals);
-        let rival = rival.filter(|(best, _)| best.score.is_feasible() && best.score.is_finite());
-        let rival = rival.map(|(best, residuals)| Rival {
+        let best_fit = self.incumbent.zip(self.residuals);
+        let best_fit =
+            best_fit.filter(|(best, _)| best.score.is_feasible() && best.score.is_finite());
+        let best_fit = best_fit.map(|(best, residuals)| BestFit {
             point: best.point.clone(),
             residuals: residuals.clone(),
             is_listed: self.optima.count_equal_to(best.score) > 0,
@@ -148,7 +149,7 @@ impl<'a> Start<'a> {
         let window = self.context.space.unscaled();
         let search = Projection::new(
             self.context.within(Some(&window)),
-            (self.anatomy, rival),
+            (self.separation, best_fit),
             is_a_change,
             rng,
         );

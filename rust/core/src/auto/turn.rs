@@ -65,7 +65,7 @@ impl Auto {
             calls_per_variable: schedule.calls_per_variable(),
             incumbent: incumbent.best.as_ref(),
             residuals: incumbent.residuals.as_ref(),
-            anatomy: self.anatomy.as_ref(),
+            separation: self.separation.as_ref(),
             is_confirmed: self.hits.confirm_the_best(),
             is_smooth,
             optima,

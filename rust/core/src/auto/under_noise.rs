@@ -70,7 +70,7 @@ impl Auto {
             best: Best::UNBEATABLE,
             optima: &mut self.optima,
             curvature: &mut self.curvature,
-            anatomy: &mut self.anatomy,
+            separation: &mut self.separation,
             incumbent: &mut self.incumbent,
         };
         if self.episodes[slot]

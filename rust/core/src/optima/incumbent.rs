@@ -12,7 +12,7 @@ pub struct Incumbent {
     pub state: State,
     /// It came from outside the run, and the next episode is to refine it.
     pub is_given: bool,
-    /// It is the plainest form of a fit, and yields only to a score that beats this.
+    /// It is the canonical form of a fit, and yields only to a score that beats this.
     pub bar: Option<Score>,
 }
 

@@ -90,7 +90,7 @@ impl Record {
         self.noise = Some((noise, error));
     }
 
-    /// The plainest form of a fit takes the place of any that does not beat the `bar`.
+    /// The canonical form of a fit takes the place of any that does not beat the `bar`.
     pub fn prefer(&mut self, plainest: &Member, residuals: &Residuals, bar: Score) {
         let yields = |best: &Member| best.point != plainest.point && !best.score.beats(bar);
         if self.noise.is_none() && self.best.as_ref().is_some_and(yields) {

@@ -37,12 +37,12 @@ macro_rules! searchers {
 
 searchers! {
     cma::Cma,
-    descent::Descent,
+    quasi_newton::QuasiNewton,
     fit::LevenbergMarquardt,
-    fit::Plainest,
+    fit::CanonicalForm,
     fit::Projection,
     fit::Sensitivity,
-    gauge::Gauge,
+    scaling::VariableScaling,
     hill_valley::HillValley,
     integer::IntegerSearch,
     roughness::Roughness,

@@ -2,7 +2,7 @@
 
 use nalgebra::DMatrix;
 
-use super::fit::{Anatomy, Curvature, Verdict};
+use super::fit::{Curvature, Separation, Verdict};
 use crate::context::Accuracy;
 use crate::eval::{Member, Residuals};
 
@@ -36,9 +36,9 @@ pub enum Finding {
     /// Whether an optimum is another than a known one.
     Distinct(bool),
     Curvature(Box<Curvature>),
-    Projected(Box<(Anatomy, Verdict)>),
+    Projected(Box<(Separation, Verdict)>),
     /// Of all that give a fit's curve, in the user's units.
-    Plainest(Member, Residuals),
+    Canonical(Member, Residuals),
 }
 
 pub struct Ellipsoid {

@@ -9,7 +9,8 @@ use crate::numerics::vector::clip;
 /// Where the linearised constraints contradict each other, a step mends only a share of the
 /// violations. These are the shares to try, each with the share of the margin that it keeps. The
 /// two sides of an equality may be too close for all of that.
-const RELAXATIONS: [(f64, f64); 5] = [(1.0, 1.0), (1.0, 0.01), (1.0, 0.0), (0.3, 0.0), (0.03, 0.0)];
+const MENDED_SHARES: [f64; 5] = [1.0, 1.0, 1.0, 0.3, 0.03];
+const MARGIN_SHARES: [f64; 5] = [1.0, 0.01, 0.0, 0.0, 0.0];
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Linearisation {
@@ -122,7 +123,7 @@ impl Linearisation {
         gradient: &[f64],
         mut apply_h: impl FnMut(&mut [f64]),
     ) -> Option<Relaxed> {
-        RELAXATIONS.into_iter().find_map(|(share, of_margin)| {
+        std::iter::zip(MENDED_SHARES, MARGIN_SHARES).find_map(|(share, of_margin)| {
             let margin = of_margin * margin;
             let wanted = values.iter().map(|&g| if g > 0.0 { share * g } else { g });
             let limits = self.limits(context, point, wanted, (margin, 0.0));

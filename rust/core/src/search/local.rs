@@ -4,9 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use super::any::AnySearch;
 use super::cma::Cma;
-use super::descent::{Descent, Mode};
 use super::fit::LevenbergMarquardt;
 use super::integer::IntegerSearch;
+use super::quasi_newton::{Mode, QuasiNewton};
 use super::roughness::Roughness;
 use super::sqp::Sqp;
 use super::trust_region::TrustRegion;
@@ -85,7 +85,7 @@ pub fn local_search(
         _ if (1..=Sqp::MAX_SLOPES / axes).contains(&context.constraints) => {
             Sqp::new(context, start).into()
         }
-        _ => Descent::new(context, start, mode).into(),
+        _ => QuasiNewton::new(context, start, mode).into(),
     }
 }
 
@@ -122,7 +122,7 @@ mod tests {
         ));
         assert!(matches!(
             chosen(free(2), Exact, false, true),
-            AnySearch::Descent(_)
+            AnySearch::QuasiNewton(_)
         ));
         assert!(matches!(
             chosen(bound(), Exact, false, true),
@@ -138,7 +138,7 @@ mod tests {
         ));
         assert!(matches!(
             chosen(free(20), Inexact, true, true),
-            AnySearch::Descent(_)
+            AnySearch::QuasiNewton(_)
         ));
         assert!(matches!(
             chosen(free(2), Noisy(1.0), false, true),

@@ -5,19 +5,19 @@
 
 mod any;
 mod cma;
-mod descent;
 mod differences;
 mod ending;
 mod fit;
-mod gauge;
 #[cfg(test)]
 pub mod harness;
 mod hill_valley;
 mod integer;
 mod linearisation;
 mod local;
+mod quasi_newton;
 mod roughness;
 mod sample;
+mod scaling;
 mod scan;
 mod shade;
 mod sqp;
@@ -32,15 +32,18 @@ use crate::numerics::{Points, Rng};
 pub use {
     any::AnySearch,
     cma::Cma,
-    descent::Mode,
     ending::{Ellipsoid, Ending, Finding},
-    fit::{Anatomy, Curvature, Plainest, Projection, Rival, Sensitivity, Verdict, measurement},
-    gauge::Gauge,
+    fit::{
+        BestFit, CanonicalForm, Curvature, Projection, Sensitivity, Separation, Verdict,
+        measurement,
+    },
     hill_valley::HillValley,
     integer::IntegerSearch,
     local::{Stage, local_search},
+    quasi_newton::Mode,
     roughness::Roughness,
     sample::Sample,
+    scaling::VariableScaling,
     scan::Scan,
     shade::Shade,
     surrogate::Surrogate,
@@ -51,10 +54,11 @@ pub use {
 /// A population has at most this many coordinates and constraint values, which keeps memory flat,
 /// but its size stays in this range.
 const POPULATION_COORDINATES: usize = 200_000;
-const POPULATION_CAP: (usize, usize) = (50, 4000);
-/// A local searcher that needs more iterations than the first number, plus the second for each
-/// variable, is creeping along a kink.
-const ITERATIONS: (usize, usize) = (100, 10);
+const MIN_POPULATION_CAP: usize = 50;
+const MAX_POPULATION_CAP: usize = 4000;
+/// A local searcher that needs more iterations than these together is creeping along a kink.
+const BASE_ITERATIONS: usize = 100;
+const ITERATIONS_A_VARIABLE: usize = 10;
 /// A step longer than this, as a share of the box, is progress and not polish. Its gain sets the
 /// scale on which the final value is judged.
 const COARSE_STEP: f64 = 1e-4;
@@ -136,9 +140,9 @@ fn gain_bound(width: f64, estimate: f64) -> f64 {
 
 fn max_population(context: Context) -> usize {
     (POPULATION_COORDINATES / (context.space.dim() + context.constraints))
-        .clamp(POPULATION_CAP.0, POPULATION_CAP.1)
+        .clamp(MIN_POPULATION_CAP, MAX_POPULATION_CAP)
 }
 
 fn max_iterations(dim: usize) -> usize {
-    ITERATIONS.0 + ITERATIONS.1 * dim
+    BASE_ITERATIONS + ITERATIONS_A_VARIABLE * dim
 }

@@ -4,7 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::descent::{Descent, Mode};
+use super::quasi_newton::{Mode, QuasiNewton};
 use super::{Ending, Finding, Progress, Search};
 use crate::context::Context;
 use crate::eval::{Feedback, Member};
@@ -27,7 +27,7 @@ pub struct Valley {
     optimum: Member,
     start: Vec<f64>,
     /// Once the start has a value: the descent, its best point, and the height of the floor.
-    descent: Option<(Descent, Member, f64)>,
+    descent: Option<(QuasiNewton, Member, f64)>,
 }
 
 impl Valley {
@@ -58,7 +58,11 @@ impl Search for Valley {
             if !(height.is_finite() && height > floor) {
                 return Progress::Ended(Ending::found(Finding::Distinct(true)));
             }
-            self.descent = Some((Descent::new(context, &start, Mode::Narrow), start, floor));
+            self.descent = Some((
+                QuasiNewton::new(context, &start, Mode::Narrow),
+                start,
+                floor,
+            ));
             return Progress::Working;
         };
         best.improve(point, score);

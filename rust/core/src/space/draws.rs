@@ -48,7 +48,7 @@ fn at_other_sizes(space: &Space, frame: &Space, begun: u64, rng: &mut Rng) -> Sp
     };
     let common = (!rng.chance(UNEVEN)).then(|| factor(rng));
     // A range that is not loose in the frame stays whole.
-    let sizes: Vec<f64> = (frame.reaches().iter().enumerate())
+    let sizes: Vec<f64> = (frame.scales().iter().enumerate())
         .map(|(i, &size)| {
             if frame.variables()[i] == space.variables()[i] {
                 size.max(frame.sizes()[i])

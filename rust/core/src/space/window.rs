@@ -17,7 +17,8 @@ const BOUNDLESS: f64 = 1e8;
 /// A window in focus reaches this many sizes to each side of 0.
 const FOCUS_SIZES: f64 = 5.0;
 /// It is kept while the size stays within these factors of the one it was made for.
-const FOCUS_KEPT: (f64, f64) = (0.03, 3.0);
+const FOCUS_KEPT_FROM: f64 = 0.03;
+const FOCUS_KEPT_TO: f64 = 3.0;
 /// A point this near to an edge, as a share of the window, is held by it.
 const EDGE: f64 = 1e-3;
 /// The factor by which a window grows along an axis on which it holds a point back. One that
@@ -67,11 +68,11 @@ impl Space {
     }
 
     /// For each variable, the size of the values that this window was made for.
-    pub fn reaches(&self) -> Vec<f64> {
-        (0..self.sizes.len()).map(|i| self.reach(i)).collect()
+    pub fn scales(&self) -> Vec<f64> {
+        (0..self.sizes.len()).map(|i| self.scale(i)).collect()
     }
 
-    fn reach(&self, index: usize) -> f64 {
+    fn scale(&self, index: usize) -> f64 {
         self.lower[index].abs().max(self.upper[index].abs()) / FOCUS_SIZES
     }
 
@@ -207,7 +208,7 @@ impl Space {
     }
 
     pub fn is_far_finer_than(&self, other: &Self) -> bool {
-        (self.axes.iter()).any(|&i| self.reach(i) < FOCUS_KEPT.0 * other.reach(i))
+        (self.axes.iter()).any(|&i| self.scale(i) < FOCUS_KEPT_FROM * other.scale(i))
     }
 
     /// Whether `window` is near enough to the focus on `x` to stand for it.
@@ -217,7 +218,7 @@ impl Space {
             if window.range(i) == self.range(i) {
                 return self.variables[i].focused(size).is_none();
             }
-            (FOCUS_KEPT.0..=FOCUS_KEPT.1).contains(&(size / window.reach(i)))
+            (FOCUS_KEPT_FROM..=FOCUS_KEPT_TO).contains(&(size / window.scale(i)))
         })
     }
 

@@ -3,7 +3,7 @@
 use super::{Environment, Episode};
 use crate::auto::report::Outcome;
 use crate::eval::{Data, Member, Residuals};
-use crate::search::{Anatomy, Stage, Verdict};
+use crate::search::{Separation, Stage, Verdict};
 use crate::space::frame_window;
 
 /// A local search that needs more than this many gradients to finish a projection's work, and this
@@ -13,10 +13,10 @@ const FINISHING: (f64, f64) = (15.0, 0.2);
 impl Episode {
     pub(super) fn follow_projection(
         &mut self,
-        (anatomy, verdict): (Anatomy, Verdict),
+        (separation, verdict): (Separation, Verdict),
         run: &mut Environment,
     ) -> Option<Outcome> {
-        *run.anatomy = Some(anatomy.merged(run.anatomy.take()));
+        *run.separation = Some(separation.merged(run.separation.take()));
         match (verdict, run.optima.ranking.first()) {
             (Verdict::Same, Some(&best)) => return Some(Outcome::known(best)),
             // It knows nothing of constraints, and may have met them only at some poor probe.
@@ -35,24 +35,24 @@ impl Episode {
         self.refine_anew(Stage::Refined, run)
     }
 
-    /// Makes the plainest form the answer, and measures it.
+    /// Makes the canonical form the answer, and measures it.
     pub(super) fn adopt(
         &mut self,
-        (plainest, residuals): (Member, Residuals),
+        (canonical, residuals): (Member, Residuals),
         run: &mut Environment,
     ) -> Option<Outcome> {
         let space = run.context.space;
         // Another episode may have found a better fit in the meantime.
-        let is_still_best = |data: &&Data| !run.best.now.beats(data.clearly_below(plainest.score));
+        let is_still_best = |data: &&Data| !run.best.now.beats(data.clearly_below(canonical.score));
         if let Some(data) = run.context.data.filter(is_still_best) {
-            let bar = data.clearly_below(plainest.score);
-            (run.incumbent).prefer(plainest.clone(), residuals.clone(), bar);
-            run.optima.follow(space, &plainest.point);
-            if let Some(listed) = run.optima.tied_with(plainest.score, data) {
-                run.optima.relocate(listed, plainest.clone());
+            let bar = data.clearly_below(canonical.score);
+            (run.incumbent).prefer(canonical.clone(), residuals.clone(), bar);
+            run.optima.follow(space, &canonical.point);
+            if let Some(listed) = run.optima.tied_with(canonical.score, data) {
+                run.optima.relocate(listed, canonical.clone());
             }
         }
-        (self.best, self.residuals) = (plainest, Some(residuals));
+        (self.best, self.residuals) = (canonical, Some(residuals));
         self.move_to(frame_window(space, &run.optima.frame).or_else(|| Some(space.clone())));
         self.measure(run)
     }

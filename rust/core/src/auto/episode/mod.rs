@@ -17,7 +17,7 @@ use crate::context::Context;
 use crate::eval::{Member, Residuals, Score, Table, best_index};
 use crate::numerics::{Points, Rng};
 use crate::optima::{Incumbent, Optima};
-use crate::search::{Anatomy, AnySearch, Curvature, Forecast, Progress, Search};
+use crate::search::{AnySearch, Curvature, Forecast, Progress, Search, Separation};
 use crate::space::Space;
 
 /// After this many calls for each variable, a local search is finished if it may end among the
@@ -44,7 +44,7 @@ pub struct Environment<'a> {
     pub best: Best,
     pub optima: &'a mut Optima,
     pub curvature: &'a mut Option<Curvature>,
-    pub anatomy: &'a mut Option<Anatomy>,
+    pub separation: &'a mut Option<Separation>,
     pub incumbent: &'a mut Incumbent,
 }
 

@@ -7,7 +7,8 @@ use crate::context::{Accuracy, Context};
 use crate::eval::Member;
 use crate::numerics::Rng;
 use crate::search::{
-    AnySearch, Cma, Ellipsoid, Gauge, IntegerSearch, Mode, Stage, Trend, local_search, measurement,
+    AnySearch, Cma, Ellipsoid, IntegerSearch, Mode, Stage, Trend, VariableScaling, local_search,
+    measurement,
 };
 use crate::space::Space;
 
@@ -101,7 +102,7 @@ impl Episode {
         }
     }
 
-    /// A refined point is verified once its window fits it. A new best one is gauged first, and so
+    /// A refined point is verified once its window fits it. A new best one is rescaled first, and so
     /// is one in a far finer window than the frame, where a slope may have passed for flat.
     pub(super) fn settle(&mut self, is_degenerate: bool, run: &mut Environment) -> Option<Outcome> {
         let (space, from) = (run.context.space, self.best.score);
@@ -122,21 +123,21 @@ impl Episode {
             self.refinement.precision.is_some() && window.is_far_finer_than(&run.optima.frame)
         };
         if may_mislead
-            && let Some(gauge) = Gauge::new(space, window, &self.best)
+            && let Some(scaling) = VariableScaling::new(space, window, &self.best)
             && self.move_to(Some(space.unscaled()))
         {
             return self.begin(
-                Phase::Gauge {
+                Phase::Rescale {
                     from,
                     is_degenerate,
                 },
-                gauge,
+                scaling,
             );
         }
         self.verify(is_degenerate, run)
     }
 
-    /// Brings the window to the sizes that a gauge has found, and the frame too.
+    /// Brings the window to the sizes that have been found, and the frame too.
     pub(super) fn resize(&mut self, sizes: &[f64], run: &mut Environment) {
         let space = run.context.space;
         self.enter(space.focus(&self.best.point, sizes));

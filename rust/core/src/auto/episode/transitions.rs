@@ -2,7 +2,7 @@
 
 use super::{Environment, Episode};
 use crate::auto::phase::Phase::{
-    self, Average, Explore, Gauge, Measure, Polish, PolishKink, Refine, Simplify, StepIntegers,
+    self, Average, Explore, Measure, Polish, PolishKink, Refine, Rescale, Simplify, StepIntegers,
     TestHill, TestValley,
 };
 use crate::auto::report::Outcome;
@@ -19,7 +19,7 @@ impl Episode {
         let converged = ending.has_converged();
         match (self.phase, ending.finding) {
             (_, Finding::Projected(found)) => self.follow_projection(*found, run),
-            (_, Finding::Plainest(best, residuals)) => self.adopt((best, residuals), run),
+            (_, Finding::Canonical(best, residuals)) => self.adopt((best, residuals), run),
             _ if !self.best.score.is_finite() => Some(Outcome::Nothing),
 
             (Refine, _) if self.has_left_window() => self.follow(run),
@@ -59,7 +59,7 @@ impl Episode {
             (StepIntegers { .. }, _) => self.settle(false, run),
 
             (
-                Gauge {
+                Rescale {
                     from,
                     is_degenerate,
                 },
@@ -89,7 +89,7 @@ impl Episode {
             (Polish(zoom) | PolishKink(zoom), _) => self.zoom(zoom, run),
 
             (Measure, Finding::Accuracy { .. }) => self.measure(run),
-            (Gauge { .. } | Simplify | Measure | Average, _) => Some(Outcome::Nothing),
+            (Rescale { .. } | Simplify | Measure | Average, _) => Some(Outcome::Nothing),
         }
     }
 
@@ -211,7 +211,7 @@ mod tests {
                 },
                 optima: &mut self.optima,
                 curvature: &mut self.curvature,
-                anatomy: &mut None,
+                separation: &mut None,
                 incumbent: &mut Incumbent::default(),
             };
             let outcome = self.episode.advance(ending, &mut run);

@@ -4,7 +4,7 @@ use crate::auto::phase::{Phase, Zoom};
 use crate::auto::strategy::{Concurrency, Opening, Origin, Regime, Role, Start, Strategy, Terms};
 use crate::eval::Residuals;
 use crate::numerics::Rng;
-use crate::search::{Mode, Plainest, Projection, Sensitivity, Stage, local_search, measurement};
+use crate::search::{Mode, CanonicalForm, Projection, Sensitivity, Stage, local_search, measurement};
 
 pub const STRATEGY: Strategy = Strategy {
     name: "polish",
@@ -54,7 +54,7 @@ fn start(run: &mut Start, rng: &mut Rng) -> Opening {
     }
 }
 
-/// A fit to data is brought to its plainest form first.
+/// A fit to data is brought to its canonical form first.
 fn measure(run: &Start, residuals: &Residuals) -> Opening {
     let (space, best) = (run.context.space, run.best());
     let simplifies = run.context.data.is_some() && Projection::suits(run.context);
@@ -67,7 +67,7 @@ fn measure(run: &Start, residuals: &Residuals) -> Opening {
     let (phase, search) = if simplifies {
         (
             Phase::Simplify,
-            Plainest::new(context, run.anatomy, best, residuals).into(),
+            CanonicalForm::new(context, run.separation, best, residuals).into(),
         )
     } else {
         (

@@ -7,5 +7,5 @@ mod projection;
 mod sensitivity;
 
 pub use levenberg_marquardt::LevenbergMarquardt;
-pub use projection::{Anatomy, Plainest, Projection, Rival, Verdict};
+pub use projection::{BestFit, CanonicalForm, Projection, Separation, Verdict};
 pub use sensitivity::{Curvature, Sensitivity, measurement};

@@ -37,7 +37,8 @@ const PENALTY_EXCESS: f64 = 1.5;
 /// The share of the predicted decrease that a step must bring (18.28).
 const SUFFICIENT_DECREASE: f64 = 1e-4;
 /// Backtracking shortens a step by a factor in this range.
-const BACKTRACK: (f64, f64) = (0.1, 0.5);
+const MIN_BACKTRACK: f64 = 0.1;
+const MAX_BACKTRACK: f64 = 0.5;
 /// A step this short into the feasible side may cost more than rounding lets it gain, and is taken.
 const LANDING_STEP: f64 = 1e-7;
 /// A good step shorter than this misses a curved constraint by too little to correct.
@@ -310,10 +311,10 @@ impl Sqp {
             change
         };
         let vertex = 0.5 * self.predicted_change / (self.predicted_change - change);
-        self.backtrack(if vertex > BACKTRACK.0 {
-            vertex.min(BACKTRACK.1)
+        self.backtrack(if vertex > MIN_BACKTRACK {
+            vertex.min(MAX_BACKTRACK)
         } else {
-            BACKTRACK.0
+            MIN_BACKTRACK
         })
     }
 

@@ -26,19 +26,23 @@ const LOST_GAIN: f64 = 0.3;
 const LOST_CURVATURE: f64 = 0.02;
 /// Then the centre moves by this share of each step, untested. The radius changes by this factor
 /// until the mean curvature is this many errors. After this many such rounds for each variable,
-/// the first number for inexact values and the second for noisy ones, there is little more to learn.
+/// there is little more to learn.
 const BLIND_STEP: f64 = 0.5;
 const BLIND_RESIZE: f64 = 1.1;
 const BLIND_CURVATURE: f64 = 8.0;
-const BLIND_ROUNDS: (usize, usize) = (1, 7);
+const INEXACT_BLIND_ROUNDS: usize = 1;
+const NOISY_BLIND_ROUNDS: usize = 7;
 /// A step shorter than this share of the radius shrinks the region by this factor.
 const SHORT_STEP: f64 = 0.1;
 const SHORT_SHRINK: f64 = 0.4;
-/// A step that brings more than the first share of its predicted gain sets the radius to the
-/// second number times its length, or the third times the old radius if that is more.
-const GOOD_STEP: (f64, f64, f64) = (0.6, 2.2, 0.7);
+/// A step that brings more than this share of its predicted gain sets the radius to `GROWTH`
+/// times its length, and keeps at least a share of the old radius.
+const GOOD_STEP: f64 = 0.6;
+const GROWTH: f64 = 2.2;
+const KEPT_RADIUS: f64 = 0.7;
 /// One that brings less than this share shrinks the region by this factor.
-const POOR_STEP: (f64, f64) = (0.1, 0.85);
+const POOR_STEP: f64 = 0.1;
+const POOR_SHRINK: f64 = 0.85;
 /// It is followed by a point that improves the model, if the slope is in doubt by this share.
 const DOUBT: f64 = 0.2;
 /// The first radius is at most this many times the distance to the start's neighbours. Calls
@@ -235,7 +239,7 @@ impl TrustRegion {
                 length,
                 is_doubtful,
             };
-            offsets = vec![outward * step, GOOD_STEP.2 * geometry];
+            offsets = vec![outward * step, KEPT_RADIUS * geometry];
         }
         self.offsets = DMatrix::from_columns(&offsets);
         self.region.reshape(&curvature);
@@ -266,7 +270,7 @@ impl TrustRegion {
         );
         Progress::Forecast(Forecast {
             is_among_ripples: false,
-            predicted_optimum: (length < GOOD_STEP.2)
+            predicted_optimum: (length < KEPT_RADIUS)
                 .then_some((&self.predicted_optimum, self.offsets.column(0).norm())),
             score: Score::new(self.center.value, &self.center.constraints),
             gain_bound: GAIN_FACTOR * self.recent_gain,
@@ -324,11 +328,11 @@ impl Search for TrustRegion {
                         -1.0
                     };
                     self.accept(point, &call, level);
-                    if ratio > GOOD_STEP.0 {
-                        self.region.resize((GOOD_STEP.1 * length).max(GOOD_STEP.2));
-                    } else if ratio < POOR_STEP.0 {
+                    if ratio > GOOD_STEP {
+                        self.region.resize((GROWTH * length).max(KEPT_RADIUS));
+                    } else if ratio < POOR_STEP {
                         self.region.resize(if call.has_values() {
-                            POOR_STEP.1
+                            POOR_SHRINK
                         } else {
                             SHORT_SHRINK * length
                         });
@@ -341,7 +345,7 @@ impl Search for TrustRegion {
                         .merit(self.center.value, &self.center.constraints);
                     self.accept(point, &call, level - self.error);
                     if !call.has_values() && self.model.samples.calls.len() <= dim {
-                        self.region.resize(POOR_STEP.1);
+                        self.region.resize(POOR_SHRINK);
                     }
                 }
                 Purpose::Averaging => {}
@@ -351,9 +355,9 @@ impl Search for TrustRegion {
             }
         }
         let rounds = if context.accuracy.noise().is_some() {
-            BLIND_ROUNDS.1
+            NOISY_BLIND_ROUNDS
         } else {
-            BLIND_ROUNDS.0
+            INEXACT_BLIND_ROUNDS
         };
         if self.blind_rounds > rounds * dim {
             return Progress::Ended(self.end(Some(PRECISION * self.error)));

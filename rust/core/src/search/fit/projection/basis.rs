@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::anatomy::{Anatomy, Link, length, stepped, variable};
+use super::separation::{Link, Separation, length, stepped, variable};
 use crate::context::Context;
 use crate::eval::{Feedback, Loss, Residuals};
 use crate::numerics::Points;
@@ -89,28 +89,38 @@ fn origin(context: Context, axis: usize) -> f64 {
 }
 
 impl Trial {
-    pub fn new(context: Context, anatomy: &Anatomy, point: &[f64], from: Option<&Basis>) -> Self {
+    pub fn new(
+        context: Context,
+        separation: &Separation,
+        point: &[f64],
+        from: Option<&Basis>,
+    ) -> Self {
         let mut point = point.to_vec();
         context.space.snap(&mut point);
-        for amplitude in &anatomy.amplitudes {
+        for amplitude in &separation.linear {
             point[amplitude.axis] = origin(context, amplitude.axis);
         }
         let has_moved = |&axis: &usize| from.is_none_or(|from| from.point[axis] != point[axis]);
-        let moved: Vec<usize> = anatomy.shapes.iter().copied().filter(has_moved).collect();
+        let moved: Vec<usize> = separation
+            .nonlinear
+            .iter()
+            .copied()
+            .filter(has_moved)
+            .collect();
         let probe = |column: usize| {
-            let Some(amplitude) = column.checked_sub(1).map(|j| anatomy.amplitudes[j]) else {
+            let Some(amplitude) = column.checked_sub(1).map(|j| separation.linear[j]) else {
                 return (column, 0.0);
             };
             let size = (from.map(|from| from.columns[column].length))
                 .filter(|&length| length > SHORTEST)
-                .map_or(amplitude.size, |length| anatomy.reference / length)
+                .map_or(amplitude.size, |length| separation.reference / length)
                 .max(context.data.map_or(0.0, |data| data.size));
             let at = point[amplitude.axis];
-            let step = PROBE_MARGIN.min(anatomy.rounding().powi(-2)) * size;
+            let step = PROBE_MARGIN.min(separation.rounding().powi(-2)) * size;
             (column, stepped(context, amplitude.axis, at, step))
         };
-        let is_needed = |&column: &usize| from.is_none() || anatomy.may_change(column, &moved);
-        let mut probes: Vec<_> = (0..anatomy.links.len())
+        let is_needed = |&column: &usize| from.is_none() || separation.may_change(column, &moved);
+        let mut probes: Vec<_> = (0..separation.links.len())
             .filter(is_needed)
             .map(probe)
             .collect();
@@ -128,11 +138,11 @@ impl Trial {
         self.probes.len()
     }
 
-    pub fn ask(&self, anatomy: &Anatomy, points: &mut Points) {
+    pub fn ask(&self, separation: &Separation, points: &mut Points) {
         for &(column, value) in &self.probes {
             let point = points.push(&self.point);
             if column > 0 {
-                point[anatomy.amplitudes[column - 1].axis] = value;
+                point[separation.linear[column - 1].axis] = value;
             }
         }
     }
@@ -140,12 +150,12 @@ impl Trial {
     /// Takes its answers from `first_row` on, and learns which columns its shapes leave alone.
     pub fn finish(
         &self,
-        anatomy: &mut Anatomy,
+        separation: &mut Separation,
         from: Option<&Basis>,
         (feedback, first_row): (Feedback, usize),
     ) -> Option<Measured> {
         let mut columns = from.map_or_else(Vec::new, |from| from.columns.clone());
-        let noise = ROUNDINGS * anatomy.rounding();
+        let noise = ROUNDINGS * separation.rounding();
         let (mut same, mut changed) = (Vec::new(), Vec::new());
         for (row, &(place, value)) in (first_row..).zip(&self.probes) {
             let mut direction = answer(feedback, row)?.to_vec();
@@ -154,7 +164,7 @@ impl Trial {
                 Column::new(direction, length)
             } else {
                 add_scaled(&mut direction, -1.0, &columns[0].direction);
-                let step = value - self.point[anatomy.amplitudes[place - 1].axis];
+                let step = value - self.point[separation.linear[place - 1].axis];
                 let change = Some(length(&direction)).filter(|&c| c > noise * columns[0].length);
                 scale(&mut direction, change.map_or(0.0, |c| step.signum() / c));
                 Column::new(direction, change.map_or(0.0, |c| c / step.abs()))
@@ -173,7 +183,7 @@ impl Trial {
             }
             *old = column;
         }
-        self.learn(anatomy, &same, &changed);
+        self.learn(separation, &same, &changed);
         Some(Measured {
             point: self.point.clone(),
             columns,
@@ -181,17 +191,17 @@ impl Trial {
     }
 
     /// If nothing has changed, the shapes may only have been on a plateau.
-    fn learn(&self, anatomy: &mut Anatomy, same: &[usize], changed: &[usize]) {
+    fn learn(&self, separation: &mut Separation, same: &[usize], changed: &[usize]) {
         for &column in same.iter().filter(|_| !changed.is_empty()) {
             for &axis in &self.moved {
-                if anatomy.links[column][axis] == Link::Unknown {
-                    anatomy.links[column][axis] = Link::Leaves;
+                if separation.links[column][axis] == Link::Unknown {
+                    separation.links[column][axis] = Link::Leaves;
                 }
             }
         }
         if let [axis] = self.moved[..] {
             for &column in changed {
-                anatomy.links[column][axis] = Link::Changes;
+                separation.links[column][axis] = Link::Changes;
             }
         }
     }
@@ -200,11 +210,11 @@ impl Trial {
     pub fn basis(
         &self,
         context: Context,
-        anatomy: &mut Anatomy,
+        separation: &mut Separation,
         from: Option<&Basis>,
         feedback: Feedback,
     ) -> Option<Basis> {
-        (self.finish(anatomy, from, (feedback, 0))?).solve(context, anatomy, &[])
+        (self.finish(separation, from, (feedback, 0))?).solve(context, separation, &[])
     }
 }
 
@@ -216,27 +226,33 @@ pub struct Measured {
 
 impl Measured {
     /// The amplitudes of the `absent` columns stay at their origin.
-    pub fn solve(self, context: Context, anatomy: &Anatomy, absent: &[usize]) -> Option<Basis> {
+    pub fn solve(
+        self,
+        context: Context,
+        separation: &Separation,
+        absent: &[usize],
+    ) -> Option<Basis> {
         let start = self.columns[0].direction.clone();
-        self.solve_from(context, anatomy, absent, (&start, loss(context)))
+        self.solve_from(context, separation, absent, (&start, loss(context)))
     }
 
     /// As near as may be to the `goal`. The residuals are then the differences from that.
-    pub fn imitate(self, context: Context, anatomy: &Anatomy, goal: &[f64]) -> Option<Basis> {
+    pub fn imitate(self, context: Context, separation: &Separation, goal: &[f64]) -> Option<Basis> {
         let mut start = self.columns[0].direction.to_vec();
         add_scaled(&mut start, -1.0, goal);
-        self.solve_from(context, anatomy, &[], (&start, Loss::SQUARES))
+        self.solve_from(context, separation, &[], (&start, Loss::SQUARES))
     }
 
     fn solve_from(
         self,
         context: Context,
-        anatomy: &Anatomy,
+        separation: &Separation,
         absent: &[usize],
         (start, loss): (&[f64], Loss),
     ) -> Option<Basis> {
         let Self { mut point, columns } = self;
-        let mut limits = amplitude_limits(context, anatomy, &columns, |axis| origin(context, axis));
+        let mut limits =
+            amplitude_limits(context, separation, &columns, |axis| origin(context, axis));
         for &column in absent {
             limits[column - 1] = (0.0, 0.0);
         }
@@ -254,13 +270,13 @@ impl Measured {
             }
         }
         let mut spread = 0.0;
-        for (j, (amplitude, length)) in anatomy.amplitudes.iter().zip(lengths).enumerate() {
+        for (j, (amplitude, length)) in separation.linear.iter().zip(lengths).enumerate() {
             let (axis, column) = (amplitude.axis, &columns[j + 1]);
             point[axis] = origin(context, axis);
             if length != 0.0 {
                 point[axis] += length / column.length;
             }
-            if anatomy.may_change(j + 1, &anatomy.shapes) {
+            if separation.may_change(j + 1, &separation.nonlinear) {
                 spread += length * length * column.spread;
             }
         }
@@ -281,11 +297,11 @@ impl Measured {
 /// How far each column may be added, in lengths, to what its amplitude gives `at` some value.
 pub fn amplitude_limits(
     context: Context,
-    anatomy: &Anatomy,
+    separation: &Separation,
     columns: &[Column],
     at: impl Fn(usize) -> f64,
 ) -> Vec<(f64, f64)> {
-    let limits = (anatomy.amplitudes.iter().zip(&columns[1..])).map(|(amplitude, column)| {
+    let limits = (separation.linear.iter().zip(&columns[1..])).map(|(amplitude, column)| {
         let (variable, at) = (variable(context, amplitude.axis), at(amplitude.axis));
         match column.length {
             0.0 => (0.0, 0.0),
@@ -300,8 +316,13 @@ pub fn amplitude_limits(
 
 impl Basis {
     /// The best fit with the same shapes, and none of the `absent` columns.
-    pub fn without(&self, context: Context, anatomy: &Anatomy, absent: &[usize]) -> Option<Self> {
+    pub fn without(
+        &self,
+        context: Context,
+        separation: &Separation,
+        absent: &[usize],
+    ) -> Option<Self> {
         let (point, columns) = (self.point.clone(), self.columns.clone());
-        Measured { point, columns }.solve(context, anatomy, absent)
+        Measured { point, columns }.solve(context, separation, absent)
     }
 }

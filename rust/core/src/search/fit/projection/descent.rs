@@ -5,8 +5,8 @@ use std::f64::consts::TAU;
 
 use serde::{Deserialize, Serialize};
 
-use super::anatomy::{Anatomy, is_continuous, is_within_bounds, length, stepped, variable};
 use super::basis::{Basis, Trial, amplitude_limits, answer, loss, weights};
+use super::separation::{Separation, is_continuous, is_within_bounds, length, stepped, variable};
 use crate::context::Context;
 use crate::eval::Feedback;
 use crate::numerics::Points;
@@ -88,8 +88,8 @@ pub enum Descended {
 }
 
 impl Descent {
-    pub fn new(context: Context, anatomy: &Anatomy, basis: Basis) -> Self {
-        let mut axes = anatomy.shapes.clone();
+    pub fn new(context: Context, separation: &Separation, basis: Basis) -> Self {
+        let mut axes = separation.nonlinear.clone();
         axes.retain(|&axis| is_continuous(context, axis));
         Self {
             phase: Phase::Slopes,
@@ -107,13 +107,13 @@ impl Descent {
             iterations: 0,
             determined: Vec::new(),
             dead: Vec::new(),
-            is_called: anatomy.amplitudes.is_empty(),
+            is_called: separation.linear.is_empty(),
         }
     }
 
     /// Without amplitudes, the point was called for its basis.
-    fn needs_center(&self, anatomy: &Anatomy) -> bool {
-        !anatomy.amplitudes.is_empty() || self.axes.is_empty()
+    fn needs_center(&self, separation: &Separation) -> bool {
+        !separation.linear.is_empty() || self.axes.is_empty()
     }
 
     fn unit(&self, context: Context, place: usize) -> f64 {
@@ -123,23 +123,23 @@ impl Descent {
             .clamp(1.0 / UNIT_RANGE, UNIT_RANGE)
     }
 
-    pub fn ask(&self, context: Context, anatomy: &Anatomy, points: &mut Points) {
+    pub fn ask(&self, context: Context, separation: &Separation, points: &mut Points) {
         let point = &self.basis.point;
         if let Phase::Repair(trial)
         | Phase::Unwind(trial)
         | Phase::Step(trial)
         | Phase::Extend(trial, ..) = &self.phase
         {
-            return trial.ask(anatomy, points);
+            return trial.ask(separation, points);
         }
-        if self.needs_center(anatomy) {
+        if self.needs_center(separation) {
             points.push(point);
         }
         for (&axis, &reach) in self.axes.iter().zip(&self.reaches) {
             // It balances the curvature within the reach against the rounding of the value.
             let size = size(context, &self.basis, axis);
-            let step = (anatomy.rounding() * reach * reach.max(size)).sqrt();
-            let step = step.clamp(4.0 * anatomy.rounding() * size, LONGEST_PROBE * size);
+            let step = (separation.rounding() * reach * reach.max(size)).sqrt();
+            let step = step.clamp(4.0 * separation.rounding() * size, LONGEST_PROBE * size);
             points.push(point)[axis] = stepped(context, axis, point[axis], step);
         }
     }
@@ -147,49 +147,49 @@ impl Descent {
     pub fn tell(
         &mut self,
         context: Context,
-        anatomy: &mut Anatomy,
+        separation: &mut Separation,
         feedback: Feedback,
     ) -> Descended {
         let from = Some(&self.basis);
         match std::mem::replace(&mut self.phase, Phase::Slopes) {
-            Phase::Slopes => self.take_slopes(context, anatomy, feedback),
-            Phase::Repair(trial) => match trial.basis(context, anatomy, None, feedback) {
+            Phase::Slopes => self.take_slopes(context, separation, feedback),
+            Phase::Repair(trial) => match trial.basis(context, separation, None, feedback) {
                 Some(basis) => {
                     (self.basis, self.is_called) = (basis, false);
                     Descended::Working
                 }
                 None => Descended::Ended,
             },
-            Phase::Unwind(trial) => match trial.basis(context, anatomy, from, feedback) {
+            Phase::Unwind(trial) => match trial.basis(context, separation, from, feedback) {
                 Some(basis) if basis.value <= (1.0 + UNWINDING.1) * self.basis.value => {
                     let unwound = std::mem::take(&mut self.unwound);
                     *self = Self {
                         unwound,
-                        ..Self::new(context, anatomy, basis)
+                        ..Self::new(context, separation, basis)
                     };
                     Descended::Working
                 }
-                _ => self.propose(context, anatomy),
+                _ => self.propose(context, separation),
             },
-            Phase::Step(trial) => match trial.basis(context, anatomy, from, feedback) {
+            Phase::Step(trial) => match trial.basis(context, separation, from, feedback) {
                 Some(reached) if reached.value < self.basis.value => {
                     let promise = self.model.as_ref().map_or(0.0, |m| m.gain(&self.step));
                     let extends = self.basis.value - reached.value > EXTENSION.0 * promise;
                     self.extend(
                         context,
-                        anatomy,
+                        separation,
                         reached,
                         if extends { 0 } else { EXTENSION.2 },
                     )
                 }
-                _ => self.fail(context, anatomy),
+                _ => self.fail(context, separation),
             },
             Phase::Extend(trial, best, count) => {
-                match trial.basis(context, anatomy, from, feedback) {
+                match trial.basis(context, separation, from, feedback) {
                     Some(reached) if reached.value < best.value => {
-                        self.extend(context, anatomy, reached, count)
+                        self.extend(context, separation, reached, count)
                     }
-                    _ => self.accept(context, anatomy, best),
+                    _ => self.accept(context, separation, best),
                 }
             }
         }
@@ -198,12 +198,12 @@ impl Descent {
     fn take_slopes(
         &mut self,
         context: Context,
-        anatomy: &mut Anatomy,
+        separation: &mut Separation,
         feedback: Feedback,
     ) -> Descended {
         let (predicted, first) = (
             self.basis.residuals.clone(),
-            usize::from(self.needs_center(anatomy)),
+            usize::from(self.needs_center(separation)),
         );
         self.is_called = true;
         let Some(center) = (if first == 0 {
@@ -213,11 +213,12 @@ impl Descent {
         }) else {
             return Descended::Ended;
         };
-        let allowed = MISMATCH.0 * length(center) + MISMATCH.1 * anatomy.reference;
+        let allowed = MISMATCH.0 * length(center) + MISMATCH.1 * separation.reference;
         if distance(center, &predicted) > allowed {
-            if self.failures < MAX_FAILURES && anatomy.forget_links() {
+            if self.failures < MAX_FAILURES && separation.forget_links() {
                 self.failures += 1;
-                self.phase = Phase::Repair(Trial::new(context, anatomy, &self.basis.point, None));
+                self.phase =
+                    Phase::Repair(Trial::new(context, separation, &self.basis.point, None));
                 return Descended::Working;
             }
             self.basis.value = loss(context).total(center);
@@ -228,7 +229,7 @@ impl Descent {
             let step = feedback.points[row][axis] - self.basis.point[axis];
             let mut change = answer(feedback, row).unwrap_or(center).to_vec();
             add_scaled(&mut change, -1.0, center);
-            self.reaches[place] = (step.abs() * anatomy.reference / length(&change))
+            self.reaches[place] = (step.abs() * separation.reference / length(&change))
                 .min(LONGEST_REACH * size(context, &self.basis, axis));
             scale(
                 &mut change,
@@ -245,11 +246,11 @@ impl Descent {
             .chain([center])
             .collect();
         self.model = BoundedSquares::new(&matrix, weights(loss(context), center).as_deref());
-        self.judge_shapes(context, anatomy);
-        self.propose(context, anatomy)
+        self.judge_shapes(context, separation);
+        self.propose(context, separation)
     }
 
-    fn propose(&mut self, context: Context, anatomy: &Anatomy) -> Descended {
+    fn propose(&mut self, context: Context, separation: &Separation) -> Descended {
         let mut point = self.basis.point.clone();
         let is_wound = |&(&axis, &reach): &(&usize, &f64)| {
             point[axis].abs() > UNWINDING.0 * reach.max(1.0)
@@ -259,21 +260,22 @@ impl Descent {
         if let Some((&axis, _)) = self.axes.iter().zip(&self.reaches).find(is_wound) {
             self.unwound.push(axis);
             point[axis] %= TAU;
-            self.phase = Phase::Unwind(Trial::new(context, anatomy, &point, Some(&self.basis)));
+            self.phase = Phase::Unwind(Trial::new(context, separation, &point, Some(&self.basis)));
             return Descended::Working;
         }
-        if self.axes.is_empty() || self.promise(context, anatomy) <= TOLERANCE * self.basis.value {
+        if self.axes.is_empty() || self.promise(context, separation) <= TOLERANCE * self.basis.value
+        {
             return Descended::Ended;
         }
-        self.step = self.solve(context, anatomy, self.damping);
-        self.phase = Phase::Step(self.trial(context, anatomy));
+        self.step = self.solve(context, separation, self.damping);
+        self.phase = Phase::Step(self.trial(context, separation));
         Descended::Working
     }
 
-    fn judge_shapes(&mut self, context: Context, anatomy: &Anatomy) {
+    fn judge_shapes(&mut self, context: Context, separation: &Separation) {
         (self.determined, self.dead) = (Vec::new(), Vec::new());
         let Some(model) = &self.model else { return };
-        let (first, value) = (anatomy.amplitudes.len(), self.basis.value);
+        let (first, value) = (separation.linear.len(), self.basis.value);
         let deviation = (value / self.basis.residuals.len() as f64).sqrt();
         for (place, &axis) in self.axes.iter().enumerate() {
             let units = size(context, &self.basis, axis) / self.unit(context, place);
@@ -285,14 +287,14 @@ impl Descent {
         }
     }
 
-    fn solve(&self, context: Context, anatomy: &Anatomy, damping: f64) -> Vec<f64> {
+    fn solve(&self, context: Context, separation: &Separation, damping: f64) -> Vec<f64> {
         let Basis {
             point,
             columns,
             value,
             ..
         } = &self.basis;
-        let mut limits = amplitude_limits(context, anatomy, columns, |axis| point[axis]);
+        let mut limits = amplitude_limits(context, separation, columns, |axis| point[axis]);
         let mut ridge = vec![0.0; limits.len()];
         for (place, &axis) in self.axes.iter().enumerate() {
             let variable = variable(context, axis);
@@ -303,59 +305,59 @@ impl Descent {
         (self.model.as_ref()).map_or_else(Vec::new, |model| model.solve(&ridge, &limits))
     }
 
-    fn promise(&self, context: Context, anatomy: &Anatomy) -> f64 {
-        let step = self.solve(context, anatomy, anatomy.rounding());
+    fn promise(&self, context: Context, separation: &Separation) -> f64 {
+        let step = self.solve(context, separation, separation.rounding());
         self.model.as_ref().map_or(0.0, |model| model.gain(&step))
     }
 
-    fn trial(&self, context: Context, anatomy: &Anatomy) -> Trial {
+    fn trial(&self, context: Context, separation: &Separation) -> Trial {
         let mut point = self.basis.point.clone();
         for (place, &axis) in self.axes.iter().enumerate() {
-            point[axis] += self.step[anatomy.amplitudes.len() + place] * self.unit(context, place);
+            point[axis] += self.step[separation.linear.len() + place] * self.unit(context, place);
         }
-        Trial::new(context, anatomy, &point, Some(&self.basis))
+        Trial::new(context, separation, &point, Some(&self.basis))
     }
 
-    fn fail(&mut self, context: Context, anatomy: &Anatomy) -> Descended {
+    fn fail(&mut self, context: Context, separation: &Separation) -> Descended {
         self.failures += 1;
         let Some(model) = self.model.as_ref().filter(|_| self.failures < MAX_FAILURES) else {
             return Descended::Ended;
         };
-        let unknowns = anatomy.amplitudes.len()..self.step.len();
+        let unknowns = separation.linear.len()..self.step.len();
         let least_curvature = unknowns
             .map(|k| model.error(k))
             .fold(0.0, f64::max)
             .powi(-2);
         let useless = USELESS_DAMPING * least_curvature / self.basis.value;
         self.damping = DAMPING_FACTORS.1 * self.damping.max(useless.min(f64::MAX.sqrt()));
-        self.step = self.solve(context, anatomy, self.damping);
-        self.phase = Phase::Step(self.trial(context, anatomy));
+        self.step = self.solve(context, separation, self.damping);
+        self.phase = Phase::Step(self.trial(context, separation));
         Descended::Working
     }
 
     fn extend(
         &mut self,
         context: Context,
-        anatomy: &Anatomy,
+        separation: &Separation,
         best: Basis,
         count: usize,
     ) -> Descended {
         if count >= EXTENSION.2 {
-            return self.accept(context, anatomy, best);
+            return self.accept(context, separation, best);
         }
         scale(&mut self.step, EXTENSION.1);
-        self.phase = Phase::Extend(self.trial(context, anatomy), best, count + 1);
+        self.phase = Phase::Extend(self.trial(context, separation), best, count + 1);
         Descended::Working
     }
 
-    fn accept(&mut self, context: Context, anatomy: &Anatomy, reached: Basis) -> Descended {
-        let promise = self.promise(context, anatomy);
+    fn accept(&mut self, context: Context, separation: &Separation, reached: Basis) -> Descended {
+        let promise = self.promise(context, separation);
         let old = std::mem::replace(&mut self.basis, reached);
         (self.damping, self.failures) = (self.damping / DAMPING_FACTORS.0, 0);
-        (self.iterations, self.is_called) = (self.iterations + 1, anatomy.amplitudes.is_empty());
+        (self.iterations, self.is_called) = (self.iterations + 1, separation.linear.is_empty());
         let gain = old.value - self.basis.value;
         // Residuals as small as the rounding of the data leave nothing to gain.
-        let floor = (anatomy.rounding() * anatomy.reference).powi(2);
+        let floor = (separation.rounding() * separation.reference).powi(2);
         if gain <= TOLERANCE * self.basis.value + floor {
             return Descended::Ended;
         }

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use serde::{Deserialize, Serialize};
 
-use super::anatomy::{is_continuous, is_within_bounds, variable};
+use super::separation::{is_continuous, is_within_bounds, variable};
 use crate::context::Context;
 use crate::eval::{Data, Hump, Input, Residuals, Wave};
 use crate::numerics::Rng;

@@ -3,14 +3,14 @@
 //!
 //! [`Space::unscaled`]: crate::space::Space::unscaled
 
-mod anatomy;
 mod basis;
+mod canonical;
 mod descent;
 mod draws;
-mod plainest;
-mod revival;
-mod sift;
-mod survey;
+mod linearity;
+mod plateau;
+mod pursuit;
+mod separation;
 #[cfg(test)]
 mod tests;
 
@@ -21,13 +21,13 @@ use crate::eval::{Feedback, Member, Residuals};
 use crate::numerics::vector::squared_distance;
 use crate::numerics::{Points, Rng};
 use crate::search::{Ending, Finding, Progress, Search};
-pub use anatomy::Anatomy;
 use basis::{Trial, loss};
+pub use canonical::CanonicalForm;
 use descent::{Descended, Descent};
-pub use plainest::Plainest;
-use revival::Revival;
-use sift::{Sift, Sifted};
-use survey::Survey;
+use linearity::LinearityTest;
+use plateau::PlateauEscape;
+use pursuit::{MatchingPursuit, Pursued};
+pub use separation::Separation;
 
 /// The chance that a search surveys the model again: any, and if the last survey was incomplete.
 const NEW_SURVEY: (f64, f64) = (0.02, 0.25);
@@ -52,7 +52,7 @@ const WORTH_LISTING: f64 = 2.0;
 
 /// The best fit of the run, as a search begins.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Rival {
+pub struct BestFit {
     /// In the user's units.
     pub point: Vec<f64>,
     pub residuals: Residuals,
@@ -71,12 +71,12 @@ pub enum Verdict {
 
 #[derive(Clone, Serialize, Deserialize)]
 enum Phase {
-    Survey(Survey),
-    Sift(Sift),
+    Separate(LinearityTest),
+    Pursue(MatchingPursuit),
     Resume(Trial),
     Descend(Descent),
     /// With the shapes that wait, and whether any has moved.
-    Revive(Revival, Vec<usize>, bool),
+    Escape(PlateauEscape, Vec<usize>, bool),
     /// The end point has only been predicted so far.
     Call(Vec<f64>),
 }
@@ -88,14 +88,14 @@ enum Source {
     /// The run's first keeps what the user has guessed.
     Guess,
     /// It changes a part of the best fit.
-    Rival,
+    BestFit,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Projection {
     phase: Phase,
-    anatomy: Anatomy,
-    rival: Option<Rival>,
+    separation: Separation,
+    best_fit: Option<BestFit>,
     /// The lowest value of the run and of this search, by the differences.
     to_beat: f64,
     source: Source,
@@ -117,56 +117,63 @@ impl Projection {
 
     pub fn new(
         context: Context,
-        (anatomy, rival): (Option<&Anatomy>, Option<Rival>),
+        (separation, best_fit): (Option<&Separation>, Option<BestFit>),
         is_a_change: bool,
         rng: &mut Rng,
     ) -> Self {
         let is_inexact = context.accuracy == Accuracy::Inexact;
-        let known = anatomy.filter(|anatomy| {
-            let doubt = if anatomy.is_incomplete {
+        let known = separation.filter(|separation| {
+            let doubt = if separation.is_incomplete {
                 NEW_SURVEY.1
             } else {
                 NEW_SURVEY.0
             };
-            anatomy.is_inexact == is_inexact && !rng.chance(doubt)
+            separation.is_inexact == is_inexact && !rng.chance(doubt)
         });
-        let start = rival
+        let start = best_fit
             .as_ref()
-            .map(|rival| context.space.encode(&rival.point));
-        let value = |rival: &Rival| loss(context).total(rival.residuals.differences());
+            .map(|best_fit| context.space.encode(&best_fit.point));
+        let value = |best_fit: &BestFit| loss(context).total(best_fit.residuals.differences());
         let mut search = Self {
             phase: Phase::Call(Vec::new()),
-            anatomy: (anatomy.cloned()).unwrap_or_else(|| Anatomy::new(context, Vec::new(), 1.0)),
-            to_beat: rival.as_ref().map_or(f64::INFINITY, value),
-            source: match (&rival, anatomy, context.x0) {
-                (Some(_), ..) if is_a_change => Source::Rival,
+            separation: (separation.cloned())
+                .unwrap_or_else(|| Separation::new(context, Vec::new(), 1.0)),
+            to_beat: best_fit.as_ref().map_or(f64::INFINITY, value),
+            source: match (&best_fit, separation, context.x0) {
+                (Some(_), ..) if is_a_change => Source::BestFit,
                 (_, None, Some(_)) => Source::Guess,
                 _ => Source::Fresh,
             },
-            rival,
+            best_fit,
             is_patient: false,
             has_revived: false,
             verdict: Verdict::Poor,
         };
         match known {
             Some(_) => search.begin(context, rng),
-            None => search.phase = Phase::Survey(Survey::new(context, start.as_deref(), rng)),
+            None => {
+                search.phase = Phase::Separate(LinearityTest::new(context, start.as_deref(), rng))
+            }
         }
         search
     }
 
     fn begin(&mut self, context: Context, rng: &mut Rng) {
-        let rival = self.rival.as_ref().filter(|_| self.source == Source::Rival);
-        let start = rival.map(|rival| context.space.encode(&rival.point));
-        self.is_patient = rival.is_some_and(|rival| !rival.is_listed) && rng.chance(RESUMING);
+        let best_fit = self
+            .best_fit
+            .as_ref()
+            .filter(|_| self.source == Source::BestFit);
+        let start = best_fit.map(|best_fit| context.space.encode(&best_fit.point));
+        self.is_patient =
+            best_fit.is_some_and(|best_fit| !best_fit.is_listed) && rng.chance(RESUMING);
         self.phase = match start {
             Some(start) if self.is_patient => {
-                Phase::Resume(Trial::new(context, &self.anatomy, &start, None))
+                Phase::Resume(Trial::new(context, &self.separation, &start, None))
             }
             None if self.source == Source::Guess => {
-                Phase::Sift(Sift::from_guess(context, &self.anatomy))
+                Phase::Pursue(MatchingPursuit::from_guess(context, &self.separation))
             }
-            _ => Phase::Sift(Sift::new(context, &self.anatomy, start, rng)),
+            _ => Phase::Pursue(MatchingPursuit::new(context, &self.separation, start, rng)),
         };
     }
 
@@ -180,11 +187,11 @@ impl Projection {
         let ((gain, promise, degenerates), basis) = (step, &descent.basis);
         let (steps, lag) = (descent.iterations, basis.value - self.to_beat);
         // Without data, another point with the same residuals is another optimum.
-        let is_same = |rival: &Rival| {
-            let apart = squared_distance(&basis.residuals, rival.residuals.differences());
-            rival.is_listed && context.data.is_some() && apart.max(lag) < SAME_FIT * self.to_beat
+        let is_same = |best_fit: &BestFit| {
+            let apart = squared_distance(&basis.residuals, best_fit.residuals.differences());
+            best_fit.is_listed && context.data.is_some() && apart.max(lag) < SAME_FIT * self.to_beat
         };
-        if lag > 0.0 && self.rival.as_ref().is_some_and(is_same) {
+        if lag > 0.0 && self.best_fit.as_ref().is_some_and(is_same) {
             return Some(Verdict::Same);
         }
         let creeps = steps > CREEPING.0
@@ -213,10 +220,10 @@ impl Projection {
         let (value, to_beat) = (basis.value, self.to_beat);
         if value < to_beat {
             self.to_beat = value;
-            self.anatomy.trusted.fill(0.0);
-            self.anatomy.trusted_value = value;
+            self.separation.trusted.fill(0.0);
+            self.separation.trusted_value = value;
             for axis in determined {
-                self.anatomy.trusted[axis] = basis.point[axis];
+                self.separation.trusted[axis] = basis.point[axis];
             }
         }
         let is_promising = matches!(verdict, Verdict::Promising(_));
@@ -229,7 +236,7 @@ impl Projection {
             && !std::mem::replace(&mut self.has_revived, true)
             && (value < CLEARLY_BETTER * to_beat || rng.chance(REVIVING))
         {
-            self.phase = Phase::Revive(Revival::new(basis, axis, rng), dead, false);
+            self.phase = Phase::Escape(PlateauEscape::new(basis, axis, rng), dead, false);
             return false;
         }
         self.phase = Phase::Call(basis.point);
@@ -238,43 +245,43 @@ impl Projection {
 
     /// True if the search has ended.
     fn advance(&mut self, context: Context, rng: &mut Rng, feedback: Feedback) -> bool {
-        let anatomy = &mut self.anatomy;
+        let separation = &mut self.separation;
         let start = match &mut self.phase {
-            Phase::Survey(survey) => {
+            Phase::Separate(survey) => {
                 if let Some(found) = survey.tell(context, rng, feedback) {
-                    *anatomy = found.merged(Some(anatomy.clone()));
+                    *separation = found.merged(Some(separation.clone()));
                     self.begin(context, rng);
                 }
                 return false;
             }
-            Phase::Sift(sift) => match sift.tell(context, anatomy, rng, feedback) {
-                Sifted::Working => return false,
-                Sifted::Found(basis) => basis,
-                Sifted::Nothing if anatomy.amplitudes.is_empty() => return true,
+            Phase::Pursue(pursuit) => match pursuit.tell(context, separation, rng, feedback) {
+                Pursued::Working => return false,
+                Pursued::Found(basis) => basis,
+                Pursued::Nothing if separation.linear.is_empty() => return true,
                 // A hard constraint or the model may not allow amplitudes of 0, or huge ones.
-                Sifted::Nothing => {
-                    *anatomy = Anatomy::new(context, Vec::new(), anatomy.reference);
-                    anatomy.is_incomplete = true;
+                Pursued::Nothing => {
+                    *separation = Separation::new(context, Vec::new(), separation.reference);
+                    separation.is_incomplete = true;
                     self.begin(context, rng);
                     return false;
                 }
             },
-            Phase::Resume(trial) => match trial.basis(context, anatomy, None, feedback) {
+            Phase::Resume(trial) => match trial.basis(context, separation, None, feedback) {
                 Some(basis) => basis,
                 None => return true,
             },
             Phase::Descend(descent) => {
-                let progress = descent.tell(context, anatomy, feedback);
+                let progress = descent.tell(context, separation, feedback);
                 return self.follow(context, &progress, rng);
             }
-            Phase::Revive(revival, waiting, has_moved) => {
-                let Some(moved) = revival.tell(context, anatomy, feedback) else {
+            Phase::Escape(escape, waiting, has_moved) => {
+                let Some(moved) = escape.tell(context, separation, feedback) else {
                     return false;
                 };
                 *has_moved |= moved;
-                let basis = revival.basis.clone();
+                let basis = escape.basis.clone();
                 if let Some(axis) = waiting.pop() {
-                    *revival = Revival::new(basis, axis, rng);
+                    *escape = PlateauEscape::new(basis, axis, rng);
                     return false;
                 } else if !*has_moved {
                     self.phase = Phase::Call(basis.point);
@@ -284,7 +291,7 @@ impl Projection {
             }
             Phase::Call(_) => return true,
         };
-        self.phase = Phase::Descend(Descent::new(context, anatomy, start));
+        self.phase = Phase::Descend(Descent::new(context, separation, start));
         false
     }
 
@@ -314,13 +321,13 @@ impl Search for Projection {
     }
 
     fn ask(&mut self, context: Context, rng: &mut Rng, points: &mut Points) {
-        let anatomy = &self.anatomy;
+        let separation = &self.separation;
         match &mut self.phase {
-            Phase::Survey(survey) => survey.ask(context, points),
-            Phase::Sift(sift) => sift.ask(context, anatomy, rng, points),
-            Phase::Resume(trial) => trial.ask(anatomy, points),
-            Phase::Descend(descent) => descent.ask(context, anatomy, points),
-            Phase::Revive(revival, ..) => revival.trial(context, anatomy).ask(anatomy, points),
+            Phase::Separate(survey) => survey.ask(context, points),
+            Phase::Pursue(pursuit) => pursuit.ask(context, separation, rng, points),
+            Phase::Resume(trial) => trial.ask(separation, points),
+            Phase::Descend(descent) => descent.ask(context, separation, points),
+            Phase::Escape(escape, ..) => escape.trial(context, separation).ask(separation, points),
             Phase::Call(point) => _ = points.push(point),
         }
     }
@@ -338,9 +345,9 @@ impl Search for Projection {
             );
             *end = (feedback.residuals.get(&0)).map(|residuals| (member, residuals.clone()));
         }
-        let anatomy = self.anatomy.clone();
+        let separation = self.separation.clone();
         Progress::Ended(Ending::found(Finding::Projected(Box::new((
-            anatomy, verdict,
+            separation, verdict,
         )))))
     }
 }

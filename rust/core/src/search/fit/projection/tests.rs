@@ -20,9 +20,9 @@ fn harness(model: fn(f64, &[f64]) -> f64, (first, last): (f64, f64), truth: &[f6
     Harness::unscaled_fit(&open, data, residuals)
 }
 
-fn project(harness: &mut Harness, anatomy: Option<&Anatomy>) -> Anatomy {
+fn project(harness: &mut Harness, separation: Option<&Separation>) -> Separation {
     let mut rng = harness.rng.clone();
-    let mut search = Projection::new(harness.context(), (anatomy, None), false, &mut rng);
+    let mut search = Projection::new(harness.context(), (separation, None), false, &mut rng);
     match harness.finish(&mut search).finding {
         Finding::Projected(found) => found.0,
         _ => panic!("it must say what it has found"),
@@ -45,14 +45,14 @@ fn is_near(found: &[f64], truth: &[f64]) -> bool {
 fn it_finds_the_amplitudes_and_components_of_two_peaks_far_from_zero() {
     let truth = [1e-9, 4e-9, 6.52e-7, 3e-10, 2e-9, 6.57e-7, 5e-10];
     let mut harness = harness(peaks, (6.5e-7, 6.6e-7), &truth);
-    let mut anatomy = project(&mut harness, None);
+    let mut separation = project(&mut harness, None);
     while harness.best.score.value > 1e-30 {
         assert!(harness.calls < 2000);
-        anatomy = project(&mut harness, Some(&anatomy));
+        separation = project(&mut harness, Some(&separation));
     }
-    let amplitudes: Vec<usize> = anatomy.amplitudes.iter().map(|a| a.axis).collect();
+    let amplitudes: Vec<usize> = separation.linear.iter().map(|a| a.axis).collect();
     assert_eq!(
-        (amplitudes, anatomy.components()),
+        (amplitudes, separation.components()),
         (vec![0, 1, 4], vec![vec![2, 3], vec![5, 6]])
     );
 }
@@ -60,60 +60,64 @@ fn it_finds_the_amplitudes_and_components_of_two_peaks_far_from_zero() {
 #[test]
 fn of_two_factors_only_one_is_an_amplitude() {
     let mut harness = harness(|x, p| p[0] * (x + p[1]), (0.0, 1.0), &[3e8, -2.0]);
-    let anatomy = project(&mut harness, None);
-    assert_eq!((anatomy.amplitudes.len(), anatomy.factors), (1, vec![1]));
+    let separation = project(&mut harness, None);
+    assert_eq!((separation.linear.len(), separation.factors), (1, vec![1]));
 }
 
 #[test]
 fn a_dead_shape_is_taken_to_the_edge_of_its_plateau() {
     let mut harness = harness(|x, p| (-p[0] * 1e20 * x).exp(), (0.0, 1.0), &[3e-20]);
     let (context, point) = (harness.context(), [1.0]);
-    let mut anatomy = Anatomy::new(context, Vec::new(), 1.0);
-    let (trial, mut points) = (Trial::new(context, &anatomy, &point, None), Points::new(1));
-    trial.ask(&anatomy, &mut points);
+    let mut separation = Separation::new(context, Vec::new(), 1.0);
+    let (trial, mut points) = (
+        Trial::new(context, &separation, &point, None),
+        Points::new(1),
+    );
+    trial.ask(&separation, &mut points);
     let table = harness.evaluate(&points);
     let basis = trial.basis(
         harness.context(),
-        &mut anatomy,
+        &mut separation,
         None,
         table.feedback(&points),
     );
-    let mut revival = Revival::new(basis.unwrap(), 0, &mut Rng::new(0));
+    let mut escape = PlateauEscape::new(basis.unwrap(), 0, &mut Rng::new(0));
     let has_moved = loop {
         points.clear();
-        revival
-            .trial(harness.context(), &anatomy)
-            .ask(&anatomy, &mut points);
+        escape
+            .trial(harness.context(), &separation)
+            .ask(&separation, &mut points);
         let table = harness.evaluate(&points);
-        if let Some(moved) = revival.tell(harness.context(), &mut anatomy, table.feedback(&points))
+        if let Some(moved) =
+            escape.tell(harness.context(), &mut separation, table.feedback(&points))
         {
             break moved;
         }
     };
-    assert!(has_moved && (1e-20..1e-17).contains(&revival.basis.point[0]) && harness.calls < 16);
+    assert!(has_moved && (1e-20..1e-17).contains(&escape.basis.point[0]) && harness.calls < 16);
 }
 
 #[test]
 fn the_plainest_wave_has_its_lowest_alias_no_sign_and_the_least_phase() {
     let wave = |x: f64, p: &[f64]| p[0] * (std::f64::consts::TAU * p[1] * x + p[2]).sin();
     let mut harness = harness(wave, (0.0, 9.9), &[1.5, 1.3, 0.4]);
-    let anatomy = project(&mut harness, None);
+    let separation = project(&mut harness, None);
     let mut points = Points::new(3);
     points.push(&[-1.5, 18.7, 4.0 * std::f64::consts::PI - 0.4]);
     let table = harness.evaluate(&points);
     let odd = Member::new(&points[0], table.scores[0]);
-    let mut search = Plainest::new(
+    let mut search = CanonicalForm::new(
         harness.context(),
-        Some(&anatomy),
+        Some(&separation),
         &odd,
         &table.residuals[&0],
     );
-    let Finding::Plainest(plainest, _) = harness.finish(&mut search).finding else {
+    let Finding::Canonical(canonical, _) = harness.finish(&mut search).finding else {
         panic!("it must give a point");
     };
     assert!(
-        is_near(&plainest.point, &[1.5, 1.3, 0.4]),
+        is_near(&canonical.point, &[1.5, 1.3, 0.4]),
         "{:?}",
-        plainest.point
+        canonical.point
     );
 }

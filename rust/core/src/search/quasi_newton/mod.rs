@@ -65,7 +65,7 @@ impl Mode {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Descent {
+pub struct QuasiNewton {
     current: Member,
     /// The best point of the line search under way.
     next: Member,
@@ -98,7 +98,7 @@ pub struct Descent {
     widened: bool,
 }
 
-impl Descent {
+impl QuasiNewton {
     pub fn new(context: Context, start: &Member, mode: Mode) -> Self {
         let zeros = vec![0.0; start.point.len()];
         Self {
@@ -327,7 +327,7 @@ impl Descent {
     }
 }
 
-impl Search for Descent {
+impl Search for QuasiNewton {
     fn cut_short(&mut self, _: Context) -> Ending {
         Ending::KINK
     }
@@ -371,7 +371,7 @@ mod tests {
 
     fn descend(harness: &mut Harness, from: &[f64]) -> Ending {
         let start = harness.start(from);
-        let mut search = Descent::new(harness.context(), &start, Mode::Wide);
+        let mut search = QuasiNewton::new(harness.context(), &start, Mode::Wide);
         harness.finish(&mut search)
     }
 
@@ -379,7 +379,7 @@ mod tests {
     fn an_ill_conditioned_quadratic_takes_a_few_gradients_for_each_variable() {
         let mut harness = Harness::new(10, tilted_ellipsoid);
         let start = harness.start(&[0.8; 10]);
-        let mut search = Descent::new(harness.context(), &start, Mode::Wide);
+        let mut search = QuasiNewton::new(harness.context(), &start, Mode::Wide);
         let calls = harness.calls_to(&mut search, 1e-9);
         assert!(calls < 400, "{calls}");
     }
@@ -400,7 +400,7 @@ mod tests {
             let mut harness = Harness::new(4, tilted_ellipsoid);
             harness.spare_workers = spare_workers;
             let start = harness.start(&[0.8; 4]);
-            let mut search = Descent::new(harness.context(), &start, Mode::Wide);
+            let mut search = QuasiNewton::new(harness.context(), &start, Mode::Wide);
             let is_solved =
                 |_: &usize| harness.step(&mut search).is_some() || harness.best.score.value < 1e-6;
             (1..1000).find(is_solved).unwrap()

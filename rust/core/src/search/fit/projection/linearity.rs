@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::anatomy::{Amplitude, Anatomy, length, stepped};
 use super::basis::answer;
 use super::draws::Draws;
+use super::separation::{LinearParameter, Separation, length, stepped};
 use crate::context::{Accuracy, Context};
 use crate::eval::{Feedback, Residuals};
 use crate::numerics::vector::{add_scaled, lerp, scale};
@@ -49,11 +49,11 @@ enum Phase {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Survey {
+pub struct LinearityTest {
     phase: Phase,
     draws: Draws,
     round: usize,
-    amplitudes: Vec<Amplitude>,
+    linear: Vec<LinearParameter>,
     factors: Vec<usize>,
     undecided: Vec<usize>,
     candidates: Vec<Candidate>,
@@ -63,14 +63,14 @@ pub struct Survey {
     far: (Vec<f64>, Option<Residuals>),
 }
 
-impl Survey {
+impl LinearityTest {
     /// It begins at a point where the model is alive, if there is one.
     pub fn new(context: Context, start: Option<&[f64]>, rng: &mut Rng) -> Self {
         let mut survey = Self {
             phase: Phase::Center,
             draws: Draws::new(context, None, &[]),
             round: 0,
-            amplitudes: Vec::new(),
+            linear: Vec::new(),
             factors: Vec::new(),
             undecided: context.space.continuous_axes().to_vec(),
             candidates: Vec::new(),
@@ -87,7 +87,7 @@ impl Survey {
     fn draw_center(&mut self, context: Context, rng: &mut Rng) {
         let axes: Vec<usize> = (0..context.space.dim()).collect();
         let mut point = (self.draws).point(context, (&vec![0.0; axes.len()], &axes), &[], rng);
-        for &Amplitude { axis, size } in &self.amplitudes {
+        for &LinearParameter { axis, size } in &self.linear {
             let step = size * lerp(0.5, 1.0, rng.uniform());
             point[axis] = stepped(context, axis, 0.0, step);
         }
@@ -127,8 +127,13 @@ impl Survey {
         }
     }
 
-    /// Gives the anatomy once it is known.
-    pub fn tell(&mut self, context: Context, rng: &mut Rng, feedback: Feedback) -> Option<Anatomy> {
+    /// Gives the separation once it is known.
+    pub fn tell(
+        &mut self,
+        context: Context,
+        rng: &mut Rng,
+        feedback: Feedback,
+    ) -> Option<Separation> {
         match self.phase {
             Phase::Center => return self.take_center(context, rng, feedback),
             Phase::Step | Phase::Leap => self.take_steps(context, feedback),
@@ -146,20 +151,19 @@ impl Survey {
         self.draws.misses = MISSES_A_ROUND * self.round;
         let has_effect = self.undecided.len() < context.space.continuous_axes().len();
         if self.undecided.is_empty() || self.round >= if has_effect { ROUNDS.0 } else { ROUNDS.1 } {
-            return Some(self.anatomy(context));
+            return Some(self.separation(context));
         }
         self.draw_center(context, rng);
         None
     }
 
-    fn anatomy(&mut self, context: Context) -> Anatomy {
-        self.amplitudes
-            .sort_unstable_by_key(|amplitude| amplitude.axis);
+    fn separation(&mut self, context: Context) -> Separation {
+        self.linear.sort_unstable_by_key(|amplitude| amplitude.axis);
         let reference = Some(self.reference).filter(|length| length.is_normal());
-        Anatomy {
+        Separation {
             factors: self.factors.clone(),
             is_incomplete: !self.undecided.is_empty(),
-            ..Anatomy::new(context, self.amplitudes.clone(), reference.unwrap_or(1.0))
+            ..Separation::new(context, self.linear.clone(), reference.unwrap_or(1.0))
         }
     }
 
@@ -168,11 +172,11 @@ impl Survey {
         context: Context,
         rng: &mut Rng,
         feedback: Feedback,
-    ) -> Option<Anatomy> {
+    ) -> Option<Separation> {
         let Some(residuals) = answer(feedback, 0) else {
             self.draws.misses += 1;
             self.draw_center(context, rng);
-            return (self.draws.misses > MAX_MISSES).then(|| self.anatomy(context));
+            return (self.draws.misses > MAX_MISSES).then(|| self.separation(context));
         };
         let of_data = context.data.map(|data| data.length);
         self.reference = (of_data.filter(|&length| length > 0.0))
@@ -190,7 +194,7 @@ impl Survey {
         };
         self.candidates = self.undecided.iter().map(candidate).collect();
         self.phase = Phase::Step;
-        self.candidates.is_empty().then(|| self.anatomy(context))
+        self.candidates.is_empty().then(|| self.separation(context))
     }
 
     fn take_steps(&mut self, context: Context, feedback: Feedback) {
@@ -240,7 +244,7 @@ impl Survey {
             is_straight(context, candidate, SECOND_STEP, at_center.zip(probed))
         });
         (self.far, self.phase) = (self.center.clone(), Phase::Joint);
-        for &Amplitude { axis, size } in &self.amplitudes {
+        for &LinearParameter { axis, size } in &self.linear {
             (self.far.0[axis], self.phase) = (self.far_value(context, axis, size), Phase::Far);
         }
     }
@@ -256,9 +260,9 @@ impl Survey {
             self.far.1.as_deref().zip(probed),
         ) {
             let size = self.size(&candidate);
-            self.amplitudes.push(Amplitude { axis, size });
+            self.linear.push(LinearParameter { axis, size });
             self.far = (point.to_vec(), probed.map(|r| Residuals::new(r.to_vec())));
-        } else if probed.is_some() && !self.amplitudes.is_empty() {
+        } else if probed.is_some() && !self.linear.is_empty() {
             self.factors.push(axis);
         }
     }

@@ -5,9 +5,9 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use super::anatomy::{Anatomy, guess};
 use super::basis::{Basis, Trial};
 use super::draws::Draws;
+use super::separation::{Separation, guess};
 use crate::context::Context;
 use crate::eval::Feedback;
 use crate::numerics::order::ascending;
@@ -71,7 +71,7 @@ enum Phase {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Sift {
+pub struct MatchingPursuit {
     phase: Phase,
     /// The point to be changed, unless all is drawn afresh.
     start: Option<Vec<f64>>,
@@ -90,39 +90,39 @@ pub struct Sift {
     trials: Vec<Trial>,
 }
 
-pub enum Sifted {
+pub enum Pursued {
     Working,
     Found(Basis),
     /// No point had a value.
     Nothing,
 }
 
-impl Sift {
+impl MatchingPursuit {
     pub fn new(
         context: Context,
-        anatomy: &Anatomy,
+        separation: &Separation,
         start: Option<Vec<f64>>,
         rng: &mut Rng,
     ) -> Self {
-        let mut sift = Self::keeping(context, anatomy, start, vec![0.0; context.space.dim()]);
-        if sift.start.is_none() && !rng.chance(FRESH_TRUST) {
-            sift.trusted.clear();
+        let mut pursuit = Self::keeping(context, separation, start, vec![0.0; context.space.dim()]);
+        if pursuit.start.is_none() && !rng.chance(FRESH_TRUST) {
+            pursuit.trusted.clear();
         }
-        sift
+        pursuit
     }
 
-    pub fn from_guess(context: Context, anatomy: &Anatomy) -> Self {
+    pub fn from_guess(context: Context, separation: &Separation) -> Self {
         let guess = guess(context).unwrap_or_else(|| vec![0.0; context.space.dim()]);
-        Self::keeping(context, anatomy, None, guess)
+        Self::keeping(context, separation, None, guess)
     }
 
     fn keeping(
         context: Context,
-        anatomy: &Anatomy,
+        separation: &Separation,
         start: Option<Vec<f64>>,
         guess: Vec<f64>,
     ) -> Self {
-        let mut axes = anatomy.shapes.clone();
+        let mut axes = separation.nonlinear.clone();
         axes.retain(|&axis| start.is_none() && guess[axis] == 0.0);
         let draws = if axes.is_empty() { 1 } else { OPENING };
         Self {
@@ -131,8 +131,8 @@ impl Sift {
             guess,
             stages: [Stage::drawn(axes, draws)].into(),
             done: 0,
-            draws: Draws::new(context, None, &anatomy.factors),
-            trusted: anatomy.trusted.clone(),
+            draws: Draws::new(context, None, &separation.factors),
+            trusted: separation.trusted.clone(),
             from: None,
             best: None,
             absent: Vec::new(),
@@ -144,7 +144,13 @@ impl Sift {
         self.best.as_ref().or(self.from.as_ref())
     }
 
-    pub fn ask(&mut self, context: Context, anatomy: &Anatomy, rng: &mut Rng, points: &mut Points) {
+    pub fn ask(
+        &mut self,
+        context: Context,
+        separation: &Separation,
+        rng: &mut Rng,
+        points: &mut Points,
+    ) {
         let Stage {
             axes,
             draws,
@@ -164,8 +170,8 @@ impl Sift {
             };
             let point = (given.get(draw).cloned())
                 .unwrap_or_else(|| (self.draws).point(context, (&from, axes), &self.trusted, rng));
-            let trial = Trial::new(context, anatomy, &point, self.basis());
-            trial.ask(anatomy, points);
+            let trial = Trial::new(context, separation, &point, self.basis());
+            trial.ask(separation, points);
             self.trials.push(trial);
             if points.len() > context.spare_workers {
                 break;
@@ -176,14 +182,14 @@ impl Sift {
     pub fn tell(
         &mut self,
         context: Context,
-        anatomy: &mut Anatomy,
+        separation: &mut Separation,
         rng: &mut Rng,
         feedback: Feedback,
-    ) -> Sifted {
+    ) -> Pursued {
         let (from, mut row) = (self.basis().cloned(), 0);
         for trial in std::mem::take(&mut self.trials) {
-            let basis = (trial.finish(anatomy, from.as_ref(), (feedback, row)))
-                .and_then(|measured| measured.solve(context, anatomy, &self.absent));
+            let basis = (trial.finish(separation, from.as_ref(), (feedback, row)))
+                .and_then(|measured| measured.solve(context, separation, &self.absent));
             row += trial.calls();
             self.draws.misses = if basis.is_none() {
                 self.draws.misses + 1
@@ -199,82 +205,82 @@ impl Sift {
         if self.basis().is_none()
             && (self.stages[0].axes.is_empty() || self.draws.misses > MAX_MISSES)
         {
-            return Sifted::Nothing;
+            return Pursued::Nothing;
         }
         let stage = &mut self.stages[0];
         if self.done < stage.draws {
-            return Sifted::Working;
+            return Pursued::Working;
         }
         let (wanted, retries) = &mut stage.retries;
         if *retries > 0 && self.best.as_ref().is_some_and(|best| best.value > *wanted) {
             (*retries, self.done) = (*retries - 1, 0);
-            return Sifted::Working;
+            return Pursued::Working;
         }
-        self.next_stage(context, anatomy, rng)
+        self.next_stage(context, separation, rng)
     }
 
-    fn next_stage(&mut self, context: Context, anatomy: &Anatomy, rng: &mut Rng) -> Sifted {
+    fn next_stage(&mut self, context: Context, separation: &Separation, rng: &mut Rng) -> Pursued {
         let Some(basis) = self.best.take().or(self.from.take()) else {
-            return Sifted::Nothing;
+            return Pursued::Nothing;
         };
         self.stages.pop_front();
         if self.stages.is_empty() && self.phase == Phase::Open {
             let alone = |axis| Stage::drawn(vec![axis], 1);
-            let unplaced = anatomy.unplaced().into_iter();
+            let unplaced = separation.unplaced().into_iter();
             self.stages
                 .extend(unplaced.filter(|&axis| self.guess[axis] == 0.0).map(alone));
             self.phase = Phase::Place;
         }
         if self.stages.is_empty() && self.phase == Phase::Place {
-            self.plan(context, anatomy, &basis, rng);
+            self.plan(context, separation, &basis, rng);
             self.phase = Phase::Build;
         }
         let Some(stage) = self.stages.front() else {
-            return Sifted::Found(basis);
+            return Pursued::Found(basis);
         };
         self.done = 0;
         if self.phase == Phase::Place {
             self.best = Some(basis);
-            return Sifted::Working;
+            return Pursued::Working;
         }
         let is_waiting = |axis: &usize| self.stages.iter().skip(1).any(|s| s.axes.contains(axis));
-        let placed: Vec<usize> = (anatomy.shapes.iter().copied())
+        let placed: Vec<usize> = (separation.nonlinear.iter().copied())
             .filter(|axis| !is_waiting(axis))
             .collect();
-        self.absent = anatomy.columns_of(&anatomy.shapes);
+        self.absent = separation.columns_of(&separation.nonlinear);
         self.absent
-            .retain(|&column| !anatomy.may_change(column, &placed));
-        let own = anatomy.columns_of(&stage.axes);
+            .retain(|&column| !separation.may_change(column, &placed));
+        let own = separation.columns_of(&stage.axes);
         let left = (!own.is_empty())
-            .then(|| basis.without(context, anatomy, &[&own[..], &self.absent].concat()));
+            .then(|| basis.without(context, separation, &[&own[..], &self.absent].concat()));
         let left = left.flatten();
         if let Some(left) = &left
             && self.start.is_none()
-            && anatomy.components().len() == 1
+            && separation.components().len() == 1
         {
             let offset = left.residuals.iter().sum::<f64>().powi(2) / left.residuals.len() as f64;
             self.stages[0].retries = (RETRIES.1 * (left.value - offset), RETRIES.0);
         }
         // Under one factor, one column may hold several peaks, and what they miss points at the next.
-        let keeps_peaks = self.start.is_some() && !anatomy.factors.is_empty();
+        let keeps_peaks = self.start.is_some() && !separation.factors.is_empty();
         let residuals = if keeps_peaks && rng.chance(KEEP_PEAKS) {
             Some(basis.residuals.clone())
         } else {
             left.map(|left| left.residuals)
         };
-        self.draws = Draws::new(context, residuals, &anatomy.factors);
-        let basis = (basis.without(context, anatomy, &self.absent)).unwrap_or(basis);
+        self.draws = Draws::new(context, residuals, &separation.factors);
+        let basis = (basis.without(context, separation, &self.absent)).unwrap_or(basis);
         // A change must move, though for the worse.
         if self.start.is_some() {
             self.from = Some(basis);
         } else {
             self.best = Some(basis);
         }
-        Sifted::Working
+        Pursued::Working
     }
 
-    fn plan(&mut self, context: Context, anatomy: &Anatomy, basis: &Basis, rng: &mut Rng) {
-        let mut components = anatomy.components();
+    fn plan(&mut self, context: Context, separation: &Separation, basis: &Basis, rng: &mut Rng) {
+        let mut components = separation.components();
         for axes in &mut components {
             axes.retain(|&axis| self.guess[axis] == 0.0);
         }
@@ -284,7 +290,7 @@ impl Sift {
         if self.start.is_none() || components.is_empty() {
             draws_a_shape = DRAWS.1;
         } else if rng.chance(SPLIT)
-            && let Some(stage) = splits(context, anatomy, basis, &components)
+            && let Some(stage) = splits(context, separation, basis, &components)
         {
             return self.stages.push_back(stage);
         } else if components.len() > 2 && rng.chance(PAIR) {
@@ -293,7 +299,7 @@ impl Sift {
                 self.trusted.clear();
             }
         } else {
-            components = vec![self.choose(context, anatomy, basis, components, rng)];
+            components = vec![self.choose(context, separation, basis, components, rng)];
         }
         self.stages.extend(components.into_iter().map(|axes| {
             let draws = (DRAWS.0 + draws_a_shape * axes.len()).min(DRAWS.3);
@@ -305,14 +311,14 @@ impl Sift {
     fn choose(
         &mut self,
         context: Context,
-        anatomy: &Anatomy,
+        separation: &Separation,
         basis: &Basis,
         mut components: Vec<Vec<usize>>,
         rng: &mut Rng,
     ) -> Vec<usize> {
         let is_least = components.len() > 1 && rng.chance(LEAST_USEFUL);
         let chosen = if is_least {
-            least_useful(context, anatomy, basis, &components)
+            least_useful(context, separation, basis, &components)
         } else {
             0
         };
@@ -341,12 +347,12 @@ impl Sift {
 /// The place of the component that the fit can best do without.
 fn least_useful(
     context: Context,
-    anatomy: &Anatomy,
+    separation: &Separation,
     basis: &Basis,
     components: &[Vec<usize>],
 ) -> usize {
     let value_without = |axes: &Vec<usize>| {
-        (basis.without(context, anatomy, &anatomy.columns_of(axes)))
+        (basis.without(context, separation, &separation.columns_of(axes)))
             .map_or(f64::INFINITY, |rest| rest.value)
     };
     ascending(components.iter().map(value_without))[0]
@@ -356,7 +362,7 @@ fn least_useful(
 /// useful of its kind takes over half of it. Any of its shapes may be the centre, and any the width.
 fn splits(
     context: Context,
-    anatomy: &Anatomy,
+    separation: &Separation,
     basis: &Basis,
     components: &[Vec<usize>],
 ) -> Option<Stage> {
@@ -369,7 +375,7 @@ fn splits(
     let count = components.iter().find(has_twin)?.len();
     let mut peaks = components.to_vec();
     peaks.retain(|axes| axes.len() == count);
-    let spare = peaks.remove(least_useful(context, anatomy, basis, &peaks));
+    let spare = peaks.remove(least_useful(context, separation, basis, &peaks));
     let (wide, mut points) = (&peaks[0], Vec::new());
     for (center, width) in (0..count)
         .flat_map(|i| (0..count).map(move |j| (i, j)))

@@ -1,14 +1,14 @@
-//! Finds the plainest of the parameters that give the same curve: the lowest alias of a frequency,
+//! Finds the canonical of the parameters that give the same curve: the lowest alias of a frequency,
 //! positive values, phases near 0, and components in order. A guess sets its own signs and order.
 
 use std::f64::consts::{PI, TAU};
 
 use serde::{Deserialize, Serialize};
 
-use super::anatomy::{
-    Amplitude, Anatomy, guess, is_continuous, is_within_bounds, length, stepped, variable,
-};
 use super::basis::{Basis, Trial};
+use super::separation::{
+    LinearParameter, Separation, guess, is_continuous, is_within_bounds, length, stepped, variable,
+};
 use crate::context::Context;
 use crate::eval::{Feedback, Input, Member, Residuals};
 use crate::numerics::vector::distance;
@@ -59,7 +59,7 @@ impl Reading {
 struct Angle {
     axis: usize,
     half_turn: f64,
-    /// Its plainest value.
+    /// Its canonical value.
     home: f64,
 }
 
@@ -90,10 +90,10 @@ enum Phase {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Plainest {
+pub struct CanonicalForm {
     phase: Phase,
-    anatomy: Anatomy,
-    /// The plainest point so far, which has been called.
+    separation: Separation,
+    /// The canonical point so far, which has been called.
     best: Member,
     residuals: Residuals,
     basis: Option<Basis>,
@@ -113,17 +113,18 @@ fn tolerance(context: Context, residuals: &[f64]) -> f64 {
     SAME_CURVE.0 * length(residuals) + SAME_CURVE.1 * rounding
 }
 
-impl Plainest {
+impl CanonicalForm {
     pub fn new(
         context: Context,
-        anatomy: Option<&Anatomy>,
+        separation: Option<&Separation>,
         best: &Member,
         residuals: &Residuals,
     ) -> Self {
-        let anatomy = (anatomy.cloned()).unwrap_or_else(|| Anatomy::new(context, Vec::new(), 1.0));
+        let separation =
+            (separation.cloned()).unwrap_or_else(|| Separation::new(context, Vec::new(), 1.0));
         let best = best.encoded(context.space);
         let shapes =
-            || (anatomy.shapes.iter().copied()).filter(|&axis| is_continuous(context, axis));
+            || (separation.nonlinear.iter().copied()).filter(|&axis| is_continuous(context, axis));
         let mut tasks: Vec<Task> = (shapes().map(Task::Place))
             .chain(shapes().map(Task::Turn))
             .chain(shapes().map(Task::Alias))
@@ -132,8 +133,8 @@ impl Plainest {
             .collect();
         tasks.reverse();
         Self {
-            phase: Phase::Columns(Trial::new(context, &anatomy, &best.point, None)),
-            anatomy,
+            phase: Phase::Columns(Trial::new(context, &separation, &best.point, None)),
+            separation,
             best,
             residuals: residuals.clone(),
             basis: None,
@@ -163,32 +164,32 @@ impl Plainest {
     /// Lower is plainer: odd shapes count first, then odd amplitudes, then the angles.
     fn oddness(&self, context: Context, point: &[f64]) -> (usize, usize, f64) {
         let is_odd = |&axis: &usize| Self::is_odd(context, axis, point[axis]);
-        let shapes = self.anatomy.shapes.iter().copied();
+        let shapes = self.separation.nonlinear.iter().copied();
         let turns = |a: &Angle| (point[a.axis] - a.home).abs() / a.half_turn;
         (
             (shapes
                 .filter(|&axis| self.angle(axis).is_none())
                 .filter(is_odd))
             .count(),
-            (self
-                .anatomy
-                .amplitudes
-                .iter()
-                .map(|a| a.axis)
-                .filter(is_odd))
-            .count(),
+            (self.separation.linear.iter().map(|a| a.axis).filter(is_odd)).count(),
             self.angles.iter().map(turns).sum(),
         )
     }
 
     /// The other shapes that go with one, which are those that share a column with it.
     fn partners(&self, context: Context, axis: usize) -> Vec<usize> {
-        let anatomy = &self.anatomy;
+        let separation = &self.separation;
         let shares = |&other: &usize| {
-            let both = |c: usize| anatomy.may_change(c, &[axis]) && anatomy.may_change(c, &[other]);
-            other != axis && is_continuous(context, other) && (0..anatomy.links.len()).any(both)
+            let both =
+                |c: usize| separation.may_change(c, &[axis]) && separation.may_change(c, &[other]);
+            other != axis && is_continuous(context, other) && (0..separation.links.len()).any(both)
         };
-        anatomy.shapes.iter().copied().filter(shares).collect()
+        separation
+            .nonlinear
+            .iter()
+            .copied()
+            .filter(shares)
+            .collect()
     }
 
     /// An input along which the data have a wave of about the frequency that `of` gives for it.
@@ -305,11 +306,11 @@ impl Plainest {
 
     /// Two components of the same build trade places, if that puts them in order.
     fn swap(&self, context: Context, one: usize, other: usize) -> Vec<Rewrite> {
-        let (anatomy, point) = (&self.anatomy, &self.best.point);
-        let components = anatomy.components();
+        let (separation, point) = (&self.separation, &self.best.point);
+        let components = separation.components();
         let of = |axis| components.iter().find(|axes| axes.contains(&axis)).cloned();
         let (mut a, mut b) = (of(one).unwrap_or_default(), of(other).unwrap_or_default());
-        let (columns, other_columns) = (anatomy.columns_of(&a), anatomy.columns_of(&b));
+        let (columns, other_columns) = (separation.columns_of(&a), separation.columns_of(&b));
         let guess = guess(context);
         if a == b && guess.is_some() {
             (a, b) = (vec![one], vec![other]);
@@ -320,7 +321,7 @@ impl Plainest {
         }
         let pairs: Vec<(usize, usize)> = a.into_iter().zip(b).collect();
         let is_in_order = guess.map_or(point[one] <= point[other], |guess| {
-            let axis = |column: &usize| anatomy.amplitudes[column - 1].axis;
+            let axis = |column: &usize| separation.linear[column - 1].axis;
             let amplitudes = columns.iter().map(axis).zip(other_columns.iter().map(axis));
             // Each kind of parameter votes by how much nearer to the guess one order is.
             let vote = |(i, j): (usize, usize)| {
@@ -352,7 +353,7 @@ impl Plainest {
     fn rewrites(&mut self, context: Context) -> Vec<Rewrite> {
         let point = &self.best.point;
         match self.task {
-            Task::Place(axis) if self.anatomy.unplaced().contains(&axis) => {
+            Task::Place(axis) if self.separation.unplaced().contains(&axis) => {
                 let moved = stepped(context, axis, point[axis], NUDGE * point[axis]);
                 vec![Rewrite {
                     changes: vec![(axis, moved)],
@@ -367,7 +368,7 @@ impl Plainest {
                 self.with_partners(context, (axis, -point[axis]), 0.0)
             }
             Task::Labels => {
-                let shapes = &self.anatomy.shapes;
+                let shapes = &self.separation.nonlinear;
                 for (place, &one) in shapes.iter().enumerate().rev() {
                     let later = shapes[place + 1..].iter().rev();
                     self.tasks
@@ -400,7 +401,7 @@ impl Plainest {
         }
         self.phase = Phase::Predict(Trial::new(
             context,
-            &self.anatomy,
+            &self.separation,
             &point,
             self.basis.as_ref(),
         ));
@@ -424,8 +425,9 @@ impl Plainest {
                 .is_some()
             };
             if Reading::ALL.iter().any(shows) {
-                let flips = |a: &Amplitude| basis.point[a.axis] * self.best.point[a.axis] < 0.0;
-                if !self.anatomy.amplitudes.iter().any(flips) {
+                let flips =
+                    |a: &LinearParameter| basis.point[a.axis] * self.best.point[a.axis] < 0.0;
+                if !self.separation.linear.iter().any(flips) {
                     return false;
                 }
                 self.tasks.push(Task::Turn(angle.axis));
@@ -460,14 +462,14 @@ fn within_bounds(context: Context, angle: Angle, value: f64) -> f64 {
     value - (beyond.abs() / turn).ceil() * turn.copysign(beyond)
 }
 
-impl Search for Plainest {
+impl Search for CanonicalForm {
     fn reads_residuals(&self) -> bool {
         true
     }
 
     fn ask(&mut self, _: Context, _: &mut Rng, points: &mut Points) {
         match &self.phase {
-            Phase::Columns(trial) | Phase::Predict(trial) => trial.ask(&self.anatomy, points),
+            Phase::Columns(trial) | Phase::Predict(trial) => trial.ask(&self.separation, points),
             Phase::Confirm(basis) => _ = points.push(&basis.point),
         }
     }
@@ -475,11 +477,14 @@ impl Search for Plainest {
     fn tell(&mut self, context: Context, _: &mut Rng, feedback: Feedback) -> Progress<'_> {
         match self.phase.clone() {
             Phase::Columns(trial) => {
-                self.basis = trial.basis(context, &mut self.anatomy, None, feedback);
+                self.basis = trial.basis(context, &mut self.separation, None, feedback);
             }
             Phase::Predict(trial) => {
-                let basis = (trial.finish(&mut self.anatomy, self.basis.as_ref(), (feedback, 0)))
-                    .and_then(|m| m.imitate(context, &self.anatomy, self.residuals.differences()));
+                let basis =
+                    (trial.finish(&mut self.separation, self.basis.as_ref(), (feedback, 0)))
+                        .and_then(|m| {
+                            m.imitate(context, &self.separation, self.residuals.differences())
+                        });
                 if let Some(basis) = basis.filter(|basis| self.is_plainer(context, basis)) {
                     self.phase = Phase::Confirm(basis);
                     return Progress::Working;
@@ -499,7 +504,7 @@ impl Search for Plainest {
             return Progress::Working;
         }
         let best = Member::new(&context.space.decode(&self.best.point), self.best.score);
-        Progress::Ended(Ending::found(Finding::Plainest(
+        Progress::Ended(Ending::found(Finding::Canonical(
             best,
             self.residuals.clone(),
         )))

@@ -3,9 +3,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::anatomy::{Anatomy, length};
 use super::basis::{Basis, Trial};
 use super::descent::size;
+use super::separation::{Separation, length};
 use crate::context::Context;
 use crate::eval::Feedback;
 use crate::numerics::Rng;
@@ -18,7 +18,7 @@ const FINEST: f64 = 0.3;
 const EDGE: (f64, f64) = (0.03, 0.5);
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Revival {
+pub struct PlateauEscape {
     pub basis: Basis,
     axis: usize,
     /// In decades from the value: the leaps to come, last first, and the one on trial.
@@ -30,7 +30,7 @@ pub struct Revival {
     off: Option<(f64, Option<Basis>)>,
 }
 
-impl Revival {
+impl PlateauEscape {
     pub fn new(basis: Basis, axis: usize, rng: &mut Rng) -> Self {
         let first = if rng.chance(0.5) { 1.0 } else { -1.0 };
         let both_ways = LEAPS
@@ -48,22 +48,23 @@ impl Revival {
         }
     }
 
-    pub fn trial(&self, context: Context, anatomy: &Anatomy) -> Trial {
+    pub fn trial(&self, context: Context, separation: &Separation) -> Trial {
         let mut point = self.basis.point.clone();
         let size = size(context, &self.basis, self.axis) * 10f64.powf(self.decades);
         point[self.axis] = size.copysign(point[self.axis]);
-        Trial::new(context, anatomy, &point, Some(&self.basis))
+        Trial::new(context, separation, &point, Some(&self.basis))
     }
 
     /// Once it has ended, whether the basis has moved.
     pub fn tell(
         &mut self,
         context: Context,
-        anatomy: &mut Anatomy,
+        separation: &mut Separation,
         feedback: Feedback,
     ) -> Option<bool> {
         let from = &self.basis;
-        let reached = (self.trial(context, anatomy)).basis(context, anatomy, Some(from), feedback);
+        let reached =
+            (self.trial(context, separation)).basis(context, separation, Some(from), feedback);
         let change =
             |basis: &Basis| distance(&basis.residuals, &from.residuals) / length(&from.residuals);
         let side = usize::from(self.decades > 0.0);

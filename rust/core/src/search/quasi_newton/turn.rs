@@ -3,7 +3,7 @@
 //! The rest of such a step may rest on the part that was cut, and many functions have a pole at a
 //! bound. Shorter steps along the same line would only creep towards it.
 
-use super::Descent;
+use super::QuasiNewton;
 use crate::context::Context;
 use crate::numerics::qp;
 use crate::numerics::vector::{dot, max_abs, scale};
@@ -14,7 +14,7 @@ const MAX_AXES: usize = 40;
 const FIRST_SHARE: f64 = 0.3;
 const LONGEST_SHARE: f64 = 0.9;
 
-impl Descent {
+impl QuasiNewton {
     /// Turns to the model's minimum within the bounds. False if the step was not cut.
     pub(super) fn turn_from_bounds(&mut self, context: Context) -> bool {
         let (space, point) = (context.space, &self.current.point);

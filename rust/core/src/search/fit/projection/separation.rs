@@ -8,7 +8,7 @@ use crate::space::Variable;
 
 /// A parameter in which the residuals are linear.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Amplitude {
+pub struct LinearParameter {
     pub axis: usize,
     /// At which it had an effect as large as the data, when it was found.
     pub size: f64,
@@ -25,9 +25,9 @@ pub enum Link {
 /// The residuals are column 0 plus each amplitude times a further column. The other parameters
 /// are the *shapes*, on which the columns depend.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Anatomy {
-    pub amplitudes: Vec<Amplitude>,
-    pub shapes: Vec<usize>,
+pub struct Separation {
+    pub linear: Vec<LinearParameter>,
+    pub nonlinear: Vec<usize>,
     /// The shapes that are linear alone, but multiply an amplitude, as in `level * (1 - depth * dip)`.
     pub factors: Vec<usize>,
     /// By column, then by axis.
@@ -42,15 +42,15 @@ pub struct Anatomy {
     pub is_inexact: bool,
 }
 
-impl Anatomy {
-    pub fn new(context: Context, amplitudes: Vec<Amplitude>, reference: f64) -> Self {
+impl Separation {
+    pub fn new(context: Context, linear: Vec<LinearParameter>, reference: f64) -> Self {
         let dim = context.space.dim();
-        let is_shape = |&axis: &usize| amplitudes.iter().all(|a| a.axis != axis);
+        let is_shape = |&axis: &usize| linear.iter().all(|a| a.axis != axis);
         Self {
-            shapes: (0..dim).filter(is_shape).collect(),
+            nonlinear: (0..dim).filter(is_shape).collect(),
             factors: Vec::new(),
-            links: vec![vec![Link::Unknown; dim]; amplitudes.len() + 1],
-            amplitudes,
+            links: vec![vec![Link::Unknown; dim]; linear.len() + 1],
+            linear,
             reference,
             trusted: guess(context).unwrap_or_else(|| vec![0.0; dim]),
             trusted_value: f64::INFINITY,
@@ -80,7 +80,7 @@ impl Anatomy {
     /// The shapes by the columns that they change, such as a centre and a width for each peak.
     pub fn components(&self) -> Vec<Vec<usize>> {
         let mut components: Vec<Vec<usize>> = Vec::new();
-        for &axis in &self.shapes {
+        for &axis in &self.nonlinear {
             let is_alike = |component: &&mut Vec<usize>| {
                 (0..self.links.len())
                     .all(|c| self.may_change(c, &[axis]) == self.may_change(c, &component[..1]))
@@ -99,7 +99,7 @@ impl Anatomy {
             let columns = self.columns_of(&[axis]);
             columns.len() > 1 && (columns.iter()).any(|&c| self.links[c][axis] == Link::Unknown)
         };
-        self.shapes.iter().copied().filter(is_unplaced).collect()
+        self.nonlinear.iter().copied().filter(is_unplaced).collect()
     }
 
     /// False if there was nothing to forget.

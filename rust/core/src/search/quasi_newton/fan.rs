@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use super::Descent;
+use super::QuasiNewton;
 use crate::context::Context;
 use crate::eval::{Feedback, best_index};
 use crate::numerics::Points;
@@ -21,7 +21,7 @@ const GOOD_ENOUGH: f64 = 0.7;
 const STRAIGHT: f64 = 0.8;
 const EXTRAPOLATION: f64 = 3.0;
 
-impl Descent {
+impl QuasiNewton {
     pub(super) fn ask_fan(&mut self, context: Context, points: &mut Points) {
         let probes =
             context.space.continuous_axes().len() * (1 + usize::from(self.differences.central));

@@ -33,7 +33,7 @@ const SATURATED: f64 = 0.9;
 const NEAR_ZERO: f64 = 1e-40;
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Gauge {
+pub struct VariableScaling {
     center: Member,
     /// For each variable.
     sizes: Vec<f64>,
@@ -62,13 +62,13 @@ struct Rung {
     gains: bool,
 }
 
-impl Gauge {
+impl VariableScaling {
     /// For the axes whose bounds are loose at `best`, if any. Its points are those of
     /// [`Space::unscaled`].
     pub fn new(space: &Space, window: &Space, best: &Member) -> Option<Self> {
-        let reaches = window.reaches();
+        let scales = window.scales();
         let ladder = |axis: usize| {
-            let first = reaches[space.variable_of(axis)];
+            let first = scales[space.variable_of(axis)];
             Ladder {
                 axis,
                 first,
@@ -79,8 +79,8 @@ impl Gauge {
         let ladders: Vec<Ladder> = space.loose_axes(&best.point).map(ladder).collect();
         (!ladders.is_empty()).then(|| Self {
             center: best.encoded(&space.unscaled()),
-            sizes: (window.sizes().iter().zip(&reaches))
-                .map(|(size, reach)| size.min(*reach))
+            sizes: (window.sizes().iter().zip(&scales))
+                .map(|(size, scale)| size.min(*scale))
                 .collect(),
             have_changed: false,
             ladders,
@@ -160,7 +160,7 @@ impl Gauge {
     }
 }
 
-impl Search for Gauge {
+impl Search for VariableScaling {
     fn ask(&mut self, context: Context, _: &mut Rng, points: &mut Points) {
         if !self.has_tried_zero {
             self.push_near_zero(context.space, points);
@@ -197,7 +197,7 @@ impl Search for Gauge {
                     self.sizes[index] = size;
                     // The window stays as it was if the bounds are not loose at this size.
                     let window = space.focus(&space.decode(&self.center.point), &self.sizes);
-                    self.have_changed |= window.reaches()[index] != ladder.first;
+                    self.have_changed |= window.scales()[index] != ladder.first;
                 }
                 Err(None) => {}
             }
@@ -229,16 +229,17 @@ mod tests {
             ..harness.context()
         };
         let best = Member::new(x, Score::new(function(x), &[]));
-        let mut gauge = Gauge::new(whole, &whole.focus(x, &[1.0; 2]), &best).unwrap();
+        let mut scaling = VariableScaling::new(whole, &whole.focus(x, &[1.0; 2]), &best).unwrap();
         loop {
             let (mut points, mut table) = (Points::new(2), Table::new(2));
-            gauge.ask(context, &mut rng, &mut points);
+            scaling.ask(context, &mut rng, &mut points);
             context.space.decode_all(&points, &mut table.points);
             table.reset(0);
             for (row, point) in points.rows().enumerate() {
                 table.set(row, Evaluation::done(function(point), &[]));
             }
-            if let Progress::Ended(ending) = gauge.tell(context, &mut rng, table.feedback(&points))
+            if let Progress::Ended(ending) =
+                scaling.tell(context, &mut rng, table.feedback(&points))
                 && let Finding::Sizes { sizes, .. } = ending.finding
             {
                 return sizes;
