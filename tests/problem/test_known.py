@@ -3,6 +3,7 @@
 import csv
 import re
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ import pytest
 
 import ceraf
 from ceraf import Choice, Outcome
-from support import DATA, Spy
+from support import DATA, Spy, sphere
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -287,3 +288,34 @@ def test_a_record_without_rows_or_with_failures_alone(path):
     for rows in ("", "1;0,5;2;S235;;failed;0,1\n"):
         path.write_text(f"call;width;layers;steel;value;status;seconds\n{rows}")
         assert ceraf.minimize(price, BOUNDS, known=path, on_error="skip", max_evals=5).nfev == 5
+
+
+@pytest.mark.parametrize("method", ["auto", "de"])
+def test_a_resumed_run_warns_of_another_known_and_of_that_alone(method, tmp_path):
+    def run(known, calls=30):
+        options = {"method": method, "checkpoint": tmp_path / "run", "seed": 0}
+        return ceraf.minimize(sphere, [(-1, 1)] * 2, known=known, max_evals=calls, **options)
+
+    points, values = [[0.5, 0.5], [1, 0], [0, 1]], [0.5, 1, np.nan]
+    run((points, values))
+    with warnings.catch_warnings(action="error"):
+        for same in ((points, values), (points[::-1], values[::-1]), None, ([], [])):
+            run(same)
+    for other in (([*points, [0, 0]], [*values, 0]), (points, [0.4, 1, np.nan])):
+        with pytest.warns(RuntimeWarning, match="known holds calls .* does not use them"):
+            assert run(other, calls=40).nfev == 40
+
+
+@pytest.mark.parametrize("method", ["auto", "de"])
+def test_a_run_that_was_started_without_known_warns_of_one(method, tmp_path):
+    ceraf.Optimizer([(-1, 1)], method=method).save(tmp_path / "run")
+    options = {"method": method, "checkpoint": tmp_path / "run", "max_evals": 5}
+    with pytest.warns(RuntimeWarning, match="known holds calls"):
+        ceraf.minimize(sphere, [(-1, 1)], known=([[0]], [0]), **options)
+
+
+def test_a_resumed_runs_own_record_holds_nothing_new(tmp_path):
+    files = {"checkpoint": tmp_path / "run", "record": tmp_path / "run.csv"}
+    ceraf.minimize(sphere, [(-1, 1)] * 2, max_evals=20, **files)
+    with warnings.catch_warnings(action="error"):
+        ceraf.minimize(sphere, [(-1, 1)] * 2, max_evals=30, known=files["record"], **files)

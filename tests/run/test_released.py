@@ -19,6 +19,7 @@ from released import (
     PATHS,
     RESUMED,
     beam,
+    can,
     patchy,
     path_of,
     shown,
@@ -189,6 +190,7 @@ def copied(path, folder, is_revised):
     return copy
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("is_revised", [False, True])
 @pytest.mark.parametrize("name", CUT)
 def test_a_run_cut_by_ctrl_c_opens_whole_and_goes_on_with_its_record(name, is_revised, tmp_path):
@@ -323,3 +325,19 @@ def test_the_parts_of_runs_in_the_third_pickles_open():
     optimizer = ceraf.Optimizer.load(PICKLES_3 / "optimizer-stream.ckpt")
     optimizer.give(parts["trial"], beam(**parts["trial"].params))
     assert len(optimizer.pending) == 2
+
+
+def test_a_stored_run_warns_of_another_known(tmp_path):
+    path = shutil.copy(DATA / "cut-v3" / "known.ckpt", tmp_path)
+    with pytest.warns(RuntimeWarning, match="known holds calls"):
+        ceraf.minimize(rugged, BOX, known=([[0.3, 0.3]], [0]), checkpoint=path, max_evals=20)
+
+
+def test_a_stored_run_that_held_a_small_equality_too_loosely_says_so(tmp_path):
+    path = shutil.copy(DATA / "cut-v3" / "small-equality.ckpt", tmp_path)
+    volume = {"type": "eq", "fun": lambda x: np.pi * x[0] ** 2 * x[1] - 5e-5}
+    with pytest.warns(RuntimeWarning, match=r"breaks constraints\[0\].* start a new one"):
+        result = ceraf.minimize(
+            can, [(0.005, 0.1)] * 2, constraints=volume, checkpoint=path, max_evals=40
+        )
+    assert result.nfev == 40

@@ -23,6 +23,7 @@ from ceraf._result.result import Result
 from ceraf._run.driver import Observers, drive
 from ceraf._run.files import RunFiles
 from ceraf._run.limits import Limits
+from ceraf._run.resumed import note_known, warn_of_changes
 
 __all__ = ["as_tuple", "optimize"]
 
@@ -53,6 +54,7 @@ def optimize(
         if squares and squares.misfit:
             squares.misfit.describe_to(run)
         files.open_record(run, objective)
+        warn_of_changes(run, known, objective.constraints)
         files.open_keep(run, objective, workers.size)
         try:
             return drive(run, objective, workers, limits, observers, files, complete)
@@ -107,7 +109,9 @@ def _start(setup: _core._Setup, known: Known, objective: Objective) -> _core.Run
         replies = with_todays(known.replies, add_constraints)
     else:
         replies = add_constraints(known.replies)
-    return _core.Run(setup, replace(known, replies=replies).for_core())
+    run = _core.Run(setup, replace(known, replies=replies).for_core())
+    note_known(run, known)
+    return run
 
 
 def _prepare(run: _core.Run, objective: Objective, workers: Workers, keywords: Keywords) -> None:

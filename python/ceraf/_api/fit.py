@@ -20,6 +20,7 @@ from ceraf._problem.bounds import (
 )
 from ceraf._problem.constraints import read_constraints
 from ceraf._problem.data import Misfit, Model
+from ceraf._problem.equalities import Equalities
 from ceraf._problem.fitting.datasets import Data
 from ceraf._problem.fitting.likelihood import Gaussian, Likelihood, Poisson
 from ceraf._problem.names import ByKeyword, Names, check_signature, takes_keywords
@@ -125,12 +126,12 @@ def _listed(bounds: BoundsLike) -> Mapping[str, Any] | list[Any]:
 def _run(fun: Any, bounds: BoundsLike, keywords: Keywords, squares: Squares) -> Fit:
     """Reads the problem once, for this run and for the refits that the `Fit` may ask for."""
     from ceraf._api.refit import LocalFit  # slow to import
-    from ceraf._problem.fitting.equalities import tightened
 
     variables, names = read_bounds(bounds, keywords.integrality, keywords.log_scale)
     by_name = names if isinstance(bounds, Mapping) else None
     given = read_constraints(keywords.constraints, len(variables), by_name)
-    constraints: Any = [tightened(constraint, variables) for constraint in given]
+    equalities = Equalities.of_fit(variables, names, keywords.x0, keywords.timeout)
+    constraints: Any = equalities.widened(given)
     keywords = replace(keywords, constraints=constraints)
     on_arrays = fun if by_name is None or squares.misfit else ByKeyword(fun, by_name)
     logs = [variable["log"] for variable in variables]

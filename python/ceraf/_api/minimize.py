@@ -73,7 +73,8 @@ def minimize(
         target: Stop after the batch in which a feasible point is at least this good.
         seed: Fixes the run. None draws one, which the result reports.
         constraints: Callables with `g(x) <= 0`, or scipy's constraint objects and dicts.
-            Equalities hold within 1e-4. `fun` is never called where one with `keep_feasible` fails.
+            Equalities hold within 1e-4, or 1e-4 of their size if that is below 0.1. `fun` is never
+            called where one with `keep_feasible` fails.
         integrality: A flag for each variable: it takes whole values only.
         log_scale: A flag for each variable: search its logarithm.
         vectorized: `fun` takes (m, n) points, one a row, and returns m values. scipy's

@@ -12,8 +12,9 @@ from ceraf._checks import flag, refusal, seconds
 from ceraf._evaluate.objective import Objective
 from ceraf._problem.bounds import is_open
 from ceraf._problem.compiled import Pointer, as_pointer, is_built_in
-from ceraf._problem.constraints import in_calling_order, make_constraints
+from ceraf._problem.constraints import in_calling_order, read_constraints
 from ceraf._problem.data import Misfit
+from ceraf._problem.equalities import Equalities
 from ceraf._problem.names import ByKeyword, Names, check_signature
 from ceraf._problem.residuals import Residuals
 from ceraf._problem.types import BoundsLike, ObjectiveLike
@@ -48,10 +49,9 @@ def make_objective(
         fun = ByKeyword(fun, by_name)
 
     sizes = sizes_of_decimals(setup["variables"])
-    constraints = [
-        constraint.allowing_rounding(sizes)
-        for constraint in make_constraints(keywords.constraints, variables, by_name)
-    ]
+    exact = read_constraints(keywords.constraints, variables, by_name)
+    widened = Equalities(setup["variables"], setup["x0"], timeout).widened(exact)
+    constraints = [constraint.allowing_rounding(sizes) for constraint in widened]
     return Objective(
         Residuals(fun, is_open(setup["variables"])) if is_fit else fun,
         args,

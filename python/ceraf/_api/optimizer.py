@@ -19,6 +19,7 @@ from ceraf._result.result import Result
 from ceraf._run import checkpoint
 from ceraf._run.limits import Limits
 from ceraf._run.locks import WriteLock
+from ceraf._run.resumed import note_known
 from ceraf._run.summary import result_of
 
 _IN_FLIGHT, _MAX_IN_FLIGHT = 16, 10_000
@@ -82,7 +83,9 @@ class Optimizer:
         self._in_flight = whole("in_flight", in_flight, least=1)
         if self._in_flight > _MAX_IN_FLIGHT:
             raise ValueError(refusal("in_flight", f"be at most {_MAX_IN_FLIGHT}", in_flight))
-        self._run = _core.Run(setup, read_known(known, setup).for_core())
+        paid = read_known(known, setup)
+        self._run = _core.Run(setup, paid.for_core())
+        note_known(self._run, paid)
         self._names = Names.of(setup)
         self._asked: list[int] | None = None  # the tickets that await values
         self._seen: dict[str, bytes] = {}  # by path, a digest of what was last loaded or saved

@@ -8,13 +8,12 @@ from itertools import cycle, takewhile
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ceraf._checks import Floats, first_items, real_array, refusal, wrong_type
 from ceraf._problem.names import ByKeyword, Names, check_signature, takes_keywords
 from ceraf._problem.tensors import readable
 
-# The convention of the standard constrained test problems.
-EQUALITY_TOLERANCE = 1e-4
 MAX_CONSTRAINTS = 100_000
 _ROUNDING = 1e-15  # of a sum of a few decimals, as a share of its terms
 
@@ -37,8 +36,16 @@ class Constraint:
     def to_values(self, returned: object) -> Floats:
         return constraint_values(self.name, returned).ravel()
 
+    def at(self, x: Floats) -> Floats:
+        return self.to_values(self.fun(x.copy(), *self.args)).copy()
+
+    def holds(self, x: Floats) -> NDArray[np.bool_]:
+        """For each of its values."""
+        values = self.at(x)
+        return (np.array(self.lower) <= values) & (values <= np.array(self.upper))
+
     def widened(self, tolerance: float | Floats) -> "Constraint":
-        """With a band around each equality, which floats would hardly ever meet."""
+        """With a band around each equality."""
         lower, upper = np.array(self.lower), np.array(self.upper)
         slack = np.where(lower == upper, tolerance, 0.0)
         lower, upper, hard = np.broadcast_arrays(lower - slack, upper + slack, self.hard)
@@ -83,13 +90,6 @@ def in_calling_order(constraints: Sequence[Constraint], linear_first: bool) -> l
 def leading_gradients(constraints: Sequence[Constraint]) -> list[list[tuple[int, float]]]:
     linear = takewhile(lambda constraint: constraint.matrix is not None, constraints)
     return [gradient for constraint in linear for gradient in constraint.gradients()]
-
-
-def make_constraints(
-    constraints: Any, variables: int, keywords: Names | None
-) -> tuple[Constraint, ...]:
-    exact = read_constraints(constraints, variables, keywords)
-    return tuple(constraint.widened(EQUALITY_TOLERANCE) for constraint in exact)
 
 
 def read_constraints(

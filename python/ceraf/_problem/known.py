@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import os
 import warnings
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ from ceraf import _core
 from ceraf._checks import Floats, real_array, refusal
 from ceraf._notes import caller_level
 from ceraf._problem.names import Names
-from ceraf._problem.outcome import to_replies
+from ceraf._problem.outcome import in_full, to_replies
 from ceraf._problem.points import by_label, in_order, read_points, rows_of
 from ceraf._problem.values import nearest_taken, step_of
 
@@ -27,6 +29,20 @@ class Known:
 
     def for_core(self) -> list[tuple[list[float], _core._Reply]]:
         return list(zip(self.points.tolist(), self.replies, strict=True))
+
+    def calls(self) -> Floats:
+        """A row for each, of its variables and its value."""
+        values = np.array([in_full(reply).value for reply in self.replies], float)
+        return np.column_stack([self.points, values])
+
+    @cached_property
+    def checksum(self) -> int:
+        """Of the calls in any order, also after a spreadsheet has rounded them."""
+        return sum(zlib.crc32(as_key(call).encode()) for call in self.calls())
+
+
+def as_key(call: Floats) -> str:
+    return " ".join(f"{number + 0.0:.12g}" for number in call.tolist())
 
 
 def read_known(known: Any, setup: _core._Setup) -> Known:
