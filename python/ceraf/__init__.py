@@ -7,15 +7,16 @@ import importlib
 import sys
 from typing import TYPE_CHECKING
 
-from ceraf._api.fit import fit, least_squares
 from ceraf._api.minimize import maximize, minimize
 from ceraf._api.optimizer import Optimizer, Trial
+from ceraf._fit.api import fit, least_squares
+from ceraf._fit.result.fit import Fit
 from ceraf._problem.methods import CERAF, DE, EBGA, SADE, SBGA
 from ceraf._problem.outcome import Outcome
 from ceraf._problem.variables import Choice, Integer, Real
 from ceraf._public import FORMER_MODULES as _FORMER_MODULES
 from ceraf._result.fields import History, Optimum, Stop, Zone
-from ceraf._result.result import Fit, Result
+from ceraf._result.result import Result
 from ceraf._run.driver import State
 
 __all__ = [
@@ -53,8 +54,8 @@ if TYPE_CHECKING:
     from ceraf import functions
     from ceraf import plot as plot  # not in __all__, since it needs matplotlib
     from ceraf._api.scipy import scipy_method
-    from ceraf._problem.external.command import Command
-    from ceraf._problem.external.errors import CommandError
+    from ceraf._programs.command import Command
+    from ceraf._programs.errors import CommandError
 
     __version__: str
 else:
@@ -64,9 +65,9 @@ else:
         if name in ("functions", "plot"):
             return importlib.import_module(f"ceraf.{name}")
         if name == "Command":
-            return importlib.import_module("ceraf._problem.external.command").Command
-        if name == "CommandError":
-            return importlib.import_module("ceraf._problem.external.errors").CommandError
+            return importlib.import_module("ceraf._programs.command").Command
+        if name in ("CommandError", "CommandTimeoutError"):  # only pickles name the second
+            return getattr(importlib.import_module("ceraf._programs.errors"), name)
         if name == "scipy_method":
             return importlib.import_module("ceraf._api.scipy").scipy_method
         if name == "__version__":

@@ -4,8 +4,11 @@ from typing import TypeVar
 
 _Named = TypeVar("_Named")
 
-# The modules that pickles of release 0.1.0 name. All that they hold is in `ceraf` itself.
-FORMER_MODULES = ("_command", "_driver", "_methods", "_minimize", "_optimizer", "_scipy", "_stop")
+# The modules that pickles of earlier releases name. All that they hold is in `ceraf` itself.
+FORMER_MODULES = (
+    *("_command", "_driver", "_methods", "_minimize", "_optimizer", "_scipy", "_stop"),
+    "_problem.external.errors",
+)
 
 
 def public(named: _Named) -> _Named:

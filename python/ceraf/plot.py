@@ -12,11 +12,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ceraf._fit.result.figure import draw_fit
+from ceraf._fit.result.fit import Fit
 from ceraf._problem.names import ByKeyword, check_signature
 from ceraf._problem.types import Function
 from ceraf._result.fields import labels, names_of
-from ceraf._result.fit_figure import draw_fit
-from ceraf._result.result import Fit, Result
+from ceraf._result.result import Result
 from ceraf._result.scales import MOST_TICKS, Scale, as_text, scales_of
 from ceraf._result.slices_figure import draw_slice
 

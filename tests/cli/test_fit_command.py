@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import ceraf
-from ceraf._cli.fit.formula import parse
 from ceraf._cli.main import main
+from ceraf._fit.formula.parser import parse
 from fits import SIGMA, T, Y, fit
 
 FORMULA = "'signal = a * exp(-time / tau) + c'"

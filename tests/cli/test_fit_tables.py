@@ -13,8 +13,8 @@ import pandas as pd
 import pytest
 
 import ceraf
-from ceraf._cli.fit.formula import parse
 from ceraf._cli.main import main
+from ceraf._fit.formula.parser import parse
 
 LINE = [("x", "y"), (1, 2), (2, 4), (3, 6), (4, 8)]
 STEEP = [("x", "y"), (1, 5), (2, 10), (3, 15)]

@@ -332,7 +332,7 @@ def test_ctrl_c_ends_a_program_on_a_pool_of_the_users(kind, client, tmp_path, mo
         os.kill(os.getpid(), signal.SIGINT)
 
     if kind == "dask elsewhere":  # its workers cannot see our temporary folder
-        monkeypatch.setattr("ceraf._problem.external.calls.Calls.make_home", lambda self: None)
+        monkeypatch.setattr("ceraf._programs.calls.Calls.make_home", lambda self: None)
     command = ceraf.Command(["sh", "-c", f"touch '{tmp_path}'/busy.$$; sleep 100", "{0}"])
     threading.Thread(target=press, daemon=True).start()
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as processes:

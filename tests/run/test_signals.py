@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 import ceraf
-from ceraf._run import checkpoint
+from ceraf._store import checkpoint
 from support import (
     BOX,
     PATIENCE,

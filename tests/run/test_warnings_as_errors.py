@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ceraf
-from ceraf._run import fit_summary
+from ceraf._fit.result import summary as fit_summary
 from support import BOX, posix_only
 
 pytestmark = pytest.mark.filterwarnings("error")

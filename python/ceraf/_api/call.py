@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Protocol
 
 from ceraf import _core
 from ceraf._api.keywords import Keywords
 from ceraf._api.objective import as_tuple, make_objective
-from ceraf._api.squares import Squares
 from ceraf._checks import flag, refusal
 from ceraf._evaluate.objective import Objective
 from ceraf._evaluate.workers import Workers
 from ceraf._notes import add_note
 from ceraf._problem.bounds import bounds_or_open
 from ceraf._problem.constraints import leading_gradients
-from ceraf._problem.known import Known, read_known
 from ceraf._problem.names import Names
 from ceraf._problem.setup import check_setup, make_setup
 from ceraf._problem.types import BoundsLike, ObjectiveLike
+from ceraf._record.known import Known, read_known
 from ceraf._result.result import Result
 from ceraf._run.driver import Observers, drive
 from ceraf._run.files import RunFiles
@@ -29,6 +30,17 @@ __all__ = ["as_tuple", "optimize"]
 
 # Left as None, these are taken from the checkpoint.
 _ADOPTED = ("seed", "batch_size", "noisy")
+
+
+class Squares(Protocol):
+    """What makes a run one of least squares. Its `fun` then takes an array, and gives replies."""
+
+    loss: _core._Loss
+    names: Sequence[str] | None
+
+    def describe_to(self, run: _core.Run) -> None: ...
+
+    def complete(self, run: _core.Run, result: Result) -> Result: ...
 
 
 def optimize(
@@ -51,8 +63,8 @@ def optimize(
     with RunFiles(keywords.checkpoint, keywords.record) as files:
         run = files.resume_or_start(setup, start, objective, adopt)
         _prepare(run, objective, workers, keywords)
-        if squares and squares.misfit:
-            squares.misfit.describe_to(run)
+        if squares:
+            squares.describe_to(run)
         files.open_record(run, objective)
         warn_of_changes(run, known, objective.constraints)
         files.open_keep(run, objective, workers.size)
@@ -104,7 +116,7 @@ def _start(setup: _core._Setup, known: Known, objective: Objective) -> _core.Run
     """The constraints are called at the known points only now, when the run proves a new one."""
     add_constraints = partial(objective.add_constraints, known.points)
     if known.is_record and objective.constraints:
-        from ceraf._problem.record.constraints import with_todays
+        from ceraf._record.constraints import with_todays
 
         replies = with_todays(known.replies, add_constraints)
     else:

@@ -9,8 +9,8 @@ from typing import Any, Literal, ParamSpec, TypeVar
 from numpy.typing import ArrayLike
 
 from ceraf._problem.types import ConstraintsLike, KnownLike, MethodLike, PointsLike, WorkersLike
-from ceraf._run.checkpoint import Path
 from ceraf._run.driver import Callback
+from ceraf._store.checkpoint import Path
 
 P = ParamSpec("P")
 R = TypeVar("R")

@@ -19,8 +19,8 @@ from ceraf._problem.types import (
 )
 from ceraf._public import public
 from ceraf._result.result import Result
-from ceraf._run.checkpoint import Path
 from ceraf._run.driver import Callback
+from ceraf._store.checkpoint import Path
 
 
 @public

@@ -10,13 +10,10 @@ from ceraf import _core
 from ceraf._api.keywords import Keywords
 from ceraf._checks import flag, refusal, seconds
 from ceraf._evaluate.objective import Objective
-from ceraf._problem.bounds import is_open
 from ceraf._problem.compiled import Pointer, as_pointer, is_built_in
 from ceraf._problem.constraints import in_calling_order, read_constraints
-from ceraf._problem.data import Misfit
 from ceraf._problem.equalities import Equalities
 from ceraf._problem.names import ByKeyword, Names, check_signature
-from ceraf._problem.residuals import Residuals
 from ceraf._problem.types import BoundsLike, ObjectiveLike
 from ceraf._problem.values import sizes_of_decimals
 
@@ -35,8 +32,6 @@ def make_objective(
     is_compiled, is_fit = isinstance(fun, Pointer) or is_built_in(fun), setup["loss"] is not None
     # A `Command` is known by its method, so that its modules load only for those who use it.
     is_command, program = hasattr(type(fun), "_for_run"), None
-    if is_fit and (is_compiled or is_command):
-        raise TypeError(refusal("residuals", "be a Python function", given))
     if is_compiled:
         _check_compiled(fun, keywords, variables)
     elif is_command:
@@ -44,7 +39,7 @@ def make_objective(
         timeout = None  # it ends its own program
     elif not callable(fun):
         raise TypeError(refusal("fun", "be callable", fun))
-    elif by_name is not None and not isinstance(fun, Misfit):
+    elif by_name is not None and not is_fit:
         check_signature("fun", fun, *args, **dict.fromkeys(by_name.names))
         fun = ByKeyword(fun, by_name)
 
@@ -53,7 +48,7 @@ def make_objective(
     widened = Equalities(setup["variables"], setup["x0"], timeout).widened(exact)
     constraints = [constraint.allowing_rounding(sizes) for constraint in widened]
     return Objective(
-        Residuals(fun, is_open(setup["variables"])) if is_fit else fun,
+        fun,
         args,
         in_calling_order(constraints, linear_first="auto" in setup["method"]),
         vectorized,
@@ -62,6 +57,7 @@ def make_objective(
         timeout,
         timed=keywords.record is not None,
         program=program,
+        is_fit=is_fit,
         is_open=any(math.isinf(v["upper"] - v["lower"]) for v in setup["variables"]),
     )
 

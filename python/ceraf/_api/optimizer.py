@@ -8,19 +8,19 @@ from numpy.typing import ArrayLike
 
 from ceraf import _core
 from ceraf._checks import Floats, refusal, whole
-from ceraf._problem.known import own_point, read_known
 from ceraf._problem.names import Names
 from ceraf._problem.outcome import Outcome, constraint_counts, to_replies, to_reply
 from ceraf._problem.setup import check_setup, make_setup
 from ceraf._problem.types import BoundsLike, KnownLike, MethodLike, PointsLike, ValuesLike
 from ceraf._public import public
+from ceraf._record.known import own_point, read_known
 from ceraf._result.fields import Stop
 from ceraf._result.result import Result
-from ceraf._run import checkpoint
 from ceraf._run.limits import Limits
-from ceraf._run.locks import WriteLock
 from ceraf._run.resumed import note_known
 from ceraf._run.summary import result_of
+from ceraf._store import checkpoint
+from ceraf._store.locks import WriteLock
 
 _IN_FLIGHT, _MAX_IN_FLIGHT = 16, 10_000
 _LOCK_SECONDS = 2.0  # enough for another process's save to end

@@ -11,7 +11,7 @@ from typing import TextIO
 from ceraf._cli.jobs import make_parser
 from ceraf._cli.status import EXIT_FAILED, EXIT_INTERRUPTED, EXIT_MISTAKE
 from ceraf._interrupts import Terminated
-from ceraf._problem.external.errors import CommandError
+from ceraf._programs.errors import CommandError
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -13,8 +13,8 @@ from ceraf._cli import results
 from ceraf._cli.bounds import Bounds, number, read_bounds, read_flags, read_point
 from ceraf._cli.loader import load
 from ceraf._cli.status import EXIT_FAILED
-from ceraf._problem.external.command import Command
 from ceraf._problem.methods import METHODS
+from ceraf._programs.command import Command
 
 # Options that go to `minimize` under their own names.
 _PASSED_ON = (

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 
 from ceraf._cli.loader import load
-from ceraf._problem.external.errors import CommandError
-from ceraf._problem.external.output import decoded, number_in
-from ceraf._problem.external.program import Read
 from ceraf._problem.outcome import Outcome
+from ceraf._programs.errors import CommandError
+from ceraf._programs.output import decoded, number_in
+from ceraf._programs.program import Read
 
 # What follows a pattern that has no group. A comma between digits may be a decimal one, so it stays
 # in the word, which is then refused.

@@ -17,15 +17,13 @@ from ceraf import _core
 from ceraf._checks import Floats
 from ceraf._problem.compiled import as_native
 from ceraf._problem.constraints import Constraint
-from ceraf._problem.data import Misfit
-from ceraf._problem.external.errors import CommandError, CommandTimeoutError
 from ceraf._problem.names import Names
 from ceraf._problem.outcome import in_full, to_replies, to_reply
-from ceraf._problem.residuals import Residuals
+from ceraf._programs.errors import CommandError, CommandTimeoutError
 
 if TYPE_CHECKING:
-    from ceraf._problem.external.kept import Kept
-    from ceraf._problem.external.program import Program
+    from ceraf._programs.kept import Kept
+    from ceraf._programs.program import Program
 
 _TASK_SECONDS = 0.05  # long beside the millisecond that it takes to send a task to a process
 _FAILURE_CHARACTERS = 4000  # the text is kept in every checkpoint
@@ -49,6 +47,7 @@ class Objective:
     timed: bool = False
     program: Program | None = None  # `fun` itself, if it is a `Command`'s
     generators: tuple[object, ...] = ()  # the random ones that the user's objects hold
+    is_fit: bool = False
     is_open: bool = False  # some variable has no bound on a side
 
     def __getstate__(self) -> dict[str, object]:
@@ -66,15 +65,13 @@ class Objective:
 
     @cached_property
     def caller(self) -> _core.Caller:
-        fun = as_native(self.fun, threads=1) or self.fun
-        if isinstance(fun, Residuals) and isinstance(fun.fun, Misfit):
-            fun = fun.fun.in_core(fun)
+        fun = self.fun.in_core() if self.is_fit else as_native(self.fun, threads=1) or self.fun
         on_error = partial(_on_error, self.skipped, self.names)
         return _core.Caller(fun, self.args, self.constraints, to_reply, on_error)
 
     def quietly(self) -> AbstractContextManager[object]:
         """A fit tries parameters at which models overflow, and numpy need not say so."""
-        return np.errstate(all="ignore") if isinstance(self.fun, Residuals) else nullcontext()
+        return np.errstate(all="ignore") if self.is_fit else nullcontext()
 
     def shares(self, run: _core.Run, workers: int, seconds_a_call: float = math.inf) -> list[Share]:
         """Splits what is pending of the batch into points, or even shares if calls are quick."""

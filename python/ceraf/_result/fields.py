@@ -1,6 +1,5 @@
 """The data in a result. The report and the JSON read these, and `Result` offers both."""
 
-import math
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, NamedTuple
@@ -100,23 +99,6 @@ class Fields:
     _steps: Floats  # 0 for a variable without one
     # Some of the archive's calls, for plots. A row has the variables, the value and the violation.
     _calls: Floats = field(default_factory=lambda: np.empty((0, 0)))
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class FitFields(Fields):
-    """`Fit` explains each."""
-
-    residuals: Floats
-    dof: int
-    covariance: Floats
-    stderr: Floats
-    caveats: tuple[str, ...]
-    aic: float = math.nan
-    bic: float = math.nan
-    r_squared: float = math.nan
-    _is_deviance: bool = False
-    # Signs of a poor fit. Unlike caveats, they withhold nothing.
-    _warnings: tuple[str, ...] = ()
 
 
 def names_of(result: Fields) -> Names:

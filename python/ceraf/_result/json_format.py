@@ -3,27 +3,18 @@
 import json
 import math
 from dataclasses import asdict, fields
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from ceraf._problem.names import Names
 from ceraf._problem.variables import as_option
 from ceraf._result.fields import Fields, History, Optimum, Stop, Zone
-from ceraf._result.statistics import information_criteria
-
-_Result = TypeVar("_Result", bound=Fields)
 
 # Stored results must open in every later release: a change of format takes a new version, a
 # branch in `load`, and a file in tests/data.
 FORMAT_VERSION = 3
 _NEW_IN_VERSION_2 = {"noise": 0.0, "fun_error": 0.0, "params": {}, "choices": {}, "calls": []}
-_NEW_IN_FITS_OF_VERSION_3: dict[str, Any] = {
-    "r_squared": math.nan,
-    "is_deviance": False,
-    "warnings": [],
-    "rivals": None,
-}
 
 
 def dump(result: Fields, **more: object) -> str:
@@ -37,13 +28,13 @@ def dump(result: Fields, **more: object) -> str:
     return json.dumps({"format_version": FORMAT_VERSION, **_plain(stored | more)}, allow_nan=False)
 
 
-def load(text: str | bytes, kind: type[_Result], fit_kind: type[_Result]) -> _Result:
+def load(text: str | bytes, kind: Any, fit_kind: Any) -> Any:
     try:
         stored = json.loads(text)
         if stored["format_version"] <= FORMAT_VERSION:
             stored = _NEW_IN_VERSION_2 | stored
             if "residuals" in stored:
-                return fit_kind(**_fields(stored), **_fit_fields(stored))
+                return fit_kind(**_fields(stored), **fit_kind._more_from(stored))
             return kind(**_fields(stored))
     except KeyError as error:
         raise ValueError(f"text must be a result from to_json(); it lacks {error}") from None
@@ -124,25 +115,3 @@ def _fields(stored: dict[str, Any]) -> dict[str, Any]:
 def _outputs(stored: dict[str, Any]) -> dict[str, Any]:
     outputs = dict(stored.get("outputs", {}))
     return outputs | {name: float(outputs[name]) for name in stored.get("non_finite_outputs", ())}
-
-
-def _fit_fields(stored: dict[str, Any]) -> dict[str, Any]:
-    n, count, dof = len(stored["bounds"]), len(stored["residuals"]), int(stored["dof"])
-    if stored["format_version"] < 3:
-        free = count - dof if dof else sum(low < high for low, high in stored["bounds"])
-        aic, bic = information_criteria(float(stored["fun"]), count, free, is_deviance=False)
-        stored |= {"aic": aic, "bic": bic} | _NEW_IN_FITS_OF_VERSION_3
-    rivals = stored["rivals"]
-    if rivals is not None and not set(rivals) <= set(range(1, len(stored["optima"]))):
-        raise ValueError(f"its rivals {rivals} are not among its optima")
-    return {
-        "residuals": np.array(stored["residuals"], dtype=np.float64).reshape(-1),
-        "dof": dof,
-        "covariance": np.array(stored["covariance"], dtype=np.float64).reshape(n, n),
-        "stderr": np.array(stored["stderr"], dtype=np.float64).reshape(n),
-        "caveats": tuple(map(str, stored["caveats"])),
-        **{name: float(stored[name]) for name in ("aic", "bic", "r_squared")},
-        "_is_deviance": bool(stored["is_deviance"]),
-        "_warnings": tuple(map(str, stored["warnings"])),
-        "_stored_rivals": None if rivals is None else tuple(map(int, rivals)),
-    }

@@ -9,8 +9,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from html import escape
 
-from ceraf._result import fit_report, report
-from ceraf._result.fields import Fields, FitFields, labels, names_of
+from ceraf._result import report
+from ceraf._result.fields import Fields, labels, names_of
 from ceraf._result.report import Row
 
 _MOST_VARIABLES = 50
@@ -31,16 +31,10 @@ def result_html(result: Fields) -> str:
     ]
     facts = [report.outcome(result), report.value(result), *report.about_the_run(result)]
     rows = facts + report.other_optima(result) + report.warnings(result)
-    return _page(result, rows, {"variable": labels(result), "value": values})
+    return page(result, rows, {"variable": labels(result), "value": values})
 
 
-def fit_html(fit: FitFields, rivals: Sequence[int]) -> str:
-    values, errors = zip(*fit_report.estimates(fit), strict=True)
-    columns = {"parameter": labels(fit), "value": values, "standard error": errors}
-    return _page(fit, fit_report.head(fit) + fit_report.tail(fit, rivals), columns)
-
-
-def _page(result: Fields, rows: list[Row], columns: dict[str, Sequence[str]]) -> str:
+def page(result: Fields, rows: list[Row], columns: dict[str, Sequence[str]]) -> str:
     """Warnings first, then the variables, then the other facts."""
     notices, facts, kind = [], [], ""
     for label, text in rows:

@@ -21,12 +21,12 @@ from ceraf._problem.names import Names
 from ceraf._public import public
 from ceraf._result.fields import HasParams, Stop, names_of
 from ceraf._result.result import Result
-from ceraf._run.checkpoint import Autosave
 from ceraf._run.files import RunFiles
 from ceraf._run.limits import Limits
 from ceraf._run.luck import warn_of_luck
 from ceraf._run.progress import Progress
 from ceraf._run.summary import best_of, result_of
+from ceraf._store.checkpoint import Autosave
 
 _TICK_SECONDS = 0.1  # between looks at the progress bar and the checkpoint
 _FAILURES_TO_WARN = 24  # so many at the start are more likely a mistake than bad luck

@@ -12,13 +12,13 @@ from ceraf._checks import refusal
 from ceraf._evaluate.objective import Objective
 from ceraf._evaluate.tasks import Give
 from ceraf._notes import caller_level
-from ceraf._run import checkpoint
-from ceraf._run.checkpoint import Autosave, Path
-from ceraf._run.locks import WriteLock, lock_path
+from ceraf._store import checkpoint
+from ceraf._store.checkpoint import Autosave, Path
+from ceraf._store.locks import WriteLock, lock_path
 
 if TYPE_CHECKING:
+    from ceraf._record.recorder import Recorder
     from ceraf._run.keeper import Keeper
-    from ceraf._run.record import Recorder
 
 _MOST_NAMES = 10
 
@@ -68,7 +68,7 @@ class RunFiles:
     def open_record(self, run: _core.Run, objective: Objective) -> None:
         """The run gets the calls that the record holds and the checkpoint lacks."""
         if self._record is not None:
-            from ceraf._run.record import Recorder  # slow to import
+            from ceraf._record.recorder import Recorder  # slow to import
 
             self._recorder = Recorder(self._record, run, objective, self.saver)
             self._held.callback(self._recorder.close)

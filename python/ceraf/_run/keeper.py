@@ -15,9 +15,9 @@ from ceraf._checks import Floats
 from ceraf._evaluate.objective import Replies
 from ceraf._evaluate.tasks import Give
 from ceraf._notes import caller_level
-from ceraf._problem.external.calls import remove
-from ceraf._problem.external.kept import Kept, name_of, point_name
 from ceraf._problem.outcome import in_full
+from ceraf._programs.calls import remove
+from ceraf._programs.kept import Kept, name_of, point_name
 
 # Under noise the best is not known at once. A call has the time of this many later ones, or of a
 # batch, to become it. A point that is being measured by repeats has longer.

@@ -14,8 +14,8 @@ from ceraf._checks import Floats
 from ceraf._notes import caller_level
 from ceraf._problem.constraints import Constraint
 from ceraf._problem.equalities import is_tight
-from ceraf._problem.known import Known, as_key
-from ceraf._run.checkpoint import add_notes, get_note
+from ceraf._record.known import Known, as_key
+from ceraf._store.checkpoint import add_notes, get_note
 
 _WHOLE_ARCHIVE = 20_000  # an archive with fewer numbers has not been thinned
 

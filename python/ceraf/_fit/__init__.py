@@ -1,0 +1,1 @@
+"""All of fitting: `fit` and `least_squares`, their data, their result, and formulas."""

@@ -1,0 +1,1 @@
+"""Reads the measurements of a fit, with their errors, units and gaps."""

@@ -1,0 +1,155 @@
+"""Checks the data that `fit` is given, and leaves out what is missing."""
+
+from __future__ import annotations
+
+from collections.abc import Sized
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ceraf._checks import Floats, real_array, refusal, wrong_type
+from ceraf._fit.data.arrays import Mask, as_input, mask_of, numbers
+from ceraf._fit.data.datasets import Data, DataSet
+from ceraf._fit.data.missing import as_columns, missing_in, without_gaps
+from ceraf._fit.data.units import (
+    common_units,
+    errors_without_units,
+    holds_arrays,
+    is_pint,
+    square_of,
+    units_in,
+    without_units,
+)
+from ceraf._fit.residuals import as_reals
+
+
+def read_data(x: Any, y: Any, sigma: Any, sigma_x: Any, nan_policy: object) -> Data:
+    if nan_policy not in ("raise", "omit"):
+        raise ValueError(refusal("nan_policy", "be 'raise' or 'omit'", nan_policy))
+    omits, units = nan_policy == "omit", common_units(x, y)
+    is_matrix = (getattr(sigma, "ndim", None), getattr(y, "ndim", None)) == (2, 1)
+    sigma = errors_without_units("sigma", sigma, "y", square_of(y) if is_matrix else y)
+    sigma_x = errors_without_units("sigma_x", sigma_x, "x", x)
+    # Unlike astropy's, pint's quantities are no arrays, and a model may count on getting them.
+    if not is_pint(x) or any(units_in(y)) or sigma_x is not None:
+        x = without_units(x, units)
+    y = without_units(y, units)
+    if not _has_sets(y):
+        only = _data_set("", x, y, sigma, sigma_x, omits)
+        return Data(only.x, (only,), units)
+
+    has_own_x = isinstance(x, list | tuple) and len(x) == len(y)
+    inputs = x if has_own_x else [None] * len(y)
+    sigmas = _for_each_set("sigma", sigma, len(y))
+    given = zip(inputs, y, sigmas, _for_each_set("sigma_x", sigma_x, len(y)), strict=True)
+    sets = [_data_set(f"[{index}]", *each, omits) for index, each in enumerate(given)]
+    if len({each.has_sigma for each in sets}) > 1:
+        raise ValueError(refusal("sigma", "be given for every data set or for none", sigma))
+    return Data([each.x for each in sets] if has_own_x else as_input(x), tuple(sets), units)
+
+
+def _has_sets(y: Any) -> bool:
+    """Arrays of one shape are simply rows of a larger one."""
+    if not holds_arrays(y) or not all(isinstance(each, Sized) for each in y):
+        return False
+    return len({np.shape(without_units(each, ())) for each in y}) > 1
+
+
+def _for_each_set(name: str, errors: Any, count: int) -> list[Any]:
+    if not isinstance(errors, list | tuple) and np.ndim(errors) == 0:
+        return [errors] * count
+    if len(errors) != count:
+        rule = f"be one number, or a list with an entry for each of y's {count} data sets"
+        raise ValueError(f"{name} must {rule}; got {len(errors)} entries")
+    return list(errors)
+
+
+def _data_set(which: str, x: Any, y: Any, sigma: Any, sigma_x: Any, omits: bool) -> DataSet:
+    """`which` follows each name in a message."""
+    masked, y = mask_of(y), numbers(f"y{which}", y)
+    if y.ndim == 0 or y.size == 0:
+        raise ValueError(refusal(f"y{which}", "hold at least one measurement", y))
+    missing = missing_in(f"y{which}", y, masked, omits)
+    matrix = None
+    if sigma is not None:
+        name, (sigma, masked) = f"sigma{which}", _errors(f"sigma{which}", sigma, y.shape)
+        if y.ndim == 1 and sigma.shape == (len(y), len(y)):
+            matrix, sigma = real_array(name, "be real as a matrix", sigma), None
+        elif sigma.shape == y.shape:
+            missing |= missing_in(name, sigma, missing | masked, omits)
+            _check_sign(name, "be positive", sigma, ~_is_positive(sigma) & ~missing)
+        else:
+            rule = f"be one number, one for each of y's {y.shape}, or their covariance matrix"
+            raise ValueError(f"{name} must {rule}; got shape {sigma.shape}")
+    if sigma_x is not None:
+        sigma_x, lacking = _errors_in_x(f"sigma_x{which}", sigma_x, as_input(x), missing, omits)
+        missing |= lacking
+
+    x, missing, rows = without_gaps(f"x{which}", x, missing, omits)
+    if rows is not None:
+        y, missing = y.compress(*rows), missing.compress(*rows)
+        sigma = None if sigma is None else sigma.compress(*rows)
+        sigma_x = None if sigma_x is None else sigma_x.compress(rows.kept, rows.axis + 1)
+        matrix = None if matrix is None else matrix[np.ix_(rows.kept, rows.kept)]
+    if missing.all():
+        raise ValueError(f"y{which} must hold a measurement that is not missing; got none")
+    used = ~missing
+    if sigma is not None:
+        if np.iscomplexobj(y) and not np.iscomplexobj(sigma):
+            sigma = sigma * (1 + 1j)
+        elif np.iscomplexobj(sigma) and not np.iscomplexobj(y):
+            raise wrong_type(f"sigma{which}", "be real, as y is", sigma)
+        sigma = as_reals("sigma", sigma[used])
+    whitening = None if matrix is None else _whitening(f"sigma{which}", matrix[np.ix_(used, used)])
+    sigma_x = None if sigma_x is None else sigma_x[:, used]
+    return DataSet(x, y, None if used.all() else used, sigma, whitening, sigma_x)
+
+
+def _errors(name: str, errors: Any, shape: tuple[int, ...]) -> tuple[NDArray[Any], Any]:
+    """The numbers and their mask. One number serves for all, or in a list for one of the rows."""
+    if isinstance(errors, list | tuple) and len(errors) == shape[0] != shape[-1]:
+        errors = [np.full(shape[1:], row) if np.ndim(row) == 0 else row for row in errors]
+    values = numbers(name, errors)
+    return np.broadcast_to(values, shape) if values.ndim == 0 else values, mask_of(errors)
+
+
+def _errors_in_x(name: str, errors: Any, x: Any, missing: Mask, omits: bool) -> tuple[Floats, Mask]:
+    """A row for each input, and the measurements for which one is missing."""
+    if not (
+        isinstance(x, np.ndarray) and x.dtype == float and as_columns(x, missing.shape) is not None
+    ):
+        got = f"shape {x.shape} of {x.dtype}" if isinstance(x, np.ndarray) else type(x).__name__
+        raise ValueError(
+            f"{name} needs an x with a real number, or one of each input, for each of y's "
+            f"{missing.shape} measurements; got {got}"
+        )
+    values, masked = _errors(name, errors, x.shape)
+    if values.shape != x.shape or np.iscomplexobj(values):
+        rule = f"be one real number, or one for each of x's {x.shape}"
+        raise ValueError(f"{name} must {rule}; got shape {values.shape} of {values.dtype}")
+    columns: Any = as_columns(values, missing.shape)
+    is_masked: Any = as_columns(np.broadcast_to(masked, x.shape), missing.shape)
+    lacking = missing_in(name, columns, missing | is_masked, omits, axis=1)
+    for column, excused in zip(columns, lacking, strict=True):
+        _check_sign(name, "not be negative", column, (column < 0) & ~excused)
+    return columns, np.asarray(lacking.any(axis=0))
+
+
+def _is_positive(sigma: NDArray[Any]) -> Mask:
+    return (sigma.real > 0) & ((sigma.imag > 0) | (not np.iscomplexobj(sigma)))
+
+
+def _check_sign(name: str, rule: str, values: NDArray[Any], wrong: Mask) -> None:
+    if wrong.any():
+        place = tuple(np.argwhere(wrong)[0])
+        raise ValueError(f"{name} must {rule}; got {values[place]} in row {place[0]}")
+
+
+def _whitening(name: str, matrix: Floats) -> Floats:
+    try:
+        if np.isfinite(matrix).all():
+            return np.asarray(np.linalg.inv(np.linalg.cholesky(matrix)), dtype=np.float64)
+    except np.linalg.LinAlgError:
+        pass
+    raise ValueError(refusal(name, "be positive definite as a covariance matrix", matrix))

@@ -1,0 +1,1 @@
+"""Makes a fit of a table and a formula."""

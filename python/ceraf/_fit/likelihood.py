@@ -1,0 +1,137 @@
+"""How a curve and the data make residuals, whose squares add up to -2 log(likelihood)."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from ceraf._checks import Floats
+from ceraf._fit.data.datasets import Data, DataSet, joined
+
+# The model with its parameters filled in: from an input to a value for each residual.
+Curve = Callable[[Any], Floats]
+
+# Below this expected count the deviance has no value. The residual goes on in a straight line, so
+# that a search finds its way back.
+_LEAST_MEAN = sys.float_info.min
+# In an empty bin that line is this steep, or a fit would buy gains elsewhere with negative counts.
+_STEEPNESS = 1e3
+_NEGLIGIBLE_COUNT = 1e-3
+
+
+class Likelihood(Protocol):
+    def residuals(self, values: Floats, curve: Curve) -> Floats:
+        """From the `values` of the curve at the data's own inputs."""
+
+    def weighted(self, differences: Floats) -> Floats:
+        """Differences in y over their standard deviations, as far as the data alone tell those."""
+
+    def r_squared(self, residuals: Floats) -> float: ...
+
+
+def share_explained(left: float, total: float) -> float:
+    return 1 - left / total if total > 0 else math.nan
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """Normal errors in y. The residuals are linear in the curve."""
+
+    data: Data
+
+    def residuals(self, values: Floats, curve: Curve) -> Floats:
+        return self.weighted(values - self.data.measured)
+
+    def weighted(self, differences: Floats) -> Floats:
+        sets = self.data.sets
+        if len(sets) == 1:
+            return _weighted(sets[0], differences)
+        return joined(list(map(_weighted, sets, self.data.split(differences))))
+
+    def r_squared(self, residuals: Floats) -> float:
+        """Without weights."""
+        sets = self.data.sets
+        differences = joined(list(map(_unweighted, sets, self.data.split(residuals))))
+        y = np.concatenate([s.y.ravel() if s.used is None else s.y[s.used] for s in sets])
+        return share_explained(float(differences @ differences), float(np.var(y) * len(y)))
+
+
+def _weighted(data: DataSet, differences: Floats) -> Floats:
+    if data.whitening is not None:
+        return (differences.reshape(-1, len(data.whitening)) @ data.whitening.T).ravel()
+    return differences if data.sigma is None else differences / data.sigma
+
+
+def _unweighted(data: DataSet, residuals: Floats) -> Floats:
+    if data.whitening is not None:
+        parts = residuals.reshape(-1, len(data.whitening))
+        return np.asarray(np.linalg.solve(data.whitening, parts.T).T.ravel(), dtype=np.float64)
+    return residuals if data.sigma is None else residuals * data.sigma
+
+
+@dataclass(frozen=True)
+class Poisson:
+    """Counts. Each residual is the signed root of its share of the deviance."""
+
+    data: Data
+
+    def __post_init__(self) -> None:
+        for index, each in enumerate(self.data.sets):
+            name = f"y[{index}]" if len(self.data.sets) > 1 else "y"
+            if np.iscomplexobj(each.y):
+                raise TypeError(f"{name} must hold counts for loss='poisson'; got complex numbers")
+            if (each.measured < 0).any():
+                place = tuple(np.argwhere(each.in_shape_of_y(each.measured)[0] < 0)[0])
+                raise ValueError(
+                    f"{name} must hold counts for loss='poisson', which are not negative; got "
+                    f"{each.y[place]} in row {place[0]}. Fit a background; do not subtract it."
+                )
+
+    def residuals(self, values: Floats, curve: Curve) -> Floats:
+        return self._of_means(values)
+
+    def weighted(self, differences: Floats) -> Floats:
+        return differences / np.sqrt(self._divisors)
+
+    def r_squared(self, residuals: Floats) -> float:
+        """The share of a constant's deviance that the model removes."""
+        counts = self.data.measured
+        level = self._of_means(np.full_like(counts, counts.mean()))
+        return share_explained(float(residuals @ residuals), float(level @ level))
+
+    def impossible(self, residuals: Floats) -> int:
+        """At how many points the model is negative, or 0 where something was counted."""
+        at_zero = self._of_means(np.where(self.data.measured > 0, 0.0, -_NEGLIGIBLE_COUNT))
+        return int(np.sum(residuals <= at_zero))
+
+    def touches_zero(self, residuals: Floats) -> bool:
+        """Whether an empty bin holds the model up, as a constraint would."""
+        return bool(np.any((residuals < 0) & (self.data.measured == 0)))
+
+    def rough_means(self, residuals: Floats) -> Floats:
+        """The model's values, to second order in the residuals."""
+        counts = self.data.measured
+        return np.asarray(counts + residuals * np.sqrt(counts) + residuals**2 / 3)
+
+    @cached_property
+    def _divisors(self) -> Floats:
+        return np.where(self.data.measured > 0, self.data.measured, 1.0)
+
+    def _of_means(self, means: Floats) -> Floats:
+        counts, divisors = self.data.measured, self._divisors
+        positive = np.maximum(means, _LEAST_MEAN)
+        excess = positive - counts
+        # log1p keeps the digits of a mean near its count, and loses those of one near 0.
+        is_near = np.abs(excess) < counts / 2
+        logs = np.log(positive) - np.log(divisors)
+        logs[is_near] = np.log1p(excess[is_near] / counts[is_near])
+        residuals = np.copysign(np.sqrt(2 * np.maximum(excess - counts * logs, 0)), excess)
+        if (means < 0).any():
+            residuals += np.minimum(means, 0) * np.where(counts > 0, divisors**-0.5, _STEEPNESS)
+        return np.asarray(residuals)

@@ -1,0 +1,136 @@
+"""Orthogonal distance regression (Boggs, Byrd and Schnabel, 1987), for errors in x as well as y.
+
+Each residual is the distance from a measurement to the nearest point of the curve, in standard
+deviations. Those points are found anew for each set of parameters, all at once by Newton's method,
+so the search sees an ordinary problem of least squares, with the same covariance.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ceraf._checks import Floats
+from ceraf._fit.data.datasets import Data, joined
+from ceraf._fit.data.missing import as_columns
+from ceraf._fit.likelihood import Curve, share_explained
+
+# Slopes come from steps of this share of sigma_x, and of at least so many gaps between floats.
+_STEP, _STEP_IN_FLOATS = 1e-2, 1e3
+_MAX_ITERATIONS = 25
+# A point has arrived when it can gain less than this share of its squared distance.
+_GAIN_LEFT = 1e-12
+# Near a centre of curvature the distance is flat. Newton's curvature stays above this there.
+_LEAST_CURVATURE = 0.1
+# A step that fails is cut by this factor, until it is this share of Newton's.
+_CUT, _SHORTEST = 0.25, 1e-2
+
+
+@dataclass(frozen=True)
+class Orthogonal:
+    data: Data
+
+    def __post_init__(self) -> None:
+        sets = self.data.sets
+        if any(each.sigma is None or np.iscomplexobj(each.y) for each in sets):
+            raise ValueError(
+                "sigma_x needs a real y and sigma, its standard deviations (not a matrix): the "
+                "fit depends on the ratio of the two errors"
+            )
+        if len({None if each.sigma_x is None else len(each.sigma_x) for each in sets}) > 1:
+            raise ValueError(
+                "sigma_x must be given for as many inputs in each data set; 0 is exact"
+            )
+
+    def residuals(self, values: Floats, curve: Curve) -> Floats:
+        sigma_x = self._sigma_x
+        # Shifts are in standard deviations of x, and heights above the data in those of y.
+        shifts, heights = np.zeros_like(sigma_x), self.weighted(values - self.data.measured)
+        squares, signs = heights**2, heights
+        reach = np.where(np.isfinite(heights), 1.0, 0.0)
+        for _ in range(_MAX_ITERATIONS):
+            slopes, bends = self._derivatives(curve, self._x + shifts * sigma_x, heights)
+            signs = heights - np.sum(slopes * shifts, axis=0)
+            gradient = shifts + heights * slopes
+            step = _newton_step(gradient, slopes, np.maximum(1 + heights * bends, _LEAST_CURVATURE))
+            is_moving = (-np.sum(gradient * step, axis=0) > _GAIN_LEFT * squares) & (
+                reach > _SHORTEST
+            )
+            if not is_moving.any():
+                break
+            tried = np.where(is_moving, shifts + reach * step, shifts)
+            tried_heights = self._heights(curve, self._x + tried * sigma_x)
+            tried_squares = tried_heights**2 + np.sum(tried**2, axis=0)
+            is_nearer = tried_squares < squares
+            shifts = np.where(is_nearer, tried, shifts)
+            heights = np.where(is_nearer, tried_heights, heights)
+            squares = np.where(is_nearer, tried_squares, squares)
+            reach = np.where(is_nearer, np.minimum(reach / _CUT, 1), reach * _CUT)
+        return np.asarray(np.copysign(np.sqrt(squares), signs))
+
+    def weighted(self, differences: Floats) -> Floats:
+        return differences / self._sigma
+
+    def r_squared(self, residuals: Floats) -> float:
+        """The share of a constant's chi-square that the model removes."""
+        y, weights = self.data.measured, self._sigma**-2
+        total = weights @ (y - np.average(y, weights=weights)) ** 2
+        return share_explained(float(residuals @ residuals), float(total))
+
+    def _heights(self, curve: Curve, x: Floats) -> Floats:
+        inputs = []
+        for each, moved in zip(self.data.sets, self.data.split(x), strict=True):
+            inputs.append(each.x.copy())
+            columns: Any = as_columns(inputs[-1], each.y.shape)
+            if each.used is None:
+                columns[:] = moved.reshape(columns.shape)
+            else:
+                columns[:, each.used] = moved
+        return self.weighted(curve(self.data.with_inputs(inputs)) - self.data.measured)
+
+    def _derivatives(self, curve: Curve, x: Floats, heights: Floats) -> tuple[Floats, Floats]:
+        """The first and second, along each input. One side will do at the edge of the domain."""
+        slopes, bends = np.zeros_like(x), np.zeros_like(x)
+        for row in np.flatnonzero(self._sigma_x.any(axis=1)):
+            sides, step = [], self._steps[row]
+            for sign in (1, -1):
+                probe = x.copy()
+                probe[row] += sign * step
+                sides.append(sign * (self._heights(curve, probe) - heights))
+            ahead, behind = sides
+            ahead = np.where(np.isfinite(ahead), ahead, behind)
+            behind = np.where(np.isfinite(behind), behind, ahead)
+            is_known = np.isfinite(ahead) & (step > 0)
+            rate = self._sigma_x[row] / np.where(is_known, step, 1)
+            slopes[row] = np.where(is_known, (ahead + behind) / 2 * rate, 0)
+            bends[row] = np.where(is_known, (ahead - behind) * rate**2, 0)
+        return slopes, bends
+
+    @cached_property
+    def _x(self) -> Floats:
+        columns: list[Any] = [as_columns(each.x, each.y.shape) for each in self.data.sets]
+        pairs = zip(self.data.sets, columns, strict=True)
+        return joined([np.array([each.pick(row) for row in rows]) for each, rows in pairs])
+
+    @cached_property
+    def _sigma(self) -> Floats:
+        return joined([each.sigma for each in self.data.sets if each.sigma is not None])
+
+    @cached_property
+    def _sigma_x(self) -> Floats:
+        return joined([each.sigma_x for each in self.data.sets if each.sigma_x is not None])
+
+    @cached_property
+    def _steps(self) -> Floats:
+        steps = np.maximum(_STEP * self._sigma_x, _STEP_IN_FLOATS * np.spacing(np.abs(self._x)))
+        return np.where(self._sigma_x > 0, steps, 0.0)
+
+
+def _newton_step(gradient: Floats, slopes: Floats, diagonal: Floats) -> Floats:
+    """For each column, with the Hessian diag(diagonal) + slopes slopes' (Sherman and Morrison)."""
+    scaled = slopes / diagonal
+    along = np.sum(scaled * gradient, axis=0) / (1 + np.sum(scaled * slopes, axis=0))
+    return np.asarray(scaled * along - gradient / diagonal)

@@ -1,0 +1,1 @@
+"""A `Fit`, its uncertainties and the ways to show it."""

@@ -1,0 +1,89 @@
+"""Signs in the residuals that the model, or the errors given, do not describe the data."""
+
+from __future__ import annotations
+
+import math
+from itertools import product
+
+import numpy as np
+
+from ceraf._checks import Floats
+from ceraf._fit.likelihood import Poisson
+from ceraf._fit.misfit import Misfit
+from ceraf._fit.result.statistics import chi_square_in_sigmas
+
+# A sign counts if chance gives it to fewer than one good fit in a thousand, and if it is off by
+# this factor: a large data set shows even the flaws that do not matter.
+_RARE_RUNS, _RARE_CHI_SQUARE = 3.1, 3.3  # in standard deviations, to one side and to either
+_FAR = 1.2
+# Where fewer counts are expected, most residuals have one sign whatever the fit.
+_FEW_COUNTS = 5
+# The mean deviance of a bin is at most this, near one count. It falls to 0 for empty ones.
+_MOST_DEVIANCE = 1.17
+
+
+def long_stretches(residuals: Floats, misfit: Misfit | None) -> list[str]:
+    """Wald and Wolfowitz's test for too few runs of one sign."""
+    ordered = residuals if misfit is None else _along_curves(residuals, misfit)
+    is_above = ordered[np.abs(ordered) > 0] > 0
+    count, above = len(is_above), int(is_above.sum())
+    if count < 2:
+        return []
+    runs = 1 + int(np.sum(is_above[1:] != is_above[:-1]))
+    # A fit with no offset may lie wholly to one side. Chance is then that of a fair coin.
+    expected = 1 + (2 * above * (count - above) / count if runs > 1 else (count - 1) / 2)
+    variance = (expected - 1) * (expected - 2) / (count - 1) if runs > 1 else (count - 1) / 4
+    if expected - runs - 0.5 <= _RARE_RUNS * math.sqrt(max(variance, 0)) or _FAR * runs > expected:
+        return []
+    return [
+        f"The residuals run in long stretches of one sign: {runs:,}, where chance gives about "
+        f"{expected:,.0f}. The model misses something, or neighbouring errors are not independent; "
+        "either way the uncertainties are too small."
+    ]
+
+
+def _along_curves(residuals: Floats, misfit: Misfit) -> Floats:
+    if isinstance(misfit.likelihood, Poisson):
+        is_telling = misfit.likelihood.rough_means(residuals) >= _FEW_COUNTS
+        residuals = np.where(is_telling, residuals, np.nan)
+    stretches = []
+    for each, share in zip(misfit.data.sets, misfit.data.split(residuals), strict=True):
+        if each.whitening is not None:  # they are independent in the order given
+            stretches.append(share)
+            continue
+        places = None if each.places is None else each.places_of(each.places[0]).ravel()
+        for part, curve in product(each.in_shape_of_y(share), each.curves()):
+            values = part.ravel()[curve]
+            if places is not None and len(curve):
+                # Repeats at one input count as one, since files often list them by size.
+                is_new = np.r_[True, places[curve[1:]] != places[curve[:-1]]]
+                values = np.add.reduceat(values, np.flatnonzero(is_new))
+            stretches.append(values)
+    return np.concatenate(stretches)
+
+
+def unlikely_chi_square(fun: float, dof: int, is_absolute: bool) -> list[str]:
+    reduced = fun / dof
+    if abs(chi_square_in_sigmas(fun, dof)) <= _RARE_CHI_SQUARE or 1 / _FAR < reduced < _FAR:
+        return []
+    size, cause = (
+        ("small", "the model misses something, or sigma is too small")
+        if reduced > 1
+        else ("large", "sigma is too large")
+    )
+    effect = (
+        f"The uncertainties take sigma as it is, and may be too {size}."
+        if is_absolute
+        else "The uncertainties follow the scatter, and take sigma as weights only."
+    )
+    return [f"The reduced chi-square is {reduced:.3g}, where sigma implies 1: {cause}. {effect}"]
+
+
+def unlikely_deviance(fun: float, dof: int) -> list[str]:
+    reduced = fun / dof
+    if chi_square_in_sigmas(fun / _MOST_DEVIANCE, dof) <= _RARE_CHI_SQUARE or reduced < _FAR:
+        return []
+    return [
+        f"The reduced deviance is {reduced:.3g}, where counts give about 1: the model misses "
+        "something, or y holds no plain counts. The uncertainties may be too small."
+    ]

@@ -1,0 +1,122 @@
+"""Makes a `Fit` of a `Result`, with no further call of the model."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ceraf import _core
+from ceraf._checks import Floats
+from ceraf._fit.likelihood import Poisson
+from ceraf._fit.misfit import Misfit
+from ceraf._fit.result.diagnostics import long_stretches, unlikely_chi_square, unlikely_deviance
+from ceraf._fit.result.fit import Fit
+from ceraf._fit.result.source import Refit, Source
+from ceraf._fit.result.statistics import information_criteria
+from ceraf._fit.result.uncertainty import LinearModel, uncertainty
+from ceraf._problem.setup import free_variables
+from ceraf._result.fields import Stop
+from ceraf._result.result import Result
+
+# An input is far from 0 if its least size is this many times its range.
+_FAR_FROM_ZERO = 1e3
+# By this many calls for each parameter, the search has tried the scales of the data.
+_CALLS_TO_TRY_SCALES = 100
+_FLAT = 0.01  # r squared
+# Doubling a parameter without effect changes the residuals by less than this share.
+_WEAK = 0.01
+# A measurement is of the best fit if their values agree within this share.
+_SAME_VALUE = 0.01
+_UNTRIED = (
+    "The curve is flat, misses the data or does not depend on some parameter, and the search has "
+    "had too few calls to try other scales."
+)
+
+
+def fit_of(
+    run: _core.Run, result: Result, absolute_sigma: bool, misfit: Misfit | None, refit: Refit
+) -> Fit:
+    summary, setup, measured = run.summary(), run.setup, run.residuals()
+    count, free = summary["residual_count"] or 0, free_variables(setup)
+    residuals = np.full(count, np.nan) if measured is None else measured
+    curvature = summary["curvature"]
+    linear = LinearModel.of(curvature, count) if curvature and curvature["variables"] else None
+    parameters = len(free) - (linear.equality_count() if linear else 0)
+    dof = max(count - parameters, 0)
+    # A resumed run may have been given other data than it had, and its residuals then fit none.
+    has_data = misfit is not None and len(misfit.data.measured) == count
+    described = misfit if has_data and math.isfinite(result.fun) else None
+    counts = misfit.likelihood if misfit and isinstance(misfit.likelihood, Poisson) else None
+    if counts and described and (impossible := counts.impossible(residuals)):
+        flaw = f"No fit was found that keeps the model positive; {impossible:,} values are not."
+        result, linear = replace(result, success=False, message=f"{flaw} {result.message}"), None
+    if counts and described and linear and counts.touches_zero(residuals):
+        linear = linear._replace(is_on_inequality=True)
+
+    knows_scatter = absolute_sigma or counts is not None
+    variance = 1.0 if knows_scatter else result.fun / dof if dof else None
+    found = uncertainty(result, linear, free, variance, _far_input(misfit) if misfit else None)
+    rounding = linear.rounding() if linear else 0.0
+    r_squared = described.likelihood.r_squared(residuals) if described else math.nan
+    warnings = []
+    if dof and math.isfinite(result.fun) and result.fun > rounding:
+        warnings += long_stretches(residuals, described)
+    if _may_be_a_plateau(
+        result, linear, len(free), r_squared < _FLAT or bool(described and warnings)
+    ):
+        result = replace(result, success=False, message=f"{_UNTRIED} {result.message}")
+    if dof and math.isfinite(result.fun):
+        if counts:
+            warnings += unlikely_deviance(result.fun, dof)
+        elif _has_sigma(misfit, absolute_sigma) and _is_plain(setup):
+            warnings += unlikely_chi_square(result.fun, dof, absolute_sigma)
+    aic, bic = information_criteria(result.fun, count, parameters, counts is not None)
+    is_inexact = linear is not None and linear.is_inexact
+    return Fit(
+        **vars(result),
+        residuals=residuals,
+        dof=dof,
+        covariance=found.covariance,
+        stderr=np.sqrt(np.diag(found.covariance)),
+        caveats=tuple(found.caveats),
+        aic=aic,
+        bic=bic,
+        r_squared=r_squared,
+        _is_deviance=counts is not None,
+        _warnings=tuple(warnings),
+        _source=Source(misfit, refit, knows_scatter, rounding, is_inexact, found.held),
+    )
+
+
+def _may_be_a_plateau(result: Result, linear: LinearModel | None, free: int, misses: bool) -> bool:
+    """A descent that ends where parameters have no effect shows nothing about the best fit."""
+    is_cut_short = result.success and result.stop in (Stop.MAX_EVALS, Stop.MAX_TIME)
+    if not is_cut_short or result.nfev >= _CALLS_TO_TRY_SCALES * free:
+        return False
+    if linear is None or not math.isclose(linear.value, result.fun, rel_tol=_SAME_VALUE):
+        return misses
+    effects = np.hypot.reduce(linear.factor, axis=0) * np.abs(linear.x[linear.variables])
+    is_weak = effects < _WEAK * math.sqrt(result.fun)
+    return not linear.factor.any(axis=0).all() or (misses and bool(is_weak.any()))
+
+
+def _has_sigma(misfit: Misfit | None, absolute_sigma: bool) -> bool:
+    return absolute_sigma or (misfit is not None and misfit.data.sets[0].has_sigma)
+
+
+def _is_plain(setup: _core._Setup) -> bool:
+    """A robust loss does not follow the distribution of chi-square."""
+    return setup["loss"] is not None and setup["loss"]["kind"] == "linear"
+
+
+def _far_input(misfit: Misfit) -> str | None:
+    def is_far(x: Floats) -> bool:
+        rows = np.moveaxis(x, int(np.argmax(x.shape)), -1)
+        spans = np.ptp(rows, axis=-1)
+        return bool(np.any((spans > 0) & (np.abs(rows).min(axis=-1) > _FAR_FROM_ZERO * spans)))
+
+    inputs = (each.x for each in misfit.data.sets)
+    numeric = (x for x in inputs if isinstance(x, np.ndarray) and x.dtype == float and x.ndim)
+    return misfit.model.input_name if any(is_far(x) for x in numeric if x.size) else None

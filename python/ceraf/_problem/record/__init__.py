@@ -1,1 +1,0 @@
-"""The table of calls that `record=` writes and `known=` reads."""

@@ -1,0 +1,100 @@
+"""Finds a choice's options in a column, after pandas or a spreadsheet has had its way with them."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+import warnings
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ceraf._checks import Floats
+from ceraf._notes import caller_level
+from ceraf._problem.names import as_cell
+from ceraf._problem.variables import Option
+from ceraf._tables.numbers import readings
+
+_ROUNDING = 1e-14  # a spreadsheet keeps 15 digits
+# What pandas takes for a missing value.
+_MISSING = re.compile(r"|#?N/?A|#N/A N/A|<NA>|n/a|NULL|null|None|-?(NaN|nan|1\.#IND|1\.#QNAN)")
+WHOLE = re.compile(r"[+-]?\d{1,99}", re.ASCII)
+
+_Look = tuple[str, Any]  # a kind, and what is left of a value that has been taken for that kind
+
+
+def positions(name: str, options: Sequence[Option], cells: Sequence[Any]) -> Floats:
+    """NaN for a cell that is no option."""
+    spelt = {spell(option): at for spell in (str, as_cell) for at, option in enumerate(options)}
+    alike = _by_look(options)
+    numbers = [look for look in alike if look[0] == "number"]
+
+    @lru_cache(maxsize=None, typed=True)
+    def position(cell: Any) -> float:
+        if isinstance(cell, str) and cell in spelt:
+            return spelt[cell]
+        if cell is None and None in options:
+            return options.index(None)
+        looks = _looks(cell)
+        near = (other for other in numbers for look in looks if _is_rounded(look, other))
+        found = {at for look in (looks & alike.keys()) or near for at in alike[look]}
+        if len(found) < 2:
+            return found.pop() if found else math.nan
+        text = (
+            f"known cannot tell the options of {name} apart: {cell!r} may be "
+            f"{_listed(options, found)}. Pass the path of the record, or read that column as text."
+        )
+        # A table that was made by hand holds the options themselves.
+        for at in found:
+            if options[at] == cell or (options[at] is None and not isinstance(cell, str)):
+                taken = f"It is taken for {options[at]!r}."
+                warnings.warn(f"{text} {taken}", RuntimeWarning, caller_level())
+                return at
+        raise ValueError(text)
+
+    plain = (cell.item() if isinstance(cell, np.generic) else cell for cell in cells)
+    return np.array([position(cell) if cell.__hash__ else math.nan for cell in plain], float)
+
+
+def warn_if_merged(path: str, name: str, options: Sequence[Option], found: Floats) -> None:
+    """In a file that was saved again, 1.10 may have become 1.1."""
+    used = set(found.tolist())
+    for group in _by_look(options).values():
+        if group & used and group - used:
+            text = (
+                f"{path} is not as ceraf wrote it, and a spreadsheet may have merged the options "
+                f"{_listed(options, group)} of {name}. Each is taken as it is spelt now."
+            )
+            return warnings.warn(text, RuntimeWarning, caller_level())
+
+
+def _by_look(options: Sequence[Option]) -> dict[_Look, set[int]]:
+    alike = defaultdict(set)
+    for at, option in enumerate(options):
+        for look in _looks(option):
+            alike[look].add(at)
+    return dict(alike)
+
+
+def _looks(value: object) -> set[_Look]:
+    text = unicodedata.normalize("NFC", str(value).strip())
+    if _MISSING.fullmatch(text):
+        return {("missing", None)}
+    if text.lower() in ("true", "false"):
+        return {("flag", text.lower())}
+    if WHOLE.fullmatch(text):
+        return {("number", int(text))}
+    numbers = [value] if isinstance(value, float) else readings(text).values()
+    return {("number", number) for number in numbers} or {("text", text)}
+
+
+def _is_rounded(look: _Look, number: _Look) -> bool:
+    return look[0] == "number" and math.isclose(look[1], number[1], rel_tol=_ROUNDING)
+
+
+def _listed(options: Sequence[Option], places: set[int]) -> str:
+    return " or ".join(repr(options[at]) for at in sorted(places))

@@ -1,0 +1,1 @@
+"""Checkpoint files, and the locks that give a file one writer."""
