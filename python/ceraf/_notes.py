@@ -1,7 +1,8 @@
-"""Notes that tell, on a user's own exception, what ceraf was doing."""
+"""Warnings, and notes that tell on a user's own exception what ceraf was doing."""
 
 import os
 import sys
+import warnings
 from contextlib import suppress
 
 import numpy as np
@@ -19,6 +20,10 @@ def spell(x: Floats) -> str:
 def add_note(error: BaseException, note: str) -> None:
     with suppress(AttributeError):  # a frozen exception
         error.add_note(note)
+
+
+def warn(text: str, kind: type[RuntimeWarning] = RuntimeWarning) -> None:
+    warnings.warn(text, kind, caller_level())
 
 
 def caller_level() -> int:

@@ -12,11 +12,10 @@ from ceraf._api.keywords import Keywords
 @pytest.mark.parametrize("name", ["minimize", "maximize", "least_squares", "fit"])
 def test_each_declares_every_keyword_with_its_type_and_one_default(name):
     own = inspect.signature(getattr(ceraf, name)).parameters
-    usual = inspect.signature(ceraf.minimize).parameters
     for field in fields(Keywords):
         assert own[field.name].kind is inspect.Parameter.KEYWORD_ONLY
         assert own[field.name].annotation == field.type
-        assert own[field.name].default == usual[field.name].default
+        assert own[field.name].default == field.default
 
 
 def test_a_wrong_call_gets_pythons_own_error():

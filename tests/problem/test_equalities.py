@@ -8,6 +8,8 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import ceraf
+from ceraf._api.keywords import Keywords
+from ceraf._api.problem import read_problem
 from released import PAPER_METHODS, can
 from support import Spy, assert_same, sphere
 
@@ -118,11 +120,7 @@ def test_one_that_hangs_while_its_size_is_sought_keeps_to_the_timeout():
     def hangs_at_zero(x):
         return x[0] - 0.5 if x.any() else released.wait() - 1.5
 
-    from ceraf._problem.bounds import read_bounds
-    from ceraf._problem.constraints import read_constraints
-    from ceraf._problem.equalities import Equalities
-
-    equalities = Equalities(read_bounds([(0, 1)])[0], None, timeout=0.05)
-    (widened,) = equalities.widened(read_constraints(zero(hangs_at_zero), 1, None))
+    keywords = Keywords(constraints=zero(hangs_at_zero), timeout=0.05)
+    (widened,) = read_problem([(0, 1)], keywords).constraints
     released.set()
     assert (widened.lower, widened.upper) == ([-1e-4], [1e-4])

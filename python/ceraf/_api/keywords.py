@@ -8,6 +8,7 @@ from typing import Any, Literal, ParamSpec, TypeVar
 
 from numpy.typing import ArrayLike
 
+from ceraf._checks import flag, real, refusal, seconds, whole
 from ceraf._problem.types import ConstraintsLike, KnownLike, MethodLike, PointsLike, WorkersLike
 from ceraf._run.driver import Callback
 from ceraf._store.checkpoint import Path
@@ -16,32 +17,56 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Keywords:
-    """As `minimize` explains them, and not yet checked."""
+# For the keywords that are None or one number.
+_CHECKS: dict[str, Callable[[str, Any], object]] = {
+    "max_evals": functools.partial(whole, least=1),
+    "max_time": seconds,
+    "target": real,
+    "seed": functools.partial(whole, least=0),
+    "batch_size": functools.partial(whole, least=1),
+    "progress": flag,
+    "timeout": seconds,
+    "noisy": flag,
+}
 
-    args: object
-    method: MethodLike
-    x0: PointsLike | None
-    max_evals: float | None
-    max_time: float | None
-    target: float | None
-    seed: int | None
-    constraints: ConstraintsLike
-    integrality: ArrayLike | None
-    log_scale: ArrayLike | None
-    vectorized: bool
-    workers: WorkersLike
-    batch_size: int | None
-    callback: Callback | None
-    progress: bool | None
-    checkpoint: Path | None
-    on_error: Literal["raise", "skip"]
-    timeout: float | None
-    noisy: bool | None
-    known: KnownLike | None
-    asynchronous: bool
-    record: Path | None
+
+@dataclass(kw_only=True)
+class Keywords:
+    """As `minimize` explains them. Those that need no other argument are checked at once."""
+
+    args: object = ()
+    method: MethodLike = "auto"
+    x0: PointsLike | None = None
+    max_evals: float | None = None
+    max_time: float | None = None
+    target: float | None = None
+    seed: int | None = None
+    constraints: ConstraintsLike = ()
+    integrality: ArrayLike | None = None
+    log_scale: ArrayLike | None = None
+    vectorized: bool = False
+    workers: WorkersLike = 1
+    batch_size: int | None = None
+    callback: Callback | None = None
+    progress: bool | None = None
+    checkpoint: Path | None = None
+    on_error: Literal["raise", "skip"] = "raise"
+    timeout: float | None = None
+    noisy: bool | None = None
+    known: KnownLike | None = None
+    asynchronous: bool = False
+    record: Path | None = None
+
+    def __post_init__(self) -> None:
+        for name, check in _CHECKS.items():
+            if (value := getattr(self, name)) is not None:
+                setattr(self, name, check(name, value))
+        self.vectorized = flag("vectorized", self.vectorized)
+        self.asynchronous = flag("asynchronous", self.asynchronous)
+        if self.on_error not in ("raise", "skip"):
+            raise ValueError(refusal("on_error", "be 'raise' or 'skip'", self.on_error))
+        if self.callback is not None and not callable(self.callback):
+            raise TypeError(refusal("callback", "be callable", self.callback))
 
 
 def done_by(job: Callable[..., R]) -> Callable[[Callable[P, R]], Callable[P, R]]:

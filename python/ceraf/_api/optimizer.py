@@ -7,17 +7,17 @@ from typing import Any, Self, SupportsFloat
 from numpy.typing import ArrayLike
 
 from ceraf import _core
+from ceraf._api.keywords import Keywords
+from ceraf._api.problem import read_problem
 from ceraf._checks import Floats, refusal, whole
-from ceraf._problem.names import Names
 from ceraf._problem.outcome import Outcome, constraint_counts, to_replies, to_reply
-from ceraf._problem.setup import check_setup, make_setup
+from ceraf._problem.problem import Problem
 from ceraf._problem.types import BoundsLike, KnownLike, MethodLike, PointsLike, ValuesLike
 from ceraf._public import public
 from ceraf._record.known import own_point, read_known
 from ceraf._result.fields import Stop
 from ceraf._result.result import Result
 from ceraf._run.limits import Limits
-from ceraf._run.resumed import note_known
 from ceraf._run.summary import result_of
 from ceraf._store import checkpoint
 from ceraf._store.locks import WriteLock
@@ -68,25 +68,20 @@ class Optimizer:
         known: KnownLike | None = None,
         in_flight: int = _IN_FLIGHT,
     ) -> None:
-        setup = make_setup(
-            bounds,
+        keywords = Keywords(
             method=method,
             x0=x0,
             seed=seed,
             integrality=integrality,
             log_scale=log_scale,
             batch_size=batch_size,
-            maximize=maximize,
             noisy=noisy,
         )
-        check_setup(setup)
+        self._problem = read_problem(bounds, keywords, maximize)
         self._in_flight = whole("in_flight", in_flight, least=1)
         if self._in_flight > _MAX_IN_FLIGHT:
             raise ValueError(refusal("in_flight", f"be at most {_MAX_IN_FLIGHT}", in_flight))
-        paid = read_known(known, setup)
-        self._run = _core.Run(setup, paid.for_core())
-        note_known(self._run, paid)
-        self._names = Names.of(setup)
+        self._run = read_known(known, self._problem).start_run(self._problem)
         self._asked: list[int] | None = None  # the tickets that await values
         self._seen: dict[str, bytes] = {}  # by path, a digest of what was last loaded or saved
 
@@ -121,7 +116,7 @@ class Optimizer:
 
     def add(self, point: PointsLike, value: SupportsFloat | Outcome) -> None:
         """Counts a call at a point of your own, at any time. It must lie within the bounds."""
-        x, reply = own_point(point, self._run.setup), to_reply(value, "value")
+        x, reply = own_point(point, self._problem), to_reply(value, "value")
         self._run.add_call(x, reply)
         if not self._asked:
             self._run.skip_point(x)
@@ -139,7 +134,7 @@ class Optimizer:
         return tuple(self._trial(*trial) for trial in self._run.trials_out())
 
     def _trial(self, ticket: int, x: Floats) -> Trial:
-        return Trial(ticket, x, self._names.params(x))
+        return Trial(ticket, x, self._problem.names.params(x))
 
     def tell(self, values: ValuesLike, constraints: ArrayLike | None = None) -> None:
         """Takes a value or an `Outcome` for each point asked, in order; NaN where there is none.
@@ -161,7 +156,7 @@ class Optimizer:
     @property
     def result(self) -> Result:
         """All that is known so far."""
-        return result_of(self._run, Stop(self._run.stop or Stop.RUNNING), Limits())
+        return result_of(self._run, self._problem, Stop(self._run.stop or Stop.RUNNING), Limits())
 
     def save(self, path: checkpoint.Path) -> None:
         """Writes a checkpoint, atomically. Points that were asked can be told after `load`.
@@ -198,7 +193,7 @@ class Optimizer:
 
     def _adopt(self, run: _core.Run) -> None:
         run.set_limits(None, None, False)
-        self._run, self._names, self._seen = run, Names.of(run.setup), {}
+        self._run, self._problem, self._seen = run, Problem(run.setup), {}
         stored = checkpoint.get_note(run, "in_flight")
         is_sound = isinstance(stored, int) and 1 <= stored <= _MAX_IN_FLIGHT
         self._in_flight = stored if is_sound else _IN_FLIGHT  # type: ignore[assignment]

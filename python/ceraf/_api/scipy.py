@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ceraf._api.minimize import minimize
 from ceraf._checks import is_real, whole
-from ceraf._problem.bounds import read_bounds
+from ceraf._problem.bounds import ends_of, read_bounds
 from ceraf._problem.types import BoundsLike, ConstraintsLike, ObjectiveLike
 from ceraf._public import public
 from ceraf._run.driver import State
@@ -46,17 +46,16 @@ def scipy_method(
     if maxiter is not None:
         maxiter = whole("maxiter", maxiter, least=1)
     start = np.atleast_1d(np.asarray(x0, dtype=float))
-    variables, _ = read_bounds([bounds] if _is_one_pair(bounds) else bounds)
-    pairs = [(variable["lower"], variable["upper"]) for variable in variables]
-    if len(pairs) == 1:
-        pairs *= len(start)
-    if start.shape == (len(pairs),):
-        start = np.clip(start, *np.transpose(pairs))  # as scipy's own methods do
+    ends = ends_of(read_bounds([bounds] if _is_one_pair(bounds) else bounds)[0])
+    if ends.shape[1] == 1:
+        ends = ends.repeat(len(start), axis=1)
+    if start.shape == ends[0].shape:
+        start = np.clip(start, *ends)  # as scipy's own methods do
 
     watcher = _Watcher(callback, maxiter)
     result = minimize(
         fun,
-        pairs,
+        ends.T.tolist(),
         args=args,
         x0=start,
         constraints=constraints,

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 
 from ceraf import _core, _interrupts
-from ceraf._evaluate import pool_task
 from ceraf._evaluate.objective import Objective
-from ceraf._evaluate.tasks import Answer, Give, Lost, Task, settle
+from ceraf._evaluate.tasks import Answer, Give, Lost, Task, perform_on_pool, settle
 from ceraf._evaluate.transport import Raised
 from ceraf._problem.types import MapLike
 
@@ -72,7 +71,7 @@ class MapEvaluator(Evaluator):
         try:
             if not self._waiting:
                 tasks, self._again = self._again or self._batch(), []
-                evaluate = partial(pool_task.evaluate, self._objective)
+                evaluate = partial(perform_on_pool, self._objective)
                 self._arriving = iter(self._map(evaluate, tasks))
                 self._waiting = tasks[::-1]
             fate = next(self._arriving, None)

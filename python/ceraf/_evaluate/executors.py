@@ -9,9 +9,8 @@ from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecuto
 from contextlib import suppress
 from typing import Any
 
-from ceraf._evaluate import pool_task
 from ceraf._evaluate.objective import Objective
-from ceraf._evaluate.tasks import Arrival, Fate, Lost, Task
+from ceraf._evaluate.tasks import Arrival, Fate, Lost, Task, perform_on_pool
 from ceraf._evaluate.transport import Raised, pickled
 from ceraf._notes import add_note
 
@@ -27,7 +26,7 @@ class ExecutorPool:
         self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def submit(self, task: Task) -> None:
-        self._watch(task, self._executor.submit(pool_task.evaluate, self._objective, task))
+        self._watch(task, self._executor.submit(perform_on_pool, self._objective, task))
 
     def wait(self, seconds: float) -> list[Arrival]:
         futures = []
@@ -112,7 +111,7 @@ class DaskPool(ExecutorPool):
         tasks, self._unsent = self._unsent, []
         if tasks:
             shared = [self._shared] * len(tasks)
-            futures = self._executor.map(pool_task.evaluate, shared, tasks, pure=False)
+            futures = self._executor.map(perform_on_pool, shared, tasks, pure=False)
             for task, future in zip(tasks, futures, strict=True):
                 self._watch(task, future)
         return super().wait(seconds)

@@ -106,8 +106,6 @@ class Objective:
 
     def add_constraints(self, points: Floats, replies: Replies) -> Replies:
         """Completes the objective's replies, without a call of it."""
-        if not self.constraints:
-            return replies
         pairs = zip(points, replies, strict=True)
         return [self(point[np.newaxis], reply)[0] for point, reply in pairs]
 

@@ -69,8 +69,8 @@ class ProcessPool:
     groups_quick_calls = True
 
     def __init__(self, objective: Objective, size: int) -> None:
-        self._objective, self._size = pickled(objective, watch_generators=size > 1), size
-        self._timeout = objective.timeout or math.inf
+        self._objective, self._size = objective, size
+        self._pickled = pickled(objective, watch_generators=size > 1)
         self._workers: list[_Worker] = []
         self._queue: deque[Task] = deque()
 
@@ -106,7 +106,7 @@ class ProcessPool:
                 worker.task = task = self._queue.popleft()
                 with suppress(OSError):  # its death shows when it is next looked at
                     worker.pipe.send(task)
-                worker.deadline = time.monotonic() + self._timeout
+                worker.deadline = time.monotonic() + (self._objective.timeout or math.inf)
         starting = sum(not worker.is_ready for worker in self._workers)
         if len(self._workers) < self._size and starting < len(self._queue):
             for _ in range(min(self._size - len(self._workers), len(self._queue) - starting)):
@@ -116,7 +116,7 @@ class ProcessPool:
         task = worker.task
         if not readable:
             if time.monotonic() >= worker.deadline and not worker.pipe.poll():
-                return self._lose(worker, Lost.at_timeout(self._timeout, "killed"))
+                return self._lose(worker, Lost.at_timeout(self._objective, "killed"))
             # A child of the objective's may hold the pipe open.
             if worker.process.is_alive() or worker.pipe.poll():
                 return None
@@ -124,7 +124,7 @@ class ProcessPool:
         try:
             message = pickle.loads(worker.pipe.recv_bytes())
             if message == worker_process.STARTED:
-                worker.pipe.send_bytes(self._objective)
+                worker.pipe.send_bytes(self._pickled)
                 return None
         except (EOFError, OSError):
             return self._lose(worker, worker.death())

@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 from ceraf import _core
 from ceraf._checks import Floats
 from ceraf._evaluate.objective import Objective, Replies
+from ceraf._evaluate.transport import Raised
+from ceraf._problem.timeouts import call_within
 
 # Takes tickets, their points and their replies, on the way to the run.
 Give = Callable[[list[int], Floats, Replies], None]
@@ -42,8 +44,8 @@ class Lost:
     timed_out: bool = False
 
     @classmethod
-    def at_timeout(cls, seconds: float, fate: str) -> Lost:
-        text = f"the call took longer than timeout={seconds:g} s, and was {fate}"
+    def at_timeout(cls, objective: Objective, fate: str) -> Lost:
+        text = f"the call took longer than timeout={objective.timeout:g} s, and was {fate}"
         return cls(TimeoutError(text), timed_out=True)
 
 
@@ -57,6 +59,15 @@ def perform(objective: Objective, task: Task) -> Answer:
 
     before = states()
     return Answer(objective(task.points, task.failure), has_drawn=states() != before)
+
+
+def perform_on_pool(objective: Objective, task: Task) -> Answer | Lost:
+    """On a worker of a pool that is the user's, which ceraf cannot kill."""
+    try:
+        answer = call_within(objective.timeout, lambda: perform(objective, task))
+    except Exception as error:
+        raise Raised(error) from None
+    return answer or Lost.at_timeout(objective, "abandoned")
 
 
 def settle(task: Task, fate: Fate, objective: Objective, give: Give) -> list[Task]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import pickle
 import sys
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -13,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ceraf._evaluate.objective import Objective
-from ceraf._notes import add_note, caller_level
+from ceraf._notes import add_note, warn
 
 
 def pickled(objective: Objective, watch_generators: bool) -> bytes:
@@ -47,12 +46,10 @@ def pickled(objective: Objective, watch_generators: bool) -> bytes:
 
 
 def warn_of_copied_generator() -> None:
-    warnings.warn(
+    warn(
         "The objective holds a random generator. Each worker process gets a copy, so they all "
         "repeat the same draws. Make the generator inside the objective instead, with "
-        "numpy.random.default_rng().",
-        RuntimeWarning,
-        stacklevel=caller_level(),
+        "numpy.random.default_rng()."
     )
 
 

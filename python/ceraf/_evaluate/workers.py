@@ -1,6 +1,5 @@
 """Reads the `workers` argument, and picks the evaluator for a run."""
 
-import threading
 from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
@@ -17,6 +16,7 @@ from ceraf._evaluate.objective import Objective
 from ceraf._evaluate.tasks import Give
 from ceraf._evaluate.transport import is_generator, warn_of_copied_generator
 from ceraf._problem.compiled import Pointer, as_native
+from ceraf._problem.timeouts import call_within
 
 if TYPE_CHECKING:
     from ceraf._evaluate.parallel import Pool
@@ -76,16 +76,9 @@ class Workers:
         function()
         owner = getattr(self.pool, "__self__", self.pool)
         client = getattr(owner, "_client", owner)  # of `Client.get_executor()`
-        if not _is_dask(client):
-            return
-
-        def call() -> None:
+        if _is_dask(client):
             with suppress(Exception):  # the cluster may be gone
-                client.run(function, on_error="ignore")
-
-        thread = threading.Thread(target=call, daemon=True)
-        thread.start()
-        thread.join(_CLUSTER_SECONDS)
+                call_within(_CLUSTER_SECONDS, lambda: client.run(function, on_error="ignore"))
 
     def _open_pool(self, objective: Objective) -> "Pool":
         if self.pool is None and not isinstance(objective.fun, Pointer):

@@ -7,7 +7,7 @@ from typing import Any, Literal, cast
 
 from numpy.typing import ArrayLike
 
-from ceraf._api.call import as_tuple, optimize
+from ceraf._api.call import Call, as_tuple
 from ceraf._api.keywords import Keywords, done_by
 from ceraf._checks import flag, refusal
 from ceraf._fit.data.datasets import Data
@@ -25,7 +25,6 @@ from ceraf._problem.bounds import (
 )
 from ceraf._problem.compiled import as_pointer, is_built_in
 from ceraf._problem.constraints import read_constraints
-from ceraf._problem.equalities import Equalities
 from ceraf._problem.names import ByKeyword, Names, check_signature, takes_keywords
 from ceraf._problem.outcome import Outcome
 from ceraf._problem.types import (
@@ -128,23 +127,20 @@ def _run(fun: Any, bounds: BoundsLike, keywords: Keywords, squares: Squares) -> 
     """Reads the problem once, for this run and for the refits that the `Fit` may ask for."""
     from ceraf._fit.refit import LocalFit  # slow to import
 
-    variables, names = read_bounds(bounds, keywords.integrality, keywords.log_scale)
-    by_name = names if isinstance(bounds, Mapping) else None
-    given = read_constraints(keywords.constraints, len(variables), by_name)
-    equalities = Equalities.of_fit(variables, names, keywords.x0, keywords.timeout)
-    constraints: Any = equalities.widened(given)
-    keywords = replace(keywords, constraints=constraints)
+    call = Call(bounds, keywords, loss=squares.loss, labels=squares.names)
+    variables, names = call.problem.variables, call.problem.names
+    constraints: Any = call.problem.constraints
     if as_pointer(fun) or is_built_in(fun) or hasattr(type(fun), "_for_run"):
         raise TypeError(refusal("residuals", "be a Python function", fun))
     if not callable(fun):
         raise TypeError(refusal("fun", "be callable", fun))
-    if by_name is not None and not squares.misfit:
+    if names.names and not squares.misfit:
         check_signature("fun", fun, *as_tuple(keywords.args), **dict.fromkeys(names.names))
-        fun = ByKeyword(fun, by_name)
+        fun = ByKeyword(fun, names)
     fun = Residuals(fun, is_open(variables))
     logs = [variable["log"] for variable in variables]
-    refit = LocalFit(fun, squares.loss, replace(keywords, log_scale=logs))
-    return cast(Fit, optimize(fun, bounds, keywords, squares=replace(squares, refit=refit)))
+    refit = LocalFit(fun, squares.loss, replace(keywords, log_scale=logs, constraints=constraints))
+    return cast(Fit, call.solve(fun, replace(squares, refit=refit)))
 
 
 @public

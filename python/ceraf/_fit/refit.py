@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from ceraf import _core
-from ceraf._api.call import optimize
+from ceraf._api.call import Call
 from ceraf._api.keywords import Keywords
 from ceraf._checks import Floats
-from ceraf._fit.squares import Squares
 from ceraf._result.fields import Stop
+from ceraf._run.driver import AllFailedWarning
 
 # In calls for each free parameter and two more. A descent from nearby mostly ends within the first
 # budget; one that does not goes on from its best point with the next.
@@ -48,13 +48,13 @@ class LocalFit:
             asynchronous=False,
             batch_size=None,
         )
-        squares = Squares({**self.loss, "is_deviance": False})  # its Hessian would cost calls
+        loss = self.loss | {"is_deviance": False}  # its Hessian would cost calls
         size = 2 + int(np.sum(bounds[:, 0] < bounds[:, 1]))
         for tries, budget in enumerate(_BUDGETS, start=1):
             limited = replace(keywords, x0=np.array(starts), max_evals=budget * size)
             with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", r"All \d+ calls")  # so a profile finds an edge
-                found = optimize(self.fun, bounds, limited, squares=squares)
+                warnings.simplefilter("ignore", AllFailedWarning)  # so a profile finds an edge
+                found = Call(bounds, limited, loss=loss).solve(self.fun)
             is_hopeless = tries > 1 and not math.isfinite(found.fun)
             if found.best_hits or found.stop is Stop.EXHAUSTED or is_hopeless:
                 break

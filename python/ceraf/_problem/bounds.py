@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ceraf import _core
-from ceraf._checks import first_items, flag, is_real, one_each, real_array, refusal
-from ceraf._notes import caller_level
+from ceraf._checks import Floats, first_items, flag, is_real, one_each, real_array, refusal
+from ceraf._notes import warn
 from ceraf._problem.names import Names
 from ceraf._problem.points import by_label, in_order
 from ceraf._problem.types import BoundsLike
@@ -51,8 +50,13 @@ def bounds_or_open(bounds: BoundsLike | None, x0: Any) -> BoundsLike:
     return [(None, None)] * (shape[-1] if shape else 1)
 
 
+def ends_of(variables: list[_core._Variable]) -> Floats:
+    """A row of the lower bounds, and one of the upper bounds."""
+    return np.array([(v["lower"], v["upper"]) for v in variables]).T
+
+
 def is_open(variables: list[_core._Variable]) -> bool:
-    return any(math.isinf(v["lower"]) or math.isinf(v["upper"]) for v in variables)
+    return any(math.isinf(v["upper"] - v["lower"]) for v in variables)
 
 
 def _is_number(item: object) -> bool:
@@ -98,7 +102,7 @@ def check_not_scipys_form(bounds: Any) -> None:
     if is_reversed or is_spelt_as_scipys or (all if is_spelt_as_ours else any)(is_fixed):
         first, second = (f"{side[0]:g} to {side[1]:g}" for side in sides)
         text = f"These bounds mean {first} for the first parameter and {second} for the second."
-        warnings.warn(f"{text} {advice}.", RuntimeWarning, caller_level())
+        warn(f"{text} {advice}.")
 
 
 def _keys(bounds: object) -> tuple[str, ...]:

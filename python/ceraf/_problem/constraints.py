@@ -20,7 +20,7 @@ _ROUNDING = 1e-15  # of a sum of a few decimals, as a share of its terms
 _KINDS = "a callable g with g(x) <= 0, or scipy's LinearConstraint, NonlinearConstraint or dict"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Constraint:
     """The core calls `fun(x, *args)`, and makes a value that must be <= 0 of each finite limit."""
 
@@ -28,9 +28,9 @@ class Constraint:
     fun: Callable[..., object]
     args: tuple[object, ...]
     # A single limit serves for all values.
-    lower: list[float]
-    upper: list[float]
-    hard: list[bool]
+    lower: Floats
+    upper: Floats
+    hard: NDArray[np.bool_]
     matrix: Any = None  # of a linear one, dense or sparse
 
     def to_values(self, returned: object) -> Floats:
@@ -42,24 +42,18 @@ class Constraint:
     def holds(self, x: Floats) -> NDArray[np.bool_]:
         """For each of its values."""
         values = self.at(x)
-        return (np.array(self.lower) <= values) & (values <= np.array(self.upper))
+        return (self.lower <= values) & (values <= self.upper)
 
-    def widened(self, tolerance: float | Floats) -> "Constraint":
-        """With a band around each equality."""
-        lower, upper = np.array(self.lower), np.array(self.upper)
-        slack = np.where(lower == upper, tolerance, 0.0)
-        lower, upper, hard = np.broadcast_arrays(lower - slack, upper + slack, self.hard)
-        return replace(self, lower=lower.tolist(), upper=upper.tolist(), hard=hard.tolist())
+    def relaxed(self, below: Floats, above: Floats) -> "Constraint":
+        lower, upper, hard = np.broadcast_arrays(self.lower - below, self.upper + above, self.hard)
+        return replace(self, lower=lower, upper=upper, hard=hard)
 
     def allowing_rounding(self, sizes: Floats) -> "Constraint":
         """Steps of 0.1 and 0.2 must meet a limit of 0.3. `sizes` is 0 for other variables."""
         if self.matrix is None or not sizes.any():
             return self
-        terms = _product(abs(self.matrix), sizes)
-        lower, upper, hard, _ = np.broadcast_arrays(self.lower, self.upper, self.hard, terms)
-        slack = [np.where(terms, _ROUNDING * (terms + np.abs(end)), 0) for end in (lower, upper)]
-        lower, upper = lower - slack[0], upper + slack[1]
-        return replace(self, lower=lower.tolist(), upper=upper.tolist(), hard=hard.tolist())
+        terms, ends = _product(abs(self.matrix), sizes), np.abs([self.lower, self.upper])
+        return self.relaxed(*np.where(terms, _ROUNDING * (terms + ends), 0))
 
     def gradients(self) -> list[list[tuple[int, float]]]:
         """For a linear one: the nonzero slopes, by variable, of each of the core's values."""
@@ -146,7 +140,7 @@ def _constraint(name: str, item: Any, variables: int, keywords: Names | None) ->
         if keywords is not None:
             check_signature(name, item, **dict.fromkeys(keywords.names))
             item = ByKeyword(item, keywords)
-        return Constraint(name, item, (), [-np.inf], [0.0], [False])
+        return Constraint(name, item, (), *_limits(name, -np.inf, 0.0))
     raise TypeError(refusal(name, f"be {_KINDS}", item))
 
 
@@ -166,7 +160,7 @@ def _product(matrix: Any, x: Floats) -> Floats:
 
 def _limits(
     name: str, lb: object, ub: object, keep_feasible: object = False
-) -> tuple[list[float], list[float], list[bool]]:
+) -> tuple[Floats, Floats, NDArray[np.bool_]]:
     """The lower limits, the upper ones and whether each is hard, all of one length."""
     hard = real_array(f"{name}.keep_feasible", "be true or false", keep_feasible).ravel() != 0
     lower = real_array(f"{name}.lb", "be real numbers", lb).ravel()
@@ -179,4 +173,4 @@ def _limits(
     if len(hard) != len(lower) and 1 not in (len(hard), len(lower)):
         raise ValueError(refusal(f"{name}.keep_feasible", "match lb and ub", keep_feasible))
     lower, upper, hard = np.broadcast_arrays(lower, upper, hard)
-    return lower.tolist(), upper.tolist(), hard.tolist()
+    return lower, upper, hard

@@ -16,9 +16,10 @@ from numpy.typing import ArrayLike
 
 from ceraf import _core
 from ceraf._checks import Floats, refusal, seconds, whole
-from ceraf._problem.bounds import read_bounds
+from ceraf._problem.bounds import ends_of, read_bounds
 from ceraf._problem.names import Names
 from ceraf._problem.outcome import Outcome
+from ceraf._problem.problem import Problem
 from ceraf._programs.arguments import for_fresh_folder
 from ceraf._programs.files import read_all
 from ceraf._programs.kept import Kept
@@ -110,11 +111,10 @@ class Command:
             values, names = point.tolist(), Names((False,) * len(point))
         return self._program(names, [[value] for value in values], self._timeout).run(values)
 
-    def _for_run(self, setup: _core._Setup, timeout: float | None) -> Program:
+    def _for_run(self, problem: Problem, timeout: float | None) -> Program:
         """With at most this time limit."""
-        names = Names.of(setup)
-        ends = _finite_ends(setup["variables"])
-        extremes: list[Any] = list(zip(*map(names.values, ends.T), strict=True))
+        names, ends = problem.names, _finite_ends(problem.variables)
+        extremes: list[Any] = list(zip(*map(names.values, ends), strict=True))
         for index, name in enumerate(names.names):
             extremes[index] = names.choices.get(name, extremes[index])
         limit = min(filter(None, (timeout, self._timeout)), default=None)
@@ -126,7 +126,7 @@ class Command:
         first = Template.parse(self._words[0], names.names, None)
         if any(place.index >= len(variables) for place in first.placeholders):
             return None  # that mistake has a message of its own
-        lowest = names.values(_finite_ends(variables)[:, 0])
+        lowest = names.values(_finite_ends(variables)[0])
         program = first.fill(as_arguments(lowest, names))
         is_copied = any(Path(program).is_relative_to(item.place) for item in self._files)
         return None if is_copied or shutil.which(program) else program
@@ -150,10 +150,10 @@ class Command:
         return program
 
 
-def _finite_ends(variables: Sequence[_core._Variable]) -> Floats:
-    """A row for each variable. An open side has no extreme, so a value near 0 stands in."""
-    ends = np.array([(variable["lower"], variable["upper"]) for variable in variables])
-    near_zero = np.clip(0.0, *ends.T)[:, np.newaxis] + [-1.0, 1.0]
+def _finite_ends(variables: list[_core._Variable]) -> Floats:
+    """As `ends_of`. An open side has no extreme, so a value near 0 stands in."""
+    ends = ends_of(variables)
+    near_zero = np.clip(0.0, *ends) + np.array([[-1.0], [1.0]])
     return np.where(np.isfinite(ends), ends, near_zero)
 
 

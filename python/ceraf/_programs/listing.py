@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ceraf._checks import refusal
-from ceraf._notes import caller_level
+from ceraf._notes import warn
 
 
 class Listed(NamedTuple):
@@ -81,6 +80,6 @@ class Tree:
                 self._add_file(item)
             elif any(path.is_relative_to(real) for path in above):
                 text = f"{source} leads to a folder that holds it, and is left out of files."
-                warnings.warn(text, RuntimeWarning, caller_level())
+                warn(text)
             elif source.is_dir():
                 self._add_folder(item, top, above)

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import difflib
 import re
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from ceraf._notes import caller_level
+from ceraf._notes import warn
 from ceraf._programs.program import Program
 from ceraf._programs.template import BRACES, Template
 
@@ -43,12 +42,12 @@ def review(
                 + "".join(hints)
             )
     for source, word, name in slips:
-        _warn(f"{source} has {{{word}}}, which is no variable and stays. Is it {{{name}}}?")
+        warn(f"{source} has {{{word}}}, which is no variable and stays. Is it {{{name}}}?")
     for source, template, _ in sources[len(program.arguments) :]:
         numbered = [place for place in template.placeholders if place.is_numbered]
         if 0 < len(numbered) < len(template.placeholders):
             text, name = numbered[0].text, names[numbered[0].index]
-            _warn(f"{source} has {text}, which becomes {name}. Write {{{text}}} to keep it.")
+            warn(f"{source} has {text}, which becomes {name}. Write {{{text}}} to keep it.")
 
 
 def check_formats(argument: Template) -> None:
@@ -95,7 +94,3 @@ def _slips(names: Sequence[str], texts: dict[str, str]) -> list[tuple[str, str, 
             if alike and not any(outside.search(other) for other in texts.values()):
                 slips.append((source, word, by_lower_case[alike[0]]))
     return slips
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, RuntimeWarning, caller_level())

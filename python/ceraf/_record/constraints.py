@@ -3,24 +3,23 @@
 The latter come first, and are computed anew, since the user may have changed or added some.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ceraf import _core
 from ceraf._checks import Floats
+from ceraf._evaluate.objective import Replies
 from ceraf._problem.outcome import in_full
-
-Replies = list["_core._Reply"]
 
 # The same constraint with another limit or scale puts the points in the same order.
 _SAME_ORDER = 0.999
 _LEAST_TO_ORDER = 3
 
 
-def with_todays(recorded: Replies, add_constraints: Callable[[Replies], Replies]) -> Replies:
+def with_current_constraints(
+    recorded: Replies, add_constraints: Callable[[Replies], Replies]
+) -> Replies:
     """`add_constraints` gives replies the values of the run's separate constraints."""
     old = [in_full(reply) for reply in recorded]
     new = [in_full(reply) for reply in add_constraints([_with(reply, None) for reply in old])]

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import os
-import warnings
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ceraf import _core
 from ceraf._checks import Floats, real_array, refusal
-from ceraf._notes import caller_level
+from ceraf._evaluate.objective import Objective
+from ceraf._notes import warn
 from ceraf._problem.names import Names
 from ceraf._problem.outcome import in_full, to_replies
 from ceraf._problem.points import by_label, in_order, read_points, rows_of
-from ceraf._problem.values import nearest_taken, step_of
+from ceraf._problem.problem import Problem
+from ceraf._record.constraints import with_current_constraints
+from ceraf._store.checkpoint import add_notes
 
 
 @dataclass(frozen=True)
@@ -27,8 +29,15 @@ class Known:
     replies: list[_core._Reply]
     is_record: bool = False  # the replies may hold the values of separate constraints too
 
-    def for_core(self) -> list[tuple[list[float], _core._Reply]]:
-        return list(zip(self.points.tolist(), self.replies, strict=True))
+    def start_run(self, problem: Problem, objective: Objective | None = None) -> _core.Run:
+        """The objective's constraints are called at the points only now, for a run that is new."""
+        replies = self.replies
+        if objective is not None and problem.constraints:
+            add = partial(objective.add_constraints, self.points)
+            replies = with_current_constraints(replies, add) if self.is_record else add(replies)
+        run = _core.Run(problem.setup, list(zip(self.points.tolist(), replies, strict=True)))
+        add_notes(run, known=self.checksum)
+        return run
 
     def calls(self) -> Floats:
         """A row for each, of its variables and its value."""
@@ -45,9 +54,9 @@ def as_key(call: Floats) -> str:
     return " ".join(f"{number + 0.0:.12g}" for number in call.tolist())
 
 
-def read_known(known: Any, setup: _core._Setup) -> Known:
+def read_known(known: Any, problem: Problem) -> Known:
     """The calls that the bounds allow."""
-    names = Names.of(setup)
+    names = problem.names
     if known is None:
         return Known(np.empty((0, len(names.integer))), [])
     lines = None
@@ -59,11 +68,11 @@ def read_known(known: Any, setup: _core._Setup) -> Known:
         rule = "be the path of a record, a table of calls, or a pair (points, values)"
         raise TypeError(refusal("known", rule, known))
 
-    points, is_taken = nearest_taken(calls.points, setup["variables"])
-    allowed = is_taken.all(axis=1)
+    points, is_allowed = problem.nearest_allowed(calls.points)
+    allowed = is_allowed.all(axis=1)
     if not allowed.all():
         first = np.argmin(allowed)
-        _warn(
+        warn(
             f"{np.sum(~allowed)} of the {len(points)} known points are left out, first "
             f"{f'row {first}' if lines is None else f'line {lines[first]}'}: they lie outside the "
             "bounds or the options, or between whole numbers or steps."
@@ -72,19 +81,19 @@ def read_known(known: Any, setup: _core._Setup) -> Known:
     return replace(calls, points=points[allowed], replies=replies)
 
 
-def own_point(point: Any, setup: _core._Setup) -> list[float]:
+def own_point(point: Any, problem: Problem) -> list[float]:
     """One point in any form that `x0` takes."""
-    names, variables = Names.of(setup), setup["variables"]
+    names, variables = problem.names, problem.variables
     given, *others = read_points("point", point, names)
     if others:
         raise ValueError(f"point must be one point; got {1 + len(others)}")
-    (values,), (is_taken,) = nearest_taken(np.array([given]), variables)
+    (values,), (is_allowed,) = problem.nearest_allowed(np.array([given]))
     for key, variable, x, is_good in zip(
-        names.names or range(len(given)), variables, given, is_taken, strict=True
+        names.names or range(len(given)), variables, given, is_allowed, strict=True
     ):
         if not is_good:
             kind = "be a whole number" if variable["integer"] else "lie"
-            kind = f"be on a step of {step_of(variable)}" if variable["grid"] else kind
+            kind = f"be on a step of {variable['grid'][1]}" if variable["grid"] else kind
             rule = f"{kind} within its bounds {variable['lower'], variable['upper']}"
             raise ValueError(refusal(f"point[{key!r}]", rule, x))
     return list(map(float, values))
@@ -97,7 +106,7 @@ def _from_record(known: Any, names: Names) -> tuple[Known, list[int] | None]:
     recorded = (reading.read_file if is_file else reading.read_frame)(known, names)
     _warn_of_strangers(recorded.strangers)
     for note in recorded.table.notes:
-        _warn(f"{recorded.table.path}: {note}.")
+        warn(f"{recorded.table.path}: {note}.")
     points = np.reshape([row.x for row in recorded.rows], (-1, len(names.integer)))
     calls = Known(points, [row.reply() for row in recorded.rows], is_record=True)
     return calls, recorded.table.lines if is_file else None
@@ -177,11 +186,7 @@ def _is_record_of_numbered(table: Any, count: int) -> bool:
 
 def _warn_of_strangers(columns: list[str]) -> None:
     if columns:
-        _warn(
+        warn(
             f"known has columns for {columns}, which are no variables of this run. Its calls are "
             "used as if those made no difference."
         )
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, RuntimeWarning, stacklevel=caller_level())

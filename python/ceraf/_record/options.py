@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
@@ -14,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ceraf._checks import Floats
-from ceraf._notes import caller_level
+from ceraf._notes import warn
 from ceraf._problem.names import as_cell
 from ceraf._problem.variables import Option
 from ceraf._tables.numbers import readings
@@ -52,7 +51,7 @@ def positions(name: str, options: Sequence[Option], cells: Sequence[Any]) -> Flo
         for at in found:
             if options[at] == cell or (options[at] is None and not isinstance(cell, str)):
                 taken = f"It is taken for {options[at]!r}."
-                warnings.warn(f"{text} {taken}", RuntimeWarning, caller_level())
+                warn(f"{text} {taken}")
                 return at
         raise ValueError(text)
 
@@ -69,7 +68,7 @@ def warn_if_merged(path: str, name: str, options: Sequence[Option], found: Float
                 f"{path} is not as ceraf wrote it, and a spreadsheet may have merged the options "
                 f"{_listed(options, group)} of {name}. Each is taken as it is spelt now."
             )
-            return warnings.warn(text, RuntimeWarning, caller_level())
+            return warn(text)
 
 
 def _by_look(options: Sequence[Option]) -> dict[_Look, set[int]]:

@@ -21,10 +21,9 @@ import numpy as np
 from ceraf import _core
 from ceraf._checks import Floats
 from ceraf._evaluate.objective import Objective, Replies
-from ceraf._problem.names import Names
 from ceraf._problem.outcome import in_full
 from ceraf._problem.outputs import from_json
-from ceraf._problem.values import nearest_taken
+from ceraf._problem.problem import Problem
 from ceraf._record import resaved
 from ceraf._record.columns import DONE, FAILED, TIMEOUT, Columns
 from ceraf._record.reading import Row
@@ -36,12 +35,17 @@ from ceraf._store.locks import lock_open_file
 
 class Recorder:
     def __init__(
-        self, path: str, run: _core.Run, objective: Objective, saver: checkpoint.Autosave | None
+        self,
+        path: str,
+        run: _core.Run,
+        problem: Problem,
+        objective: Objective,
+        saver: checkpoint.Autosave | None,
     ) -> None:
         """Takes up the run's own record, or starts one."""
-        self._path, self._run, self._layout = path, run, Layout(Columns(Names.of(run.setup)))
+        self._path, self._run, self._layout = path, run, Layout(Columns(problem.names))
         self._header_end = 0
-        self._saver = saver
+        self._problem, self._saver = problem, saver
         if os.path.exists(path) and not os.path.isfile(path):
             raise ValueError(f"record must be the path of a regular file; got {path!r}")
         self._file = self._open()
@@ -142,10 +146,8 @@ class Recorder:
             self._restore()
             end, ahead = self._read()
         # A fit needs the residuals, which the record lacks, so it makes those calls again.
-        if ahead and self._run.setup["loss"] is None:
-            points, _ = nearest_taken(
-                np.array([row.x for row, _ in ahead]), self._run.setup["variables"]
-            )
+        if ahead and not self._problem.is_fit:
+            points, _ = self._problem.nearest_allowed(np.array([row.x for row, _ in ahead]))
             replies = [row.reply() for row, _ in ahead]
             replay(self._run, list(zip(points, replies, strict=True)), objective)
             end = ahead[-1][1]
@@ -158,7 +160,7 @@ class Recorder:
     def _restore(self) -> None:
         """Rows can be added only to a file in our own form."""
         try:
-            recorded = resaved.read_own(self._path, self._run)
+            recorded = resaved.read_own(self._path, self._run, self._problem)
         except ValueError as error:
             cause = f" ({error})" if self._run.nfev else ""
             raise FileExistsError(

@@ -8,8 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ceraf import _core
-from ceraf._problem.names import Names
-from ceraf._problem.values import nearest_taken
+from ceraf._problem.problem import Problem
 from ceraf._record.reading import Recorded, Row, read_file
 from ceraf._store import checkpoint
 
@@ -21,17 +20,17 @@ def signature(row: Row) -> list[float]:
     return [row.call, round(np.nan_to_num(row.seconds).item(), 9), *row.x.tolist()]
 
 
-def read_own(path: str, run: _core.Run) -> Recorded:
+def read_own(path: str, run: _core.Run, problem: Problem) -> Recorded:
     """With its rows in the order of their calls. Raises `ValueError` for any other file."""
     if checkpoint.get_note(run, "record") is None:
         raise ValueError("this run has no record yet")
-    recorded = read_file(path, Names.of(run.setup))
+    recorded = read_file(path, problem.names)
     if recorded.table.sheet is not None:
         raise ValueError("it is a workbook, and a record is CSV")
     rows = sorted(recorded.rows, key=lambda row: row.call)
     if recorded.strangers or not rows or len({row.call for row in rows} - {0}) < len(rows):
         raise ValueError("it has other columns, or rows without a number of their own")
-    points, allowed = nearest_taken(np.array([row.x for row in rows]), run.setup["variables"])
+    points, allowed = problem.nearest_allowed(np.array([row.x for row in rows]))
     rows = [replace(row, x=x) for row, x in zip(rows, points, strict=True)]
     if not (allowed.all() and _are_own(rows, run)):
         raise ValueError("it has another run's calls")

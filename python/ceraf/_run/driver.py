@@ -2,22 +2,22 @@
 
 import math
 import time
-import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ceraf import _core, _interrupts
-from ceraf._checks import Floats, flag, refusal
+from ceraf._checks import Floats
 from ceraf._evaluate.evaluators import Evaluator
 from ceraf._evaluate.objective import Objective
 from ceraf._evaluate.workers import Workers
-from ceraf._notes import add_note, caller_level
+from ceraf._notes import add_note, warn
 from ceraf._problem.compiled import Pointer, swallowed_exceptions_raised
 from ceraf._problem.names import Names
+from ceraf._problem.problem import Problem
 from ceraf._public import public
 from ceraf._result.fields import HasParams, Stop, names_of
 from ceraf._result.result import Result
@@ -30,6 +30,10 @@ from ceraf._store.checkpoint import Autosave
 
 _TICK_SECONDS = 0.1  # between looks at the progress bar and the checkpoint
 _FAILURES_TO_WARN = 24  # so many at the start are more likely a mistake than bad luck
+
+
+class AllFailedWarning(RuntimeWarning):
+    """Every call so far has failed."""
 
 
 @public
@@ -48,35 +52,26 @@ class State(HasParams):
 Callback = Callable[[State], object]
 
 
-class Observers(NamedTuple):
-    callback: Callback | None
-    progress: bool | None
-
-    @classmethod
-    def checked(cls, callback: Callback | None, progress: object) -> "Observers":
-        if callback is not None and not callable(callback):
-            raise TypeError(refusal("callback", "be callable", callback))
-        return cls(callback, None if progress is None else flag("progress", progress))
-
-
 def drive(
     run: _core.Run,
+    problem: Problem,
     objective: Objective,
     workers: Workers,
     limits: Limits,
-    observers: Observers,
     files: RunFiles,
+    callback: Callback | None,
+    progress: bool | None,
     complete: Callable[[_core.Run, Result], Result],
 ) -> Result:
     """`complete` adds to the result what only the caller knows."""
-    callback, progress = observers
     deadline = time.monotonic() + (limits.max_time or math.inf)
-    limits.impose(run)
+    calls = limits.calls(problem)
+    run.set_limits(calls, limits.target, not limits.has_budget and limits.target is None)
     stop = None
     try:
         # Closed in reverse: the evaluator hands in its last values before the last save.
         with _interrupts.Caught(), ExitStack() as stack:
-            bar = stack.enter_context(Progress(progress, limits.calls(run.setup), limits.max_time))
+            bar = stack.enter_context(Progress(progress, calls, limits.max_time))
             if files.keeper is not None:
                 stack.enter_context(files.keeper)
             if (program := objective.program) is not None:
@@ -86,18 +81,18 @@ def drive(
                 saver = None if files.saver is None else stack.enter_context(files.saver)
             if isinstance(objective.fun, Pointer):
                 stack.enter_context(swallowed_exceptions_raised())
-            evaluator = workers.evaluator(run, objective, saver is not None, files.giver(run))
+            evaluator = workers.evaluator(run, objective, saver is not None, files.give)
             stack.push(lambda kind, *_: evaluator.close(failed=kind is not None))
             stack.callback(_interrupts.hold)
             stop = _loop(run, evaluator, objective.names, deadline, callback, bar, saver)
-        warn_of_luck(run)
-        return complete(run, result_of(run, stop, limits))
+        warn_of_luck(run, problem)
+        return complete(run, result_of(run, problem, stop, limits))
     except BaseException as error:
         if isinstance(error, KeyboardInterrupt | _interrupts.Terminated):
             stop = Stop.INTERRUPTED
         elif stop is None or not isinstance(error, Warning):  # one after the end changes nothing
             stop = Stop.ERROR
-        result = result_of(run, stop, limits)
+        result = result_of(run, problem, stop, limits)
         with suppress(Exception), np.errstate(all="ignore"):  # this may be what has just raised
             result = complete(run, result)
         _attach(error, result)
@@ -130,7 +125,7 @@ def _loop(
         if not warned and run.nfail == run.nfev >= _FAILURES_TO_WARN:
             warned = True
             text = f"All {run.nfev} calls so far have failed, the first with "
-            warnings.warn(f"{text}{run.summary()['first_failure']}", RuntimeWarning, caller_level())
+            warn(f"{text}{run.summary()['first_failure']}", AllFailedWarning)
         if callback is not None and run.nit != nit:
             nit = run.nit
             if _asks_to_stop(callback, run, names):

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable
+import os
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING
 
@@ -11,69 +10,63 @@ from ceraf import _core
 from ceraf._checks import refusal
 from ceraf._evaluate.objective import Objective
 from ceraf._evaluate.tasks import Give
-from ceraf._notes import caller_level
+from ceraf._problem.problem import Problem
+from ceraf._record.known import Known
+from ceraf._run.resumed import check_same, compare_inputs
 from ceraf._store import checkpoint
 from ceraf._store.checkpoint import Autosave, Path
 from ceraf._store.locks import WriteLock, lock_path
 
 if TYPE_CHECKING:
-    from ceraf._record.recorder import Recorder
     from ceraf._run.keeper import Keeper
-
-_MOST_NAMES = 10
 
 
 class RunFiles:
-    """They belong to the run for the length of a `with` block."""
+    """They belong to the run until `held` is closed."""
 
-    def __init__(self, saved: Path | None, record: Path | None) -> None:
+    give: Give  # hands replies to the run, by way of the files that are open
+
+    def __init__(self, saved: Path | None, record: Path | None, held: ExitStack) -> None:
         self._checkpoint = None if saved is None else checkpoint.resolve("checkpoint", saved)
         self._record = None if record is None else checkpoint.resolve("record", record)
         if self._record is not None and self._record == self._checkpoint:
             raise ValueError(refusal("record", "be another file than the checkpoint", record))
+        for path, kind in ((self._checkpoint, "checkpoint"), (self._record, "record")):
+            if path is not None:
+                held.enter_context(WriteLock(path, kind))
         self.saver: Autosave | None = None
         self.keeper: Keeper | None = None
-        self._recorder: Recorder | None = None
-        self._held = ExitStack()
-
-    def __enter__(self) -> RunFiles:
-        with ExitStack() as locks:
-            for path, kind in ((self._checkpoint, "checkpoint"), (self._record, "record")):
-                if path is not None:
-                    locks.enter_context(WriteLock(path, kind))
-            self._held = locks.pop_all()
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self._held.close()
+        self._held = held
 
     def resume_or_start(
-        self,
-        setup: _core._Setup,
-        start: Callable[[], _core.Run],
-        objective: Objective,
-        adopt: list[str],
+        self, problem: Problem, known: Known, objective: Objective, adopt: list[str]
     ) -> _core.Run:
-        if self._checkpoint is None:
-            return start()
-        constraints = len(objective.constraints)
-        run = checkpoint.resume_or_start(self._checkpoint, setup, start, constraints, adopt)
-        if objective.program is not None:
-            own = {*filter(None, (self._checkpoint, self._record))}
-            own |= set(map(lock_path, own))
-            _compare_inputs(run, objective.program.digests(except_for=own), self._checkpoint)
-        self.saver = Autosave(self._checkpoint, run)
+        path = self._checkpoint
+        if path is not None and os.path.exists(path):
+            run = checkpoint.parse(path, checkpoint.read(path))
+            check_same(run, problem, adopt, path)
+        else:
+            run = known.start_run(problem, objective)
+        self.give = lambda ids, points, replies: run.give(ids, replies)
+        if path is not None:
+            checkpoint.add_notes(run, constraints=len(problem.constraints), asked=False)
+            if objective.program is not None:
+                own = {*filter(None, (path, self._record))}
+                own |= set(map(lock_path, own))
+                compare_inputs(run, objective.program.digests(except_for=own), path)
+            self.saver = Autosave(path, run)
         return run
 
-    def open_record(self, run: _core.Run, objective: Objective) -> None:
+    def open_record(self, run: _core.Run, problem: Problem, objective: Objective) -> None:
         """The run gets the calls that the record holds and the checkpoint lacks."""
         if self._record is not None:
             from ceraf._record.recorder import Recorder  # slow to import
 
-            self._recorder = Recorder(self._record, run, objective, self.saver)
-            self._held.callback(self._recorder.close)
+            recorder = Recorder(self._record, run, problem, objective, self.saver)
+            self._held.callback(recorder.close)
+            self.give = recorder.give
             if self.saver is not None:
-                self.saver.before_save = self._recorder.sync
+                self.saver.before_save = recorder.sync
 
     def open_keep(self, run: _core.Run, objective: Objective, workers: int) -> None:
         if (kept := objective.kept) is not None:
@@ -82,26 +75,5 @@ class RunFiles:
             with suppress(OSError):  # the keeper says what is wrong
                 kept.path.parent.mkdir(parents=True, exist_ok=True)
             self._held.enter_context(WriteLock(str(kept.path), "folder for keep"))
-            self.keeper = Keeper(kept, run, workers, self.giver(run))
-
-    def giver(self, run: _core.Run) -> Give:
-        if self.keeper is not None:
-            return self.keeper.give
-        if self._recorder is not None:
-            return self._recorder.give
-        return lambda ids, points, replies: run.give(ids, replies)
-
-
-def _compare_inputs(run: _core.Run, digests: dict[str, str], path: str) -> None:
-    """A warning and no refusal, since the edit may be what mends a crash."""
-    stored = checkpoint.get_note(run, "files")
-    if isinstance(stored, dict) and stored != digests:
-        changed = [name for name in stored | digests if stored.get(name) != digests.get(name)]
-        warnings.warn(
-            f"{', '.join(changed[:_MOST_NAMES])} changed since the checkpoint {path} was saved. "
-            "The run goes on from the values of the old files; if those no longer hold, start a "
-            "new one.",
-            RuntimeWarning,
-            caller_level(),
-        )
-    checkpoint.add_notes(run, files=digests)
+            self.keeper = Keeper(kept, run, workers, self.give)
+            self.give = self.keeper.give

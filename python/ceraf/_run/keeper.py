@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import warnings
 from collections import deque
 from contextlib import suppress
 
@@ -14,7 +13,7 @@ from ceraf import _core
 from ceraf._checks import Floats
 from ceraf._evaluate.objective import Replies
 from ceraf._evaluate.tasks import Give
-from ceraf._notes import caller_level
+from ceraf._notes import warn
 from ceraf._problem.outcome import in_full
 from ceraf._programs.calls import remove
 from ceraf._programs.kept import Kept, name_of, point_name
@@ -64,7 +63,7 @@ class Keeper:
                 self._kept.path.rmdir()
         if (reason := self._why_not_kept()) is not None:
             text = f"{self._kept.path} does not hold the files of the best call: {reason}."
-            warnings.warn(text, RuntimeWarning, caller_level())
+            warn(text)
 
     def give(self, ids: list[int], points: Floats, replies: Replies) -> None:
         for ticket, x, reply in zip(ids, points, replies, strict=True):

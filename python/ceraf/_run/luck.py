@@ -10,8 +10,7 @@ import numpy as np
 from ceraf import _core
 from ceraf._checks import Floats
 from ceraf._notes import caller_level
-from ceraf._problem.setup import free_variables
-from ceraf._problem.values import step_of
+from ceraf._problem.problem import Problem
 
 _MOST_CALLS, _MOST_AXES = 2000, 6  # which bounds the time that this takes
 _LEAST_DIFFERENCES = 20
@@ -21,9 +20,8 @@ _THIRD_DIFFERENCE = 2.3  # the median size of one, in standard deviations of the
 _CONTENDERS = 5  # luck matters if noise could reorder this many of the best calls
 
 
-def warn_of_luck(run: _core.Run) -> None:
-    setup = run.setup
-    variables, free = setup["variables"], free_variables(setup)
+def warn_of_luck(run: _core.Run, problem: Problem) -> None:
+    setup, variables, free = problem.setup, problem.variables, problem.free
     if setup["noisy"] is not None or "auto" not in setup["method"]:
         return
     if not all(variables[i]["integer"] or variables[i]["grid"] for i in free):
@@ -31,7 +29,7 @@ def warn_of_luck(run: _core.Run) -> None:
     calls = run.calls(_MOST_CALLS).reshape(-1, len(variables) + 2)
     calls = calls[np.isfinite(calls[:, -2])]
     for i in free:
-        if step := step_of(variables[i]):  # so that neighbours are 1 apart
+        if step := problem.steps[i]:  # so that neighbours are 1 apart
             calls[:, i] = np.round((calls[:, i] - variables[i]["lower"]) / step)
     ordered = [i for i in free if not variables[i]["unordered"]]
     if not (noise := _white_noise(calls[:, :-2], calls[:, -2], ordered[:_MOST_AXES])):

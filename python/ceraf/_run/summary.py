@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ceraf import _core
-from ceraf._problem.names import Names
 from ceraf._problem.outputs import from_json
-from ceraf._problem.values import step_of
+from ceraf._problem.problem import Problem
 from ceraf._result.fields import History, Optimum, Stop, Zone
 from ceraf._result.result import Result
 from ceraf._run.limits import Limits
@@ -29,12 +28,12 @@ def best_of(run: _core.Run, best: _core._Point | None) -> _core._Point:
     }
 
 
-def result_of(run: _core.Run, stop: Stop, limits: Limits) -> Result:
-    setup, summary = run.setup, run.summary()
-    variables, names, best = setup["variables"], Names.of(setup), best_of(run, summary["best"])
+def result_of(run: _core.Run, problem: Problem, stop: Stop, limits: Limits) -> Result:
+    setup, summary = problem.setup, run.summary()
+    variables, names, best = problem.variables, problem.names, best_of(run, summary["best"])
     columns = len(variables) + 2
     optima = [(np.array(o["x"]), o) for o in summary["optima"]]
-    stop, success, message = verdict(stop, limits, summary, setup)
+    stop, success, message = verdict(stop, limits, summary, problem)
     return Result(
         x=np.array(best["x"]),
         fun=best["fun"],
@@ -55,11 +54,11 @@ def result_of(run: _core.Run, stop: Stop, limits: Limits) -> Result:
         first_failure=summary["first_failure"],
         episodes=summary["episodes"],
         best_hits=summary["best_hits"],
-        method=next(iter(setup["method"])),
+        method=problem.method,
         bounds=np.array([(v["lower"], v["upper"]) for v in variables]),
-        integrality=np.array([v["integer"] for v in variables]),
+        integrality=np.array(names.integer),
         log_scale=np.array([v["log"] for v in variables]),
-        _steps=np.array(list(map(step_of, variables))),
+        _steps=problem.steps.copy(),
         maximize=setup["maximize"],
         params=names.params(np.array(best["x"])),
         choices=names.choices,

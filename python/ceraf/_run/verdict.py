@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ceraf import _core
-from ceraf._problem.names import Names
+from ceraf._problem.problem import Problem
 from ceraf._result.fields import Stop
 from ceraf._run.limits import DEFAULT_CALLS_A_VARIABLE, Limits
 
@@ -33,24 +33,26 @@ _DEFAULT_BUDGET = (
 _RESOLVED_SIZES = {"de": 1e8, "sade": 1e4, "ceraf": 1e4}
 _CUT_OFF = (Stop.UNBOUNDED, Stop.CALLBACK, Stop.INTERRUPTED, Stop.ERROR)
 _SPENT = (Stop.CONVERGED, Stop.MAX_EVALS, Stop.MAX_TIME)
-# A run may be falling for ever if a variable has gone this many times its first size along an open
-# side, and the value this many times its first size below 0.
-_FAR_OUT, _FAR_BELOW = 1e4, 5.0
-# A search that has converged there clears it, unless the run is longer than this many calls a
-# variable, and the value has fallen by more than the second share since the first share of it.
-_SHORT_RUN, _EARLY_SHARE, _SAME = 500, 0.25, 1e-3
+# A run may be falling for ever if a variable has gone far along an open side, and the value far
+# below 0. Both are in multiples of their first sizes.
+_FAR_OUT = 1e4
+_FAR_BELOW = 5.0
+# A search that has converged there clears it, unless the run is long and still gains late.
+_SHORT_RUN = 500  # calls a variable
+_EARLY_SHARE = 0.25  # of the calls
+_LEAST_GAIN = 1e-3  # as a share of the value
 
 
 def verdict(
-    stop: Stop, limits: Limits, summary: _core._Summary, setup: _core._Setup
+    stop: Stop, limits: Limits, summary: _core._Summary, problem: Problem
 ) -> tuple[Stop, bool, str]:
     """The `stop`, `success` and `message` of a run."""
     best = summary["best"]
-    flaw = _flaw(best, limits.target, setup)
+    flaw = _flaw(best, limits.target, problem)
     if stop in _SPENT and best is not None and best["violation"] == 0 and summary["history"]:
         if (index := best["runaway"]) is not None:
-            return Stop.UNBOUNDED, False, _falls_for_ever(index, best["x"], setup)
-        flaw = flaw or _still_falling(best["x"], summary, setup)
+            return Stop.UNBOUNDED, False, _falls_for_ever(index, best["x"], problem)
+        flaw = flaw or _still_falling(best["x"], summary, problem)
     if stop is Stop.MAX_TIME and limits.target is not None and flaw is None:
         stop = Stop.TARGET  # within the last, unfinished batch
     if stop is Stop.MAX_EVALS and limits.max_evals is None:
@@ -62,42 +64,39 @@ def verdict(
     return stop, False, f"{flaw} {reason}"
 
 
-def _falls_for_ever(index: int, x: list[float], setup: _core._Setup) -> str:
-    trend, goal = ("rises", "maximum") if setup["maximize"] else ("falls", "minimum")
+def _falls_for_ever(index: int, x: list[float], problem: Problem) -> str:
+    trend, goal = ("rises", "maximum") if problem.sign < 0 else ("falls", "minimum")
     return (
-        f"The objective {trend} without end as {_name(index, setup)} goes to "
+        f"The objective {trend} without end as {problem.label(index)} goes to "
         f"{math.copysign(math.inf, x[index])}, so it is unbounded or has no {goal}; the "
         f"search stopped at {x[index]:.3g}. A bound or a constraint may be missing."
     )
 
 
-def _still_falling(x: list[float], summary: _core._Summary, setup: _core._Setup) -> str | None:
+def _still_falling(x: list[float], summary: _core._Summary, problem: Problem) -> str | None:
     """Along a narrow valley or an equality, floats run out long before windows do."""
     calls, values = np.array(summary["history"]).T
-    values = -values if setup["maximize"] else values
+    values = problem.sign * values
     earlier = values[calls <= max(calls[0], _EARLY_SHARE * summary["nfev"])][-1]
     is_settled = summary["optima"][0]["hits"] > 0 and (
-        summary["nfev"] < _SHORT_RUN * len(x) or earlier - values[-1] <= _SAME * abs(values[-1])
+        summary["nfev"] < _SHORT_RUN * len(x)
+        or earlier - values[-1] <= _LEAST_GAIN * abs(values[-1])
     )
     if is_settled or not values[-1] < -_FAR_BELOW * abs(values[0]):
         return None
-    guesses = np.abs(np.reshape(setup["x0"] or [0.0] * len(x), (-1, len(x)))).max(axis=0)
-    for i, (value, variable) in enumerate(zip(x, setup["variables"], strict=True)):
+    guesses = problem.guess_sizes
+    for i, (value, variable) in enumerate(zip(x, problem.variables, strict=True)):
         ahead, behind = (variable["upper"], variable["lower"])[:: 1 if value > 0 else -1]
         size = max(guesses[i] or 1.0, math.copysign(1, value) * behind)
         if math.isinf(ahead) and abs(value) > _FAR_OUT * size:
             return (
-                f"The objective was still {'rising' if setup['maximize'] else 'falling'} as "
-                f"{_name(i, setup)} went to {value:.3g}, so it may be unbounded."
+                f"The objective was still {'rising' if problem.sign < 0 else 'falling'} as "
+                f"{problem.label(i)} went to {value:.3g}, so it may be unbounded."
             )
     return None
 
 
-def _name(index: int, setup: _core._Setup) -> str:
-    return (Names.of(setup).names[index:] or [f"x[{index}]"])[0]
-
-
-def _flaw(best: _core._Point | None, target: float | None, setup: _core._Setup) -> str | None:
+def _flaw(best: _core._Point | None, target: float | None, problem: Problem) -> str | None:
     """What keeps the best point from being an answer."""
     if best is None:
         return "No call has finished."
@@ -110,22 +109,20 @@ def _flaw(best: _core._Point | None, target: float | None, setup: _core._Setup) 
     if not math.isfinite(best["fun"]):
         return "No finite value was seen at any allowed point."
     if target is None:
-        return _lack_of_resolution(best["x"], setup)
-    if (best["fun"] - target) * (-1 if setup["maximize"] else 1) > -_core.TARGET_ERRORS * best[
-        "fun_error"
-    ]:
-        too_wide = _lack_of_resolution(best["x"], setup)
+        return _lack_of_resolution(best["x"], problem)
+    if problem.sign * (best["fun"] - target) > -_core.TARGET_ERRORS * best["fun_error"]:
+        too_wide = _lack_of_resolution(best["x"], problem)
         return f"The target of {target:g} was not reached." + (f" {too_wide}" if too_wide else "")
     return None
 
 
-def _lack_of_resolution(x: list[float], setup: _core._Setup) -> str | None:
+def _lack_of_resolution(x: list[float], problem: Problem) -> str | None:
     """The paper's methods measure in shares of the bounds, however wide those are."""
-    ((method, settings),) = setup["method"].items()
+    ((method, settings),) = problem.setup["method"].items()
     if method == "auto":
         return None
     most_sizes = _RESOLVED_SIZES.get(method) or min(2 ** settings["bits"], _RESOLVED_SIZES["de"])
-    for i, (value, variable) in enumerate(zip(x, setup["variables"], strict=True)):
+    for i, (value, variable) in enumerate(zip(x, problem.variables, strict=True)):
         lower, upper = variable["lower"], variable["upper"]
         if (
             not variable["log"]
@@ -133,7 +130,7 @@ def _lack_of_resolution(x: list[float], setup: _core._Setup) -> str | None:
             and upper - lower > most_sizes * max(abs(value), 1)
         ):
             return (
-                f"The bounds of {_name(i, setup)} are too wide for "
+                f"The bounds of {problem.label(i)} are too wide for "
                 f"method {method!r} to resolve a value "
                 f"near {value:.3g}; narrow them, or use method 'auto'."
             )

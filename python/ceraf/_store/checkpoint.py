@@ -5,7 +5,6 @@ from __future__ import annotations
 import errno
 import math
 import os
-import reprlib
 import stat
 import sys
 import threading
@@ -16,7 +15,6 @@ from contextlib import suppress
 from ceraf import _core
 from ceraf._checks import refusal
 from ceraf._notes import add_note
-from ceraf._problem.setup import as_arguments
 
 SAVE_SECONDS = 2.0
 # A pause of this many times a save's length keeps saving below a tenth of the time.
@@ -92,36 +90,6 @@ def add_notes(run: _core.Run, **facts: object) -> None:
     import json
 
     run.notes = json.dumps(_notes(run) | facts)
-
-
-def resume_or_start(
-    path: str,
-    setup: _core._Setup,
-    start: Callable[[], _core.Run],
-    constraints: int,
-    adopt: list[str],
-) -> _core.Run:
-    """The run stored at `path`, or else a new one. Arguments named in `adopt` may differ."""
-    if not os.path.exists(path):
-        run = start()
-    else:
-        run = parse(path, read(path))
-        stored, given = as_arguments(run.setup), as_arguments(setup)
-        if (count := get_note(run, "constraints")) is not None:
-            stored["the number of constraints"] = count
-            given["the number of constraints"] = constraints
-        differences = [
-            f"{name} is {reprlib.repr(stored[name])} there and {reprlib.repr(value)} here"
-            for name, value in given.items()
-            if stored.get(name, value) != value and name not in adopt
-        ]
-        if differences:
-            raise ValueError(
-                f"the checkpoint {path} belongs to another run: {'; '.join(differences[:5])}. "
-                "Repeat that run's arguments to resume it, or give another path."
-            )
-    add_notes(run, constraints=constraints, asked=False)
-    return run
 
 
 class Autosave:

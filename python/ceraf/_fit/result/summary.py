@@ -16,7 +16,7 @@ from ceraf._fit.result.fit import Fit
 from ceraf._fit.result.source import Refit, Source
 from ceraf._fit.result.statistics import information_criteria
 from ceraf._fit.result.uncertainty import LinearModel, uncertainty
-from ceraf._problem.setup import free_variables
+from ceraf._problem.problem import Problem
 from ceraf._result.fields import Stop
 from ceraf._result.result import Result
 
@@ -39,7 +39,7 @@ def fit_of(
     run: _core.Run, result: Result, absolute_sigma: bool, misfit: Misfit | None, refit: Refit
 ) -> Fit:
     summary, setup, measured = run.summary(), run.setup, run.residuals()
-    count, free = summary["residual_count"] or 0, free_variables(setup)
+    count, free = summary["residual_count"] or 0, Problem(setup).free
     residuals = np.full(count, np.nan) if measured is None else measured
     curvature = summary["curvature"]
     linear = LinearModel.of(curvature, count) if curvature and curvature["variables"] else None
