@@ -13,6 +13,7 @@ import numpy as np
 
 from ceraf._checks import Floats
 from ceraf._fit.data.datasets import Data, DataSet, joined
+from ceraf._fit.data.missing import refuse_any
 
 # The model with its parameters filled in: from an input to a value for each residual.
 Curve = Callable[[Any], Floats]
@@ -86,12 +87,10 @@ class Poisson:
             name = f"y[{index}]" if len(self.data.sets) > 1 else "y"
             if np.iscomplexobj(each.y):
                 raise TypeError(f"{name} must hold counts for loss='poisson'; got complex numbers")
-            if (each.measured < 0).any():
-                place = tuple(np.argwhere(each.in_shape_of_y(each.measured)[0] < 0)[0])
-                raise ValueError(
-                    f"{name} must hold counts for loss='poisson', which are not negative; got "
-                    f"{each.y[place]} in row {place[0]}. Fit a background; do not subtract it."
-                )
+            is_negative = (each.y < 0) & (True if each.used is None else each.used)
+            rule = "hold counts for loss='poisson', which are not negative"
+            advice = ". Fit a background; do not subtract it."
+            refuse_any(is_negative, name, rule, each.y, advice=advice)
 
     def residuals(self, values: Floats, curve: Curve) -> Floats:
         return self._of_means(values)

@@ -16,10 +16,10 @@ import numpy as np
 from ceraf._checks import Floats
 from ceraf._fit.data.datasets import Data, joined
 from ceraf._fit.data.missing import as_columns
+from ceraf._fit.differences import LEAST_STEP_IN_FLOATS, central_differences
 from ceraf._fit.likelihood import Curve, share_explained
 
-# Slopes come from steps of this share of sigma_x, and of at least so many gaps between floats.
-_STEP, _STEP_IN_FLOATS = 1e-2, 1e3
+_STEP = 1e-2  # slopes come from steps of this share of sigma_x
 _MAX_ITERATIONS = 25
 # A point has arrived when it can gain less than this share of its squared distance.
 _GAIN_LEFT = 1e-12
@@ -35,7 +35,7 @@ class Orthogonal:
 
     def __post_init__(self) -> None:
         sets = self.data.sets
-        if any(each.sigma is None or np.iscomplexobj(each.y) for each in sets):
+        if any(s.sigma is None or s.whitening is not None or np.iscomplexobj(s.y) for s in sets):
             raise ValueError(
                 "sigma_x needs a real y and sigma, its standard deviations (not a matrix): the "
                 "fit depends on the ratio of the two errors"
@@ -92,22 +92,16 @@ class Orthogonal:
         return self.weighted(curve(self.data.with_inputs(inputs)) - self.data.measured)
 
     def _derivatives(self, curve: Curve, x: Floats, heights: Floats) -> tuple[Floats, Floats]:
-        """The first and second, along each input. One side will do at the edge of the domain."""
+        """The first and second, along each input. They are 0 where they cannot be measured."""
         slopes, bends = np.zeros_like(x), np.zeros_like(x)
         for row in np.flatnonzero(self._sigma_x.any(axis=1)):
-            sides, step = [], self._steps[row]
-            for sign in (1, -1):
-                probe = x.copy()
-                probe[row] += sign * step
-                sides.append(sign * (self._heights(curve, probe) - heights))
-            ahead, behind = sides
-            ahead = np.where(np.isfinite(ahead), ahead, behind)
-            behind = np.where(np.isfinite(behind), behind, ahead)
-            is_known = np.isfinite(ahead) & (step > 0)
-            rate = self._sigma_x[row] / np.where(is_known, step, 1)
-            slopes[row] = np.where(is_known, (ahead + behind) / 2 * rate, 0)
-            bends[row] = np.where(is_known, (ahead - behind) * rate**2, 0)
-        return slopes, bends
+            step = np.zeros_like(x)
+            step[row] = self._steps[row]
+            ahead, behind = self._heights(curve, x + step), self._heights(curve, x - step)
+            first, second = central_differences(behind, heights, ahead)
+            rate = self._sigma_x[row] / step[row]
+            slopes[row], bends[row] = first * rate, second * rate**2
+        return np.where(np.isfinite(slopes), slopes, 0), np.where(np.isfinite(bends), bends, 0)
 
     @cached_property
     def _x(self) -> Floats:
@@ -125,8 +119,8 @@ class Orthogonal:
 
     @cached_property
     def _steps(self) -> Floats:
-        steps = np.maximum(_STEP * self._sigma_x, _STEP_IN_FLOATS * np.spacing(np.abs(self._x)))
-        return np.where(self._sigma_x > 0, steps, 0.0)
+        least = LEAST_STEP_IN_FLOATS * np.spacing(np.abs(self._x))
+        return np.where(self._sigma_x > 0, np.maximum(_STEP * self._sigma_x, least), 0.0)
 
 
 def _newton_step(gradient: Floats, slopes: Floats, diagonal: Floats) -> Floats:

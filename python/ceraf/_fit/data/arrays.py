@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,10 +19,8 @@ Mask = NDArray[np.bool_]
 def as_input(x: Any) -> Any:
     """Numbers in a list or a column become an array. Any other object is the model's business."""
     if isinstance(x, list | tuple | range | np.ndarray) or _is_column_of_numbers(x):
-        try:
+        with suppress(TypeError, ValueError):
             return numbers("x", x)
-        except (TypeError, ValueError):
-            pass
     return x
 
 
@@ -47,6 +47,21 @@ def mask_of(values: Any) -> Any:
         shape = np.broadcast_shapes(*map(np.shape, masks))
         return np.array([np.broadcast_to(mask, shape) for mask in masks])
     return np.ma.getmaskarray(values) if np.ma.isMaskedArray(values) else False
+
+
+def is_array(values: object, kinds: str = "f") -> bool:
+    """`kinds` has numpy's letters. The user's own real numbers are floats by now."""
+    return isinstance(values, np.ndarray) and values.dtype.kind in kinds
+
+
+def columns_of(x: Any) -> list[Any]:
+    """Those of a table, a dict, a list or a structured array. Anything else is one."""
+    if isinstance(x, list | tuple):
+        return [item for item in x if hasattr(item, "__len__")]
+    with suppress(AttributeError, LookupError, TypeError, ValueError):
+        names = x if isinstance(x, Mapping) else x.dtype.names if is_array(x, "V") else x.columns
+        return [x[name] for name in names]
+    return [x]
 
 
 def _is_column_of_numbers(x: Any) -> bool:

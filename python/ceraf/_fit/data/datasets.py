@@ -6,82 +6,71 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ceraf._checks import Floats
-from ceraf._fit.data.arrays import Mask, as_input, numbers
-from ceraf._fit.data.missing import SharedAxis, shared_axis
+from ceraf._fit.data.arrays import Mask, as_input, is_array, numbers
+from ceraf._fit.data.missing import SharedAxis, along_rows, shared_axis
 from ceraf._fit.data.units import Unit, without_units
 from ceraf._fit.residuals import as_reals
+
+
+class Abscissa(NamedTuple):
+    """The one number or date that places each measurement on a curve."""
+
+    values: NDArray[Any]  # in the shape of y
+    axis: SharedAxis
 
 
 @dataclass(frozen=True)
 class DataSet:
     x: Any  # None if several sets share an input that only the model understands
     y: NDArray[Any]  # real or complex, in the shape that the model returns
-    used: Mask | None  # which of y are not missing, unless all are
-    sigma: Floats | None  # one for each residual
-    whitening: Floats | None  # the inverse Cholesky factor of a covariance matrix
-    sigma_x: Floats | None  # a row for each input, and a column for each residual
-
-    @property
-    def has_sigma(self) -> bool:
-        return self.sigma is not None or self.whitening is not None
+    used: Mask | None = None  # which of y are not missing, unless all are
+    sigma: Floats | None = None  # one for each residual
+    whitening: Floats | None = None  # the inverse Cholesky factor, if errors are correlated
+    sigma_x: Floats | None = None  # a row for each input, and a column for each residual
 
     def pick(self, values: NDArray[Any]) -> Floats:
         """One real number for each residual, from values in the shape of y."""
         return as_reals("model", values if self.used is None else values[self.used])
+
+    def by_residual(self, inputs: NDArray[Any]) -> NDArray[Any]:
+        """From inputs in the shape of y. The two parts of a complex measurement share theirs."""
+        picked = inputs.ravel() if self.used is None else inputs[self.used]
+        return np.resize(picked, len(self.measured))
 
     @cached_property
     def measured(self) -> Floats:
         return self.pick(self.y)
 
     @cached_property
-    def places(self) -> tuple[NDArray[Any], SharedAxis] | None:
-        """The input and its axis, if one number or date places each measurement on a curve."""
-        x = self.x
+    def abscissa(self) -> Abscissa | None:
+        x, shape = self.x, self.y.shape
         if isinstance(x, list | tuple) or hasattr(x, "to_numpy") or hasattr(x, "magnitude"):
             x = _as_array(x)
-        if not isinstance(x, np.ndarray) or x.dtype.kind not in "fiumM":
+        if not is_array(x, "fiumM"):
             return None
-        axis = shared_axis(x.shape, self.y.shape)
-        if axis and (x.shape == self.y.shape or x.size == x.shape[axis.of_x]):
-            return x, axis
-        return None
+        axis = shared_axis(x.shape, shape)
+        if axis is None or (x.shape != shape and x.size != x.shape[axis.of_x]):
+            return None
+        if x.shape != shape:  # all curves share it
+            x = x.reshape(-1, *[1] * (len(shape) - 1 - axis.of_y))
+        return Abscissa(np.broadcast_to(x, shape), axis)
 
     def curves(self) -> list[NDArray[np.intp]]:
-        """For each curve in y: the flat indices of the measurements in use, in the order of x."""
-        indices = np.arange(self.y.size).reshape(self.y.shape)
-        if self.places is None:
-            curves = [indices.ravel()]
-        else:
-            along = self.places[1].of_y
-            order = np.argsort(self.places_of(self.places[0]), axis=along, kind="stable")
-            ordered = np.moveaxis(np.take_along_axis(indices, order, along), along, -1)
-            curves = list(ordered.reshape(-1, self.y.shape[along]))
-        used = self.used
-        return curves if used is None else [curve[used.ravel()[curve]] for curve in curves]
-
-    def places_of(self, x: NDArray[Any]) -> NDArray[Any]:
-        """An input like `places`, of any length, repeated for each curve."""
-        assert self.places is not None
-        given, axis = self.places
-        if given.shape == self.y.shape:
-            return x
-        shape = list(np.moveaxis(self.y, axis.of_y, -1).shape)
-        return np.moveaxis(np.broadcast_to(x.ravel(), [*shape[:-1], x.size]), -1, axis.of_y)
-
-    def in_shape_of_y(self, values: Floats) -> Floats:
-        """The reverse of `pick`, with a first axis for the parts of a complex y. NaN if missing."""
-        parts = 2 if np.iscomplexobj(self.y) else 1
-        shaped = np.full((parts, self.y.size), np.nan)
-        shaped[:, slice(None) if self.used is None else self.used.ravel()] = values.reshape(
-            parts, -1
-        )
-        return shaped.reshape(parts, *self.y.shape)
+        """The indices of each curve's residuals, in the order of x. Real parts come first."""
+        used = np.ones(self.y.shape, bool) if self.used is None else self.used
+        rows = np.where(used.ravel(), np.cumsum(used) - 1, -1)[np.newaxis]
+        if self.abscissa is not None:
+            x, (_, along) = self.abscissa
+            order = np.argsort(x, axis=along, kind="stable")
+            rows = along_rows(np.take_along_axis(rows.reshape(x.shape), order, along), along).T
+        firsts = range(0, len(self.measured), int(used.sum()))
+        return [first + row[row >= 0] for first in firsts for row in rows]
 
 
 def _as_array(x: Any) -> Any:

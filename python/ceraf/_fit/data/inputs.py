@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ceraf._checks import Floats
+from ceraf._fit.data.arrays import columns_of, is_array
 from ceraf._fit.data.datasets import Data, DataSet
 from ceraf._fit.data.missing import as_columns
 
@@ -21,7 +21,7 @@ def inputs_of(data: Data) -> list[Floats]:
 
 
 def _of_set(data: DataSet, x: Any) -> list[Floats]:
-    columns = [data.places_of(data.places[0])] if data.places else _columns(x, data.y.shape)
+    columns = [data.abscissa.values] if data.abscissa else _columns(x, data.y.shape)
     inputs = []
     for column in columns:
         if column.dtype.kind in "mM":  # a model takes days or seconds from the first, most likely
@@ -29,19 +29,16 @@ def _of_set(data: DataSet, x: Any) -> list[Floats]:
             inputs += [since / np.timedelta64(1, unit) for unit in ("D", "s")]
         elif column.dtype.kind in "fiu":
             inputs.append(column.astype(float))
-    parts = 2 if np.iscomplexobj(data.y) else 1
-    return [np.tile(data.pick(column), parts) for column in inputs]
+    return list(map(data.by_residual, inputs))
 
 
 def _columns(x: Any, shape: tuple[int, ...]) -> list[Any]:
     """Of a table, a tuple, or an array with a row or a column for each input."""
+    if is_array(x, "fiumM"):
+        columns = as_columns(x, shape)
+        return [] if columns is None else list(columns[:_MOST_INPUTS])
     try:
-        if isinstance(x, np.ndarray):
-            columns = as_columns(x, shape)
-            return [] if columns is None else list(columns[:_MOST_INPUTS])
-        if isinstance(x, Mapping) or hasattr(x, "columns"):
-            x = [x[name] for name in getattr(x, "columns", x)]
-        arrays = map(np.asarray, x if isinstance(x, list | tuple) else ())
+        arrays = [np.asarray(column) for column in columns_of(x) if column is not x]
         return [np.broadcast_to(array, shape) for array in arrays if array.ndim == len(shape)]
-    except (TypeError, ValueError, KeyError):
+    except (TypeError, ValueError):
         return []

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ceraf._fit.data.arrays import Mask, as_input, mask_of, numbers
+from ceraf._fit.data.arrays import Mask, as_input, columns_of, is_array, mask_of, numbers
 
 
 class SharedAxis(NamedTuple):
@@ -17,13 +16,6 @@ class SharedAxis(NamedTuple):
 
     of_x: int
     of_y: int
-
-
-class Rows(NamedTuple):
-    """Which places along an axis of y stay."""
-
-    kept: Mask
-    axis: int
 
 
 def shared_axis(x_shape: tuple[int, ...], y_shape: tuple[int, ...]) -> SharedAxis | None:
@@ -47,19 +39,23 @@ def as_columns(values: NDArray[Any], y_shape: tuple[int, ...]) -> NDArray[Any] |
 
 def missing_in(name: str, values: NDArray[Any], excused: Any, omits: bool, axis: int = 0) -> Mask:
     """Where values are excused, or NaN if that is allowed. Rows run along `axis`."""
-    missing: Mask = np.isnan(values) if omits else np.zeros(values.shape, bool)
-    missing |= excused
-    if (wrong := ~np.isfinite(values) & ~missing).any():
-        place = tuple(np.argwhere(wrong)[0])
-        advice = "; nan_policy='omit' drops missing data" if np.isnan(values[place]) else ""
-        raise ValueError(f"{name} must be finite; got {values[place]} in row {place[axis]}{advice}")
+    missing: Mask = (np.isnan(values) & omits) | excused
+    wrong = ~np.isfinite(values) & ~missing
+    advice = "; nan_policy='omit' drops missing data" if np.isnan(values[wrong]).any() else ""
+    refuse_any(wrong, name, "be finite", values, axis, advice)
     return missing
 
 
-def without_gaps(
-    name: str, given: Any, missing: Mask, omits: bool
-) -> tuple[Any, Mask, Rows | None]:
-    """The input as the model gets it, the measurements that are missing, and the rows that stay.
+def refuse_any(
+    wrong: Mask, name: str, rule: str, values: NDArray[Any], axis: int = 0, advice: str = ""
+) -> None:
+    if wrong.any():
+        place = tuple(np.argwhere(wrong)[0])
+        raise ValueError(f"{name} must {rule}; got {values[place]} in row {place[axis]}{advice}")
+
+
+def without_gaps(name: str, given: Any, missing: Mask, omits: bool) -> tuple[Any, Mask, Any]:
+    """The input as the model gets it, the measurements that are missing, and an index of y's rest.
 
     A model may feel a gap far from its place, as a solver or a filter does. So rows go from both x
     and y where that keeps their shapes, and elsewhere another input fills the gap.
@@ -68,34 +64,32 @@ def without_gaps(
     if hasattr(x, "select_dtypes") and len(x) in missing.shape:  # a pandas table
         values, masked = numbers(name, x.select_dtypes("number")), False
         axis = SharedAxis(0, missing.shape.index(len(x)))
-    elif _is_numeric(x) and (shared := shared_axis(x.shape, missing.shape)):
+    elif is_array(x, "fc") and (shared := shared_axis(x.shape, missing.shape)):
         values, masked, axis = x, mask_of(given), shared
     else:
-        return x, missing | _gaps_within(x, missing.shape, omits), None
+        return x, missing | _gaps_within(x, missing.shape, omits), ...
 
     is_pointwise = values is x and missing.ndim > 1 and as_columns(x, missing.shape) is not None
     unused = np.zeros(values.shape, bool)
     if is_pointwise:
         as_columns(unused, missing.shape)[:] = missing  # type: ignore[index]
     else:
-        np.moveaxis(unused, axis.of_x, -1)[:] = _along(missing, axis.of_y).all(axis=1)
+        np.moveaxis(unused, axis.of_x, -1)[:] = along_rows(missing, axis.of_y).all(axis=1)
     lacking = missing_in(name, values, masked | (unused & ~np.isfinite(values)), omits, axis.of_x)
     if not lacking.any():
-        return x, missing, None
+        return x, missing, ...
     if is_pointwise:
-        return _filled(x, lacking, axis.of_x), missing | _spread(lacking, missing.shape), None
-    kept = ~np.asarray(_along(lacking, axis.of_x).any(axis=1))
+        return _filled(x, lacking, axis.of_x), missing | _spread(lacking, missing.shape), ...
+    kept = ~np.asarray(along_rows(lacking, axis.of_x).any(axis=1))
     x = x.compress(kept, axis.of_x) if values is x else x[kept]
-    return x, missing, Rows(kept, axis.of_y)
+    missing = missing.copy()
+    np.moveaxis(missing, axis.of_y, 0)[~kept] = True
+    return x, missing, (*[slice(None)] * axis.of_y, kept)
 
 
-def _is_numeric(x: object) -> bool:
-    return isinstance(x, np.ndarray) and x.dtype.kind in "fc"
-
-
-def _along(mask: Mask, axis: int) -> Mask:
+def along_rows(values: NDArray[Any], axis: int) -> NDArray[Any]:
     """A row for each place along the axis."""
-    return np.moveaxis(mask, axis, 0).reshape(mask.shape[axis], -1)
+    return np.moveaxis(values, axis, 0).reshape(values.shape[axis], -1)
 
 
 def _spread(lacking: Mask, y_shape: tuple[int, ...]) -> Mask:
@@ -104,7 +98,7 @@ def _spread(lacking: Mask, y_shape: tuple[int, ...]) -> Mask:
     if (columns := as_columns(lacking, y_shape)) is not None:
         spread |= columns.any(axis=0)
     elif axis := shared_axis(lacking.shape, y_shape):
-        np.moveaxis(spread, axis.of_y, -1)[:] = _along(lacking, axis.of_x).any(axis=1)
+        np.moveaxis(spread, axis.of_y, -1)[:] = along_rows(lacking, axis.of_x).any(axis=1)
     return spread
 
 
@@ -119,23 +113,10 @@ def _filled(x: NDArray[Any], lacking: Mask, axis: int) -> NDArray[Any]:
 def _gaps_within(x: Any, y_shape: tuple[int, ...], omits: bool) -> Mask:
     """For an input that reaches the model as it is, which may well ignore a column with NaN."""
     gaps = np.zeros(y_shape, bool)
-    for member in _members(x):
+    for member in columns_of(x):
         values, lacking = as_input(member), mask_of(member)
         if hasattr(values, "to_numpy"):
             values = np.asarray(values)
-        if isinstance(values, np.ndarray) and values.dtype.kind in "fcmM":
+        if is_array(values, "fcmM"):
             gaps |= _spread(np.asarray(lacking | (np.isnan(values) & omits)), y_shape)
     return gaps
-
-
-def _members(x: Any) -> Iterator[Any]:
-    if isinstance(x, Mapping):
-        yield from x.values()
-    elif isinstance(x, list | tuple):
-        yield from (item for item in x if hasattr(item, "__len__"))
-    elif hasattr(x, "get_columns"):  # a polars table
-        yield from x.get_columns()
-    elif isinstance(x, np.ndarray) and x.dtype.names:
-        yield from (x[name] for name in x.dtype.names)
-    else:
-        yield x

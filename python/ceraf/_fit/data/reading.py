@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sized
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ceraf._checks import Floats, real_array, refusal, wrong_type
-from ceraf._fit.data.arrays import Mask, as_input, mask_of, numbers
+from ceraf._fit.data.arrays import Mask, as_input, is_array, mask_of, numbers
 from ceraf._fit.data.datasets import Data, DataSet
-from ceraf._fit.data.missing import as_columns, missing_in, without_gaps
+from ceraf._fit.data.missing import as_columns, missing_in, refuse_any, without_gaps
 from ceraf._fit.data.units import (
     common_units,
     errors_without_units,
@@ -44,7 +45,7 @@ def read_data(x: Any, y: Any, sigma: Any, sigma_x: Any, nan_policy: object) -> D
     sigmas = _for_each_set("sigma", sigma, len(y))
     given = zip(inputs, y, sigmas, _for_each_set("sigma_x", sigma_x, len(y)), strict=True)
     sets = [_data_set(f"[{index}]", *each, omits) for index, each in enumerate(given)]
-    if len({each.has_sigma for each in sets}) > 1:
+    if len({each.sigma is None for each in sets}) > 1:
         raise ValueError(refusal("sigma", "be given for every data set or for none", sigma))
     return Data([each.x for each in sets] if has_own_x else as_input(x), tuple(sets), units)
 
@@ -78,7 +79,7 @@ def _data_set(which: str, x: Any, y: Any, sigma: Any, sigma_x: Any, omits: bool)
             matrix, sigma = real_array(name, "be real as a matrix", sigma), None
         elif sigma.shape == y.shape:
             missing |= missing_in(name, sigma, missing | masked, omits)
-            _check_sign(name, "be positive", sigma, ~_is_positive(sigma) & ~missing)
+            refuse_any(~_is_positive(sigma) & ~missing, name, "be positive", sigma)
         else:
             rule = f"be one number, one for each of y's {y.shape}, or their covariance matrix"
             raise ValueError(f"{name} must {rule}; got shape {sigma.shape}")
@@ -86,24 +87,21 @@ def _data_set(which: str, x: Any, y: Any, sigma: Any, sigma_x: Any, omits: bool)
         sigma_x, lacking = _errors_in_x(f"sigma_x{which}", sigma_x, as_input(x), missing, omits)
         missing |= lacking
 
-    x, missing, rows = without_gaps(f"x{which}", x, missing, omits)
-    if rows is not None:
-        y, missing = y.compress(*rows), missing.compress(*rows)
-        sigma = None if sigma is None else sigma.compress(*rows)
-        sigma_x = None if sigma_x is None else sigma_x.compress(rows.kept, rows.axis + 1)
-        matrix = None if matrix is None else matrix[np.ix_(rows.kept, rows.kept)]
+    x, missing, rest = without_gaps(f"x{which}", x, missing, omits)
     if missing.all():
         raise ValueError(f"y{which} must hold a measurement that is not missing; got none")
-    used = ~missing
+    used, whitening = ~missing, None
+    if matrix is not None:
+        whitening = _whitening(f"sigma{which}", matrix[np.ix_(used, used)])
+        sigma = np.sqrt(np.abs(matrix.diagonal()))
     if sigma is not None:
         if np.iscomplexobj(y) and not np.iscomplexobj(sigma):
             sigma = sigma * (1 + 1j)
         elif np.iscomplexobj(sigma) and not np.iscomplexobj(y):
             raise wrong_type(f"sigma{which}", "be real, as y is", sigma)
         sigma = as_reals("sigma", sigma[used])
-    whitening = None if matrix is None else _whitening(f"sigma{which}", matrix[np.ix_(used, used)])
     sigma_x = None if sigma_x is None else sigma_x[:, used]
-    return DataSet(x, y, None if used.all() else used, sigma, whitening, sigma_x)
+    return DataSet(x, y[rest], None if used[rest].all() else used[rest], sigma, whitening, sigma_x)
 
 
 def _errors(name: str, errors: Any, shape: tuple[int, ...]) -> tuple[NDArray[Any], Any]:
@@ -116,9 +114,7 @@ def _errors(name: str, errors: Any, shape: tuple[int, ...]) -> tuple[NDArray[Any
 
 def _errors_in_x(name: str, errors: Any, x: Any, missing: Mask, omits: bool) -> tuple[Floats, Mask]:
     """A row for each input, and the measurements for which one is missing."""
-    if not (
-        isinstance(x, np.ndarray) and x.dtype == float and as_columns(x, missing.shape) is not None
-    ):
+    if not is_array(x) or as_columns(x, missing.shape) is None:
         got = f"shape {x.shape} of {x.dtype}" if isinstance(x, np.ndarray) else type(x).__name__
         raise ValueError(
             f"{name} needs an x with a real number, or one of each input, for each of y's "
@@ -131,8 +127,7 @@ def _errors_in_x(name: str, errors: Any, x: Any, missing: Mask, omits: bool) -> 
     columns: Any = as_columns(values, missing.shape)
     is_masked: Any = as_columns(np.broadcast_to(masked, x.shape), missing.shape)
     lacking = missing_in(name, columns, missing | is_masked, omits, axis=1)
-    for column, excused in zip(columns, lacking, strict=True):
-        _check_sign(name, "not be negative", column, (column < 0) & ~excused)
+    refuse_any((columns < 0) & ~lacking, name, "not be negative", columns, axis=1)
     return columns, np.asarray(lacking.any(axis=0))
 
 
@@ -140,16 +135,8 @@ def _is_positive(sigma: NDArray[Any]) -> Mask:
     return (sigma.real > 0) & ((sigma.imag > 0) | (not np.iscomplexobj(sigma)))
 
 
-def _check_sign(name: str, rule: str, values: NDArray[Any], wrong: Mask) -> None:
-    if wrong.any():
-        place = tuple(np.argwhere(wrong)[0])
-        raise ValueError(f"{name} must {rule}; got {values[place]} in row {place[0]}")
-
-
 def _whitening(name: str, matrix: Floats) -> Floats:
-    try:
+    with suppress(np.linalg.LinAlgError):
         if np.isfinite(matrix).all():
             return np.asarray(np.linalg.inv(np.linalg.cholesky(matrix)), dtype=np.float64)
-    except np.linalg.LinAlgError:
-        pass
     raise ValueError(refusal(name, "be positive definite as a covariance matrix", matrix))

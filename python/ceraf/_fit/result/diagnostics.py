@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from itertools import product
 
 import numpy as np
 
@@ -51,14 +50,11 @@ def _along_curves(residuals: Floats, misfit: Misfit) -> Floats:
         if each.whitening is not None:  # they are independent in the order given
             stretches.append(share)
             continue
-        places = None if each.places is None else each.places_of(each.places[0]).ravel()
-        for part, curve in product(each.in_shape_of_y(share), each.curves()):
-            values = part.ravel()[curve]
-            if places is not None and len(curve):
-                # Repeats at one input count as one, since files often list them by size.
-                is_new = np.r_[True, places[curve[1:]] != places[curve[:-1]]]
-                values = np.add.reduceat(values, np.flatnonzero(is_new))
-            stretches.append(values)
+        x = each.by_residual(each.abscissa.values) if each.abscissa else np.arange(len(share))
+        for curve in filter(len, each.curves()):
+            # Repeats at one input count as one, since files often list them by size.
+            is_new = np.r_[True, x[curve[1:]] != x[curve[:-1]]]
+            stretches.append(np.add.reduceat(share[curve], np.flatnonzero(is_new)))
     return np.concatenate(stretches)
 
 

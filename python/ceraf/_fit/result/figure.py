@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, NamedTuple
+from itertools import product
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ceraf._checks import Floats
+from ceraf._fit.data.arrays import is_array
 from ceraf._fit.data.datasets import DataSet
 from ceraf._fit.misfit import Misfit
 from ceraf._fit.result.band import band
@@ -28,61 +32,54 @@ _LEVEL = 0.95
 _MARKERS: dict[str, Any] = {"fmt": "o", "markersize": 3, "elinewidth": 0.8}
 
 
-class _Series(NamedTuple):
-    """The measurements along one curve, and the fit to them."""
-
-    label: str
-    x: NDArray[Any]
-    y: Floats
-    x_errors: Floats | None
-    y_errors: Floats | None
-    residuals: Floats
-    along: NDArray[Any]
-    low: Floats
-    curve: Floats
-    high: Floats
-
-
 def draw_fit(ax: Axes, fit: FitFields, source: Source, misfit: Misfit) -> None:
     sets = misfit.data.sets
-    has_places = all(s.places is not None and len(s.curves()) <= _MOST_CURVES for s in sets)
-    is_log = has_places and _is_log([each.places[0] for each in sets if each.places])
-    grids = _grids(fit, misfit, is_log) if has_places else None
-    x = misfit.data.x if grids is None else misfit.data.with_inputs(grids)
+    inputs = [x for each in sets if (x := each.abscissa) and _curve_count(each) <= _MOST_CURVES]
+    has_abscissa = len(inputs) == len(sets)
+    is_log = has_abscissa and _is_log([x.values for x in inputs])
+    lines = _finer(fit, misfit, is_log) if has_abscissa else None
+    x = misfit.data.x if lines is None else misfit.data.with_inputs([line.x for line in lines])
+    lines = lines or [DataSet(each.x, np.zeros_like(each.y)) for each in sets]
     with np.errstate(all="ignore"):
         low, high = band(fit, source, misfit, x, _LEVEL)
         fitted = zip(low, misfit.curves(x, fit.x), high, strict=True)
-    finer: Sequence[Floats | None] = grids or [None for _ in sets]
-    given = zip(sets, misfit.data.split(fit.residuals), finer, strict=True)
-    series = [
-        one._replace(label=f"set {number} {one.label}".strip() if len(sets) > 1 else one.label)
-        for number, (each, edges) in enumerate(zip(given, fitted, strict=True), start=1)
-        for one in _series(*each, edges, has_places)
-    ]
 
-    below = _axes_below(ax)
-    every = slice(None, None, -(-sum(len(one.x) for one in series) // _MOST_MARKERS))
-    for k, one in enumerate(series):
-        colour, line = (f"C{k}", f"C{k}") if len(series) > 1 else ("C0", "C1")
-        y_bars, x_bars = (None if e is None else e[every] for e in (one.y_errors, one.x_errors))
-        style: dict[str, Any] = _MARKERS | {"color": colour}
-        ax.errorbar(one.x[every], one.y[every], y_bars, x_bars, label=one.label or "data", **style)
-        below.errorbar(one.x[every], -one.residuals[every], **style)
-        ax.plot(one.along, one.curve, color=line, zorder=3, label="" if k else "fit")
-        if np.isfinite(one.low).any():
-            label = "" if k else f"{_LEVEL:.0%} confidence"
-            ax.fill_between(one.along, one.low, one.high, color=line, alpha=0.3, lw=0, label=label)
+    below, every = _axes_below(ax), -(-len(fit.residuals) // _MOST_MARKERS)
+    given = zip(sets, misfit.data.split(fit.residuals), lines, fitted, strict=True)
+    k = 0
+    for number, (data, residuals, line, edges) in enumerate(given, start=1):
+        drawn = [line.pick(line.y + edge) for edge in edges]
+        if not has_abscissa:
+            data, line = _numbered(data), _numbered(line)
+        x, along = _drawable(data), _drawable(line)
+        labels = _labels(data, f"set {number}" if len(sets) > 1 else "")
+        for label, points, steps in zip(labels, data.curves(), line.curves(), strict=True):
+            points = points[::every]
+            dots, stroke = (f"C{k}", f"C{k}") if label else ("C0", "C1")
+            style: dict[str, Any] = _MARKERS | {"color": dots}
+            style["yerr"] = None if data.sigma is None else data.sigma[points]
+            style["xerr"] = None if data.sigma_x is None else data.sigma_x[0, points]
+            ax.errorbar(x[points], data.measured[points], label=label or "data", **style)
+            below.errorbar(x[points], -residuals[points], color=dots, **_MARKERS)
+            at, lower, curve, upper = (values[steps] for values in (along, *drawn))
+            ax.plot(at, curve, color=stroke, zorder=3, label="" if k else "fit")
+            if np.isfinite(lower).any():
+                edge = "" if k else f"{_LEVEL:.0%} confidence"
+                ax.fill_between(
+                    along[steps], lower, upper, color=stroke, alpha=0.3, lw=0, label=name
+                )
+            k += 1
 
     below.axhline(0, color="black", linewidth=0.8)
-    residual = "data - fit" if series[0].y_errors is None else "(data - fit) / σ"
+    residual = "data - fit" if sets[0].sigma is None else "(data - fit) / σ"
     below.set(
-        xlabel=as_text(misfit.model.input_name) if has_places else "measurement",
+        xlabel=as_text(misfit.model.input_name) if has_abscissa else "measurement",
         ylabel="deviance residual" if fit._is_deviance else residual,
     )
     ax.set_ylabel("y")
     if is_log:
         ax.set_xscale("log")
-    if series[0].x.dtype.kind == "M":
+    if x.dtype.kind == "M":
         dates: Any = import_module("matplotlib.dates")
         below.xaxis.set_major_formatter(dates.ConciseDateFormatter(below.xaxis.get_major_locator()))
     ax.tick_params(labelbottom=False)
@@ -97,69 +94,48 @@ def _is_log(inputs: list[NDArray[Any]]) -> bool:
     return bool(0 < _LOG_SPAN * low < high and np.nanmedian(x) < high / 10)
 
 
-def _grids(fit: FitFields, misfit: Misfit, is_log: bool) -> list[Floats] | None:
-    """Finer inputs for each set, unless the model works only on the measured ones."""
-    grids, shapes = [], []
+def _finer(fit: FitFields, misfit: Misfit, is_log: bool) -> list[DataSet] | None:
+    """For each set, a finer x and zeros for y, unless the model works only on the measured x."""
+    lines = []
     for each in misfit.data.sets:
-        if each.places is None or each.places[0] is not each.x or each.x.dtype != float:
+        if each.abscissa is None or not is_array(each.x):
             return None
-        x, axis = each.places
-        ends = (end(x, axis=axis.of_x) for end in (np.min, np.max))
+        axis, shape = each.abscissa.axis, list(each.y.shape)
+        shape[axis.of_y] = _CURVE_POINTS
+        ends = (end(each.x, axis=axis.of_x) for end in (np.min, np.max))
         spaced: Callable[..., Floats] = np.geomspace if is_log else np.linspace
-        grids.append(spaced(*ends, _CURVE_POINTS, axis=axis.of_x))
-        shapes.append(each.places_of(grids[-1]).shape)
-    try:
-        with np.errstate(all="ignore"):
-            curves = misfit.curves(misfit.data.with_inputs(grids), fit.x)
-    except Exception:
-        return None
-    return grids if all(c.shape in (s, ()) for c, s in zip(curves, shapes, strict=True)) else None
+        x = spaced(*ends, _CURVE_POINTS, axis=axis.of_x)
+        lines.append(DataSet(x, np.zeros(shape, each.y.dtype)))
+    with suppress(Exception), np.errstate(all="ignore"):
+        curves = misfit.curves(misfit.data.with_inputs([line.x for line in lines]), fit.x)
+        if all(c.shape in (line.y.shape, ()) for c, line in zip(curves, lines, strict=True)):
+            return lines
+    return None
 
 
-def _series(
-    data: DataSet,
-    residuals: Floats,
-    grid: Floats | None,
-    fitted: tuple[NDArray[Any], ...],
-    has_places: bool,
-) -> Iterator[_Series]:
-    if has_places and data.places is not None:
-        x, axis = _drawable(data.places_of(data.places[0])), data.places[1].of_y
-        along, curves = x if grid is None else data.places_of(grid), data.curves()
-    else:
-        x = along = np.arange(float(data.y.size)).reshape(data.y.shape)
-        axis, curves = None, [np.flatnonzero(~np.isnan(data.in_shape_of_y(residuals)[0]))]
-
-    def rows(values: NDArray[Any]) -> NDArray[Any]:
-        values = np.broadcast_to(values, along.shape)
-        if axis is None:
-            return values.reshape(1, -1)
-        return np.moveaxis(values, axis, -1).reshape(-1, along.shape[axis])
-
-    x_errors = data.sigma_x[0] if data.sigma_x is not None and has_places else None
-    by_residual = (data.measured, x_errors, _error_bars(data), residuals)
-    shaped = [None if values is None else data.in_shape_of_y(values) for values in by_residual]
-    parts = {"real part": np.real, "imaginary part": np.imag}
-    for k, (label, part) in enumerate(
-        parts.items() if np.iscomplexobj(data.y) else [("", np.real)]
-    ):
-        for row, indices in enumerate(curves):
-            order = np.argsort(rows(along)[row], kind="stable")
-            points: list[Any] = [None if v is None else v[k].ravel()[indices] for v in shaped]
-            lines = [rows(values)[row, order] for values in (along, *map(part, fitted))]
-            name = f"curve {row + 1} {label}".strip() if len(curves) > 1 else label
-            yield _Series(name, x.ravel()[indices], *points, *lines)
+def _numbered(data: DataSet) -> DataSet:
+    """As one curve, over the numbers of the measurements."""
+    used = None if data.used is None else data.used.ravel()
+    return replace(data, x=np.arange(float(data.y.size)), y=data.y.ravel(), used=used, sigma_x=None)
 
 
-def _drawable(x: NDArray[Any]) -> NDArray[Any]:
-    """matplotlib draws dates but no durations, which become seconds."""
+def _labels(data: DataSet, of_set: str) -> list[str]:
+    """One for each of its curves. A lone curve has none."""
+    parts = ["real part", "imaginary part"] if np.iscomplexobj(data.y) else [""]
+    count = _curve_count(data)
+    rows = [f"curve {row + 1}" for row in range(count)] if count > 1 else [""]
+    return [" ".join(filter(None, (of_set, row, part))) for part, row in product(parts, rows)]
+
+
+def _curve_count(data: DataSet) -> int:
+    return int(data.y.size // data.y.shape[data.abscissa.axis.of_y]) if data.abscissa else 1
+
+
+def _drawable(data: DataSet) -> NDArray[Any]:
+    """The abscissa by residual. matplotlib draws dates but no durations, which become seconds."""
+    assert data.abscissa is not None
+    x = data.by_residual(data.abscissa.values)
     return x / np.timedelta64(1, "s") if x.dtype.kind == "m" else x
-
-
-def _error_bars(data: DataSet) -> Floats | None:
-    if data.whitening is None:
-        return data.sigma
-    return np.resize(np.linalg.norm(np.linalg.inv(data.whitening), axis=1), len(data.measured))
 
 
 def _axes_below(ax: Axes) -> Axes:

@@ -12,7 +12,7 @@ import numpy as np
 from ceraf._checks import Floats
 from ceraf._fit.result.fields import FitFields
 from ceraf._fit.result.source import Source
-from ceraf._fit.result.statistics import student_t
+from ceraf._fit.result.statistics import is_same_fit, student_t
 from ceraf._notes import caller_level
 from ceraf._result.fields import labels, spacings
 from ceraf._result.report import point
@@ -20,7 +20,6 @@ from ceraf._result.report import point
 # A limit is found when the profile's height is within this of 1. Interpolation does the rest,
 # unless the profile is so flat that it would move the limit by more than the second share.
 _TOLERANCE, _MOST_CORRECTION = 2e-3, 2e-2
-_BETTER_FIT = 1e-2  # a gain of this share of the rise that makes a limit is worth a warning
 # With no standard error to go by, the first step is this share of the parameter's size.
 _BLIND_STEP = 1e-2
 # A step is at most this many times the last, and the factor doubles for as long as that holds it
@@ -61,7 +60,7 @@ def intervals(fit: FitFields, source: Source, level: float) -> Floats:
     for index in np.flatnonzero(is_free & ~is_discrete).tolist() if profiles.rise else ():
         step = errors * fit.stderr[index]
         limits[index] = [profiles.limit(index, side, step) for side in (-1, 1)]
-    if fit.fun - profiles.lowest > max(_BETTER_FIT * rise, source.rounding):
+    if not is_same_fit(fit.fun - profiles.lowest, variance, source.rounding):
         warnings.warn(
             f"A profile found a better fit: {profiles.lowest:.10g} in place of {fit.fun:.10g}, at "
             f"{point(fit, profiles.best)}. These intervals are those of the worse one; fit again "

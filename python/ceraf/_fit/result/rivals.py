@@ -7,13 +7,14 @@ from functools import cache
 import numpy as np
 
 from ceraf._checks import Floats
+from ceraf._fit.data.arrays import is_array
 from ceraf._fit.data.datasets import DataSet
 from ceraf._fit.misfit import Misfit
 from ceraf._fit.result.fields import FitFields
 from ceraf._fit.result.source import Source
+from ceraf._fit.result.statistics import is_same_fit
 
-# In variances of a residual: a rival is within three sigma, and the same fit within a third of one.
-_RIVAL_REACH, _SAME_REACH = 9.0, 0.1
+_THREE_SIGMA = 9.0  # in variances of a residual
 # Curves are compared this far from each input to the next. No alias is in step with this share.
 _BETWEEN = 0.381966
 _SAME_PARAMETER = 1e-4  # as a share of its size
@@ -32,15 +33,15 @@ def find_rivals(fit: FitFields, source: Source | None) -> tuple[int, ...]:
 
     def is_same(one: int, other: int) -> bool:
         first, second = fit.optima[one], fit.optima[other]
-        if abs(first.fun - second.fun) > _SAME_REACH * variance + rounding:
+        if not is_same_fit(abs(first.fun - second.fun), variance, rounding):
             return False
         if (a := curve(one)) is None or (b := curve(other)) is None:
             return _is_relabelled(first.x, second.x)
-        return bool(np.sum((a - b) ** 2) <= _SAME_REACH * variance + rounding)
+        return is_same_fit(np.sum((a - b) ** 2), variance, rounding)
 
     distinct = [0]
     for place, other in enumerate(fit.optima[1:], start=1):
-        is_near = other.fun - fit.fun <= _RIVAL_REACH * variance + rounding
+        is_near = other.fun - fit.fun <= _THREE_SIGMA * variance + rounding
         if is_near and not any(is_same(known, place) for known in distinct):
             distinct.append(place)
     return tuple(distinct[1:])
@@ -49,7 +50,7 @@ def find_rivals(fit: FitFields, source: Source | None) -> tuple[int, ...]:
 def _curve_between(misfit: Misfit, parameters: Floats) -> Floats | None:
     """In the units of the residuals. An alias meets the best fit at the data, but not here."""
     data = misfit.data
-    if not all(isinstance(each.x, np.ndarray) and each.x.dtype == float for each in data.sets):
+    if not all(is_array(each.x) for each in data.sets):
         return None
     try:
         with np.errstate(all="ignore"):
@@ -64,7 +65,7 @@ def _curve_between(misfit: Misfit, parameters: Floats) -> Floats | None:
 def _between(data: DataSet) -> Floats:
     """An input of the same shape, in which each value has moved towards the next larger one."""
     x: Floats = data.x
-    if data.places is None and x.ndim > 1:  # each of several inputs keeps to its own values
+    if data.abscissa is None and x.ndim > 1:  # each of several inputs keeps to its own values
         return np.apply_along_axis(_towards_next, int(np.argmax(x.shape)), x)
     return _towards_next(x)
 

@@ -22,4 +22,4 @@ class Source:
     knows_scatter: bool  # from `absolute_sigma`, or because the data are counts
     rounding: float  # a sum of squares below this is the rounding of floats
     is_inexact: bool
-    held: tuple[int, ...]  # integers and parameters on a bound, which other errors take as given
+    axes: list[Floats] | None  # as `Uncertainty` has them

@@ -10,6 +10,12 @@ from ceraf._checks import real, refusal
 # From here on, the Cornish-Fisher expansion of Student's t is good to nine digits.
 _MANY_DEGREES = 2000
 _BISECTIONS = 60
+_SAME_FIT = 0.1  # in variances of one residual, which is a third of a standard error
+
+
+def is_same_fit(squares: float, variance: float, rounding: float) -> bool:
+    """Whether two fits whose values, or curves, differ by this sum of squares are as one."""
+    return bool(squares <= _SAME_FIT * variance + rounding)
 
 
 def confidence(level: object) -> float:

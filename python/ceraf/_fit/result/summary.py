@@ -9,12 +9,13 @@ import numpy as np
 
 from ceraf import _core
 from ceraf._checks import Floats
+from ceraf._fit.data.arrays import is_array
 from ceraf._fit.likelihood import Poisson
 from ceraf._fit.misfit import Misfit
 from ceraf._fit.result.diagnostics import long_stretches, unlikely_chi_square, unlikely_deviance
 from ceraf._fit.result.fit import Fit
 from ceraf._fit.result.source import Refit, Source
-from ceraf._fit.result.statistics import information_criteria
+from ceraf._fit.result.statistics import information_criteria, is_same_fit
 from ceraf._fit.result.uncertainty import LinearModel, uncertainty
 from ceraf._problem.problem import Problem
 from ceraf._result.fields import Stop
@@ -27,8 +28,6 @@ _CALLS_TO_TRY_SCALES = 100
 _FLAT = 0.01  # r squared
 # Doubling a parameter without effect changes the residuals by less than this share.
 _WEAK = 0.01
-# A measurement is of the best fit if their values agree within this share.
-_SAME_VALUE = 0.01
 _UNTRIED = (
     "The curve is flat, misses the data or does not depend on some parameter, and the search has "
     "had too few calls to try other scales."
@@ -63,9 +62,8 @@ def fit_of(
     warnings = []
     if dof and math.isfinite(result.fun) and result.fun > rounding:
         warnings += long_stretches(residuals, described)
-    if _may_be_a_plateau(
-        result, linear, len(free), r_squared < _FLAT or bool(described and warnings)
-    ):
+    misses = r_squared < _FLAT or bool(described and warnings)
+    if _may_be_a_plateau(result, linear, len(free), result.fun / max(dof, 1), misses):
         result = replace(result, success=False, message=f"{_UNTRIED} {result.message}")
     if dof and math.isfinite(result.fun):
         if counts:
@@ -86,24 +84,27 @@ def fit_of(
         r_squared=r_squared,
         _is_deviance=counts is not None,
         _warnings=tuple(warnings),
-        _source=Source(misfit, refit, knows_scatter, rounding, is_inexact, found.held),
+        _source=Source(misfit, refit, knows_scatter, rounding, is_inexact, found.axes),
     )
 
 
-def _may_be_a_plateau(result: Result, linear: LinearModel | None, free: int, misses: bool) -> bool:
+def _may_be_a_plateau(
+    result: Result, linear: LinearModel | None, free: int, scatter: float, misses: bool
+) -> bool:
     """A descent that ends where parameters have no effect shows nothing about the best fit."""
     is_cut_short = result.success and result.stop in (Stop.MAX_EVALS, Stop.MAX_TIME)
     if not is_cut_short or result.nfev >= _CALLS_TO_TRY_SCALES * free:
         return False
-    if linear is None or not math.isclose(linear.value, result.fun, rel_tol=_SAME_VALUE):
+    if linear is None or not is_same_fit(
+        abs(linear.value - result.fun), scatter, linear.rounding()
+    ):
         return misses
-    effects = np.hypot.reduce(linear.factor, axis=0) * np.abs(linear.x[linear.variables])
-    is_weak = effects < _WEAK * math.sqrt(result.fun)
+    is_weak = linear.sizes() < _WEAK * math.sqrt(result.fun)
     return not linear.factor.any(axis=0).all() or (misses and bool(is_weak.any()))
 
 
 def _has_sigma(misfit: Misfit | None, absolute_sigma: bool) -> bool:
-    return absolute_sigma or (misfit is not None and misfit.data.sets[0].has_sigma)
+    return absolute_sigma or (misfit is not None and misfit.data.sets[0].sigma is not None)
 
 
 def _is_plain(setup: _core._Setup) -> bool:
@@ -117,6 +118,5 @@ def _far_input(misfit: Misfit) -> str | None:
         spans = np.ptp(rows, axis=-1)
         return bool(np.any((spans > 0) & (np.abs(rows).min(axis=-1) > _FAR_FROM_ZERO * spans)))
 
-    inputs = (each.x for each in misfit.data.sets)
-    numeric = (x for x in inputs if isinstance(x, np.ndarray) and x.dtype == float and x.ndim)
-    return misfit.model.input_name if any(is_far(x) for x in numeric if x.size) else None
+    inputs = (each.x for each in misfit.data.sets if is_array(each.x) and each.x.size > 1)
+    return misfit.model.input_name if any(map(is_far, inputs)) else None

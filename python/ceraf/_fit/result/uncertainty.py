@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ceraf import _core
 from ceraf._checks import Floats
+from ceraf._fit.result.statistics import is_same_fit
 from ceraf._result.fields import Fields, labels, spacings
 
 # With each column scaled to length 1, smaller singular values are within the error of the slopes.
@@ -20,9 +21,6 @@ _MIN_INEXACT_SINGULAR = 1e-4
 _INVOLVED = 1e-3
 # Slopes have converged if a step of another length gives each standard error within this share.
 _AGREEMENT, _INEXACT_AGREEMENT = 0.05, 0.1
-# A fit has converged if what is left to gain is below this share of one residual's variance, which
-# is a third of a standard error.
-_GAIN_LEFT = 0.1
 # A change of every parameter by this share of its size is as good as rounding.
 _ROUNDING = 1e-11
 _ON_BOUND = 1e-9  # as a share of the range, or of the bound's size if that is less
@@ -93,10 +91,13 @@ class LinearModel(NamedTuple):
     def equality_count(self) -> int:
         return len(self.variables) - len(self.tangents().T)
 
+    def sizes(self) -> Floats:
+        """Of the parameters, as the changes in the residuals if each were doubled."""
+        return np.asarray(np.abs(self.x[self.variables]) * np.hypot.reduce(self.factor, axis=0))
+
     def rounding(self) -> float:
         """The sum of squares that rounding alone may leave."""
-        sizes = self.x[self.variables] * np.hypot.reduce(self.factor, axis=0)
-        return float(np.nansum((_ROUNDING * sizes) ** 2))
+        return float(np.nansum((_ROUNDING * self.sizes()) ** 2))
 
     def lengths(self) -> Floats:
         """Of the columns. One without effect takes its scale from the equalities that tie it."""
@@ -110,7 +111,8 @@ class LinearModel(NamedTuple):
         """Orthonormal columns along which the equalities hold, in units of `lengths`."""
         if not self.equalities.any():
             return np.eye(len(self.variables))
-        _, singular, directions = np.linalg.svd(_unit_rows(self.equalities / self.lengths()))
+        normals = self.equalities / self.lengths()
+        _, singular, directions = np.linalg.svd(normals / _lengths(normals.T)[:, None])
         tangents = directions[np.sum(singular > _PARALLEL) :].T
         # A parameter that the equalities fix has no error, not one of rounding.
         return np.asarray(tangents * (np.linalg.norm(tangents, axis=1) > _PARALLEL**2)[:, None])
@@ -132,12 +134,15 @@ class Uncertainty:
     names: Sequence[str]
     covariance: Floats
     caveats: list[str] = field(default_factory=list)
-    held: tuple[int, ...] = ()
+    # Independent moves of one standard error, along which no large slopes have to cancel. They
+    # leave integers and parameters on a bound as they are. None if any other error is withheld.
+    axes: list[Floats] | None = field(default_factory=list)
 
     def withhold(self, which: Sequence[int], reason: str, advice: str = "") -> Uncertainty:
         """The names take the place of {} in `reason`."""
         if len(which):
             self.covariance[which, :] = self.covariance[:, which] = np.nan
+            self.axes = None
             self.caveats.append(reason.format(", ".join(self.names[i] for i in which)) + advice)
         return self
 
@@ -202,14 +207,15 @@ def uncertainty(
     if not has_converged or np.any(np.linalg.eigvalsh(correction) <= 0):
         return found.withhold(free, _NOT_CONVERGED)
 
-    root = np.linalg.solve(np.linalg.cholesky(correction), root.T).T
-    found.covariance[np.ix_(kept, kept)] = variance * (root @ root.T)
+    axes = np.zeros((root.shape[1], len(names)))
+    axes[:, kept] = np.linalg.solve(np.linalg.cholesky(correction), root.T)
+    found.covariance = variance * (axes.T @ axes)
     stepped = [i for i in free if result._steps[i]]
     whole = [i for i in free if result.integrality[i] and i not in stepped]
-    found.held = (*whole, *stepped, *on_bound)
     found.withhold(stepped, "No uncertainty for a parameter with a step ({}); " + _HELD)
     found.withhold(whole, "No uncertainty for an integer or a choice ({}); " + _HELD)
     found.withhold(on_bound, "No uncertainty for a parameter on a bound ({}); " + _HELD)
+    found.axes = list(np.sqrt(variance) * axes)
     found.withhold(kept[is_idle].tolist(), "The data do not depend on {}.")
     return found.withhold(
         kept[is_tangled].tolist(),
@@ -229,7 +235,7 @@ def _slopes_agree(linear: LinearModel, root: Floats, is_involved: NDArray[np.boo
 def _has_converged(result: Fields, linear: LinearModel, root: Floats, variance: float) -> bool:
     gain = np.sum((linear.gradient @ root) ** 2) + abs(linear.value - result.fun)
     distance = np.sum((linear.factor @ (result.x - linear.x)[linear.variables]) ** 2)
-    return bool(max(gain, distance) <= _GAIN_LEFT * variance + linear.rounding())
+    return is_same_fit(max(gain, distance), variance, linear.rounding())
 
 
 def _is_on_bound(result: Fields, x: Floats) -> NDArray[np.bool_]:
@@ -242,7 +248,3 @@ def _is_on_bound(result: Fields, x: Floats) -> NDArray[np.bool_]:
 def _lengths(factor: Floats) -> Floats:
     lengths = np.hypot.reduce(factor, axis=0)
     return np.where((lengths > 0) & np.isfinite(lengths), lengths, 1.0)
-
-
-def _unit_rows(rows: Floats) -> Floats:
-    return rows / _lengths(rows.T)[:, None]
