@@ -9,8 +9,6 @@ from typing import TYPE_CHECKING
 
 from ceraf._api.minimize import maximize, minimize
 from ceraf._api.optimizer import Optimizer, Trial
-from ceraf._fit.api import fit, least_squares
-from ceraf._fit.result.fit import Fit
 from ceraf._problem.methods import CERAF, DE, EBGA, SADE, SBGA
 from ceraf._problem.outcome import Outcome
 from ceraf._problem.variables import Choice, Integer, Real
@@ -54,22 +52,27 @@ if TYPE_CHECKING:
     from ceraf import functions
     from ceraf import plot as plot  # not in __all__, since it needs matplotlib
     from ceraf._api.scipy import scipy_method
+    from ceraf._fit.api import fit, least_squares
+    from ceraf._fit.result.fit import Fit
     from ceraf._programs.command import Command
     from ceraf._programs.errors import CommandError
 
     __version__: str
 else:
+    _HOMES = {
+        "_api.scipy": ("scipy_method",),
+        "_fit.api": ("fit", "least_squares", "Fit"),
+        "_programs.command": ("Command",),
+        "_programs.errors": ("CommandError", "CommandTimeoutError"),  # only pickles name the second
+    }
 
     def __getattr__(name: str) -> object:
         """Loads on first use what most programs never need, to keep the import quick."""
         if name in ("functions", "plot"):
             return importlib.import_module(f"ceraf.{name}")
-        if name == "Command":
-            return importlib.import_module("ceraf._programs.command").Command
-        if name in ("CommandError", "CommandTimeoutError"):  # only pickles name the second
-            return getattr(importlib.import_module("ceraf._programs.errors"), name)
-        if name == "scipy_method":
-            return importlib.import_module("ceraf._api.scipy").scipy_method
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"ceraf.{module}"), name)
         if name == "__version__":
             try:
                 return importlib.import_module("importlib.metadata").version("ceraf")

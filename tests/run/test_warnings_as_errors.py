@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ceraf
-from ceraf._fit.result import summary as fit_summary
+from ceraf._fit import api
 from support import BOX, posix_only
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -38,11 +38,11 @@ def test_that_of_a_fit_carries_a_fit():
 
 
 def test_a_warning_from_the_statistics_of_a_fit(monkeypatch):
-    def overflowing(*arguments, fit_of=fit_summary.fit_of):
+    def overflowing(*arguments, fit_of=api.fit_of):
         np.exp(1000.0)
         return fit_of(*arguments)
 
-    monkeypatch.setattr(fit_summary, "fit_of", overflowing)
+    monkeypatch.setattr(api, "fit_of", overflowing)
     result = result_in_warning("overflow", ceraf.fit, lambda x, a: a * x, X, 2 * X, [(0, 5)])
     assert isinstance(result, ceraf.Fit) and result.x == pytest.approx([2])
 

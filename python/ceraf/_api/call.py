@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Protocol
 
 from ceraf import _core
 from ceraf._api.keywords import Keywords
@@ -29,14 +28,6 @@ __all__ = ["Call", "as_tuple", "optimize"]
 _ADOPTED = ("seed", "batch_size", "noisy")
 
 
-class Squares(Protocol):
-    """What a run of least squares needs. Its `fun` takes an array, and gives replies."""
-
-    def describe_to(self, run: _core.Run) -> None: ...
-
-    def complete(self, run: _core.Run, result: Result) -> Result: ...
-
-
 def optimize(
     fun: ObjectiveLike, bounds: BoundsLike | None, keywords: Keywords, maximize: bool = False
 ) -> Result:
@@ -57,7 +48,13 @@ class Call:
         self._keywords, self._workers = keywords, Workers(keywords.workers, keywords.asynchronous)
         self.problem = read_problem(bounds, keywords, maximize, self._workers.size, loss, labels)
 
-    def solve(self, fun: ObjectiveLike, squares: Squares | None = None) -> Result:
+    def solve(
+        self,
+        fun: ObjectiveLike,
+        prepare: Callable[[_core.Run], None] | None = None,
+        complete: Callable[[_core.Run, Result], Result] = lambda run, result: result,
+    ) -> Result:
+        """A fit describes its data in `prepare`, and adds its statistics in `complete`."""
         keywords, workers = self._keywords, self._workers
         objective = make_objective(fun, self.problem, keywords)
         known = read_known(keywords.known, self.problem)
@@ -72,14 +69,13 @@ class Call:
             run.set_linear(leading_gradients(problem.constraints))
             if keywords.batch_size is None and problem.setup["batch_size"] < workers.size:
                 run.use_batch_size(workers.size)
-            if squares:
-                squares.describe_to(run)
+            if prepare:
+                prepare(run)
             files.open_record(run, problem, objective)
             warn_of_changes(run, problem, known)
             files.open_keep(run, objective, workers.size)
             limits = Limits(keywords.max_evals, keywords.max_time, keywords.target)
             observers = keywords.callback, keywords.progress
-            complete = squares.complete if squares else lambda run, result: result
             try:
                 return drive(run, problem, objective, workers, limits, files, *observers, complete)
             except TypeError as error:

@@ -3,6 +3,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, cast
 
 from numpy.typing import ArrayLike
@@ -10,18 +11,20 @@ from numpy.typing import ArrayLike
 from ceraf._api.call import Call, as_tuple
 from ceraf._api.keywords import Keywords, done_by
 from ceraf._checks import flag, refusal
-from ceraf._fit.data.datasets import Data
-from ceraf._fit.likelihood import Gaussian, Likelihood, Poisson
-from ceraf._fit.misfit import Misfit, Model
+from ceraf._fit.data.reading import read_data
+from ceraf._fit.misfit import Misfit
+from ceraf._fit.model import read_model
+from ceraf._fit.orthogonal import Orthogonal
+from ceraf._fit.poisson import Poisson
+from ceraf._fit.refit import refit
 from ceraf._fit.residuals import LOSSES, LOSSES_OF_FIT, Residuals, make_loss
+from ceraf._fit.result.fields import Source
 from ceraf._fit.result.fit import Fit
-from ceraf._fit.squares import Squares
+from ceraf._fit.result.summary import fit_of
 from ceraf._problem.bounds import (
     bounds_or_open,
     check_not_scipys_form,
     is_open,
-    list_bounds,
-    read_bounds,
 )
 from ceraf._problem.compiled import as_pointer, is_built_in
 from ceraf._problem.constraints import read_constraints
@@ -51,9 +54,20 @@ def _least_squares(
     f_scale: float,
     keywords: Keywords,
 ) -> Fit:
-    is_absolute = flag("absolute_sigma", absolute_sigma)
-    squares = Squares(make_loss(loss, f_scale, LOSSES), absolute_sigma=is_absolute)
-    return _run(residuals, _listed(bounds_or_open(bounds, keywords.x0)), keywords, squares)
+    check_not_scipys_form(bounds)
+    call = Call(
+        bounds_or_open(bounds, keywords.x0), keywords, loss=make_loss(loss, f_scale, LOSSES)
+    )
+    if as_pointer(residuals) or is_built_in(residuals) or hasattr(type(residuals), "_for_run"):
+        raise TypeError(refusal("residuals", "be a Python function", residuals))
+    if not callable(residuals):
+        raise TypeError(refusal("fun", "be callable", residuals))
+    if (names := call.problem.names).names:
+        check_signature("fun", residuals, *as_tuple(keywords.args), **dict.fromkeys(names.names))
+        residuals = ByKeyword(residuals, names)
+    return _solve(
+        call, Residuals(residuals, is_open(call.problem.variables)), keywords, absolute_sigma
+    )
 
 
 def _fit(
@@ -69,21 +83,15 @@ def _fit(
     f_scale: float,
     keywords: Keywords,
 ) -> Fit:
-    from ceraf._fit.data.reading import read_data  # slow to import
-    from ceraf._fit.signature import read_parameters
-
     if not callable(model):
         raise TypeError(refusal("model", "be callable", model))
-    if flag("vectorized", keywords.vectorized):
+    if keywords.vectorized:
         raise ValueError(refusal("vectorized", "be False for fit", keywords.vectorized))
     check_not_scipys_form(bounds)
-    given = read_parameters(model, bounds, keywords.x0, as_tuple(keywords.args))
-    variables, names = read_bounds(given.bounds, keywords.integrality, keywords.log_scale)
-    by_name = dict.fromkeys(names.names[given.positional :])
-    check_signature("model", given.model, x, *range(given.positional), *given.args, **by_name)
-    keywords = replace(keywords, args=(), x0=given.x0)
-    if bounds is None:
-        keywords = replace(keywords, constraints=_either_way(keywords.constraints, names))
+    fun, all_bounds, x0 = read_model(model, x, bounds, keywords)
+    keywords = replace(keywords, args=(), x0=x0)
+    if bounds is None and isinstance(all_bounds, Mapping):
+        keywords = replace(keywords, constraints=_either_way(keywords.constraints, fun.names))
     core_loss = make_loss(loss, f_scale, LOSSES_OF_FIT)
     if loss == "poisson" and not (sigma is None and sigma_x is None):
         name = "sigma_x" if sigma is None else "sigma"
@@ -91,12 +99,12 @@ def _fit(
             f"{name} must be None with loss='poisson': counts have errors of their own"
         )
     data = read_data(x, y, sigma, sigma_x, nan_policy)
-    called = Model(
-        given.model, names, given.positional, given.args, given.input_name, is_open(variables)
+    has_errors_in_x = any(each.sigma_x is not None for each in data.sets)
+    misfit = (Poisson if loss == "poisson" else Orthogonal if has_errors_in_x else Misfit)(
+        fun, data
     )
-    misfit = Misfit(called, data, _likelihood(data, loss))
-    squares = Squares(core_loss, None, flag("absolute_sigma", absolute_sigma), misfit, given.labels)
-    return _run(misfit, given.bounds, keywords, squares)
+    call = Call(all_bounds, keywords, loss=core_loss, labels=fun.names.names)
+    return _solve(call, misfit, keywords, absolute_sigma)
 
 
 def _either_way(constraints: Any, names: Names) -> Any:
@@ -108,39 +116,13 @@ def _either_way(constraints: Any, names: Names) -> Any:
     return read_constraints(constraints, len(names.integer), names if by_name else None)
 
 
-def _likelihood(data: Data, loss: str) -> Likelihood:
-    from ceraf._fit.orthogonal import Orthogonal  # slow to import
-
-    if loss == "poisson":
-        return Poisson(data)
-    has_errors_in_x = any(each.sigma_x is not None for each in data.sets)
-    return Orthogonal(data) if has_errors_in_x else Gaussian(data)
-
-
-def _listed(bounds: BoundsLike) -> Mapping[str, Any] | list[Any]:
-    """Fit to be read more than once, which an iterator is not."""
-    check_not_scipys_form(bounds)
-    return bounds if isinstance(bounds, Mapping) else list_bounds(bounds)
-
-
-def _run(fun: Any, bounds: BoundsLike, keywords: Keywords, squares: Squares) -> Fit:
-    """Reads the problem once, for this run and for the refits that the `Fit` may ask for."""
-    from ceraf._fit.refit import LocalFit  # slow to import
-
-    call = Call(bounds, keywords, loss=squares.loss, labels=squares.names)
-    variables, names = call.problem.variables, call.problem.names
-    constraints: Any = call.problem.constraints
-    if as_pointer(fun) or is_built_in(fun) or hasattr(type(fun), "_for_run"):
-        raise TypeError(refusal("residuals", "be a Python function", fun))
-    if not callable(fun):
-        raise TypeError(refusal("fun", "be callable", fun))
-    if names.names and not squares.misfit:
-        check_signature("fun", fun, *as_tuple(keywords.args), **dict.fromkeys(names.names))
-        fun = ByKeyword(fun, names)
-    fun = Residuals(fun, is_open(variables))
-    logs = [variable["log"] for variable in variables]
-    refit = LocalFit(fun, squares.loss, replace(keywords, log_scale=logs, constraints=constraints))
-    return cast(Fit, call.solve(fun, replace(squares, refit=refit)))
+def _solve(call: Call, fun: Any, keywords: Keywords, absolute_sigma: bool) -> Fit:
+    misfit = fun if isinstance(fun, Misfit) else None
+    knows_scatter = flag("absolute_sigma", absolute_sigma) or isinstance(fun, Poisson)
+    source = Source(misfit, partial(refit, fun, call.problem, keywords), knows_scatter)
+    return cast(
+        Fit, call.solve(fun, misfit.describe_to if misfit else None, partial(fit_of, source))
+    )
 
 
 @public

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,93 +13,96 @@ from numpy.typing import NDArray
 
 from ceraf import _core
 from ceraf._checks import Floats
-from ceraf._fit.data.datasets import Data
-from ceraf._fit.likelihood import Curve, Gaussian, Likelihood
-from ceraf._fit.residuals import Linearised, Residuals, as_reply
-from ceraf._problem.names import Names
+from ceraf._fit.data.datasets import Data, DataSet, joined
+from ceraf._fit.data.inputs import inputs_of
+from ceraf._fit.model import Model
+from ceraf._fit.residuals import as_reply, no_value_for
 from ceraf._problem.outcome import Refused
 
 
 @dataclass(frozen=True)
-class Model:
-    """The user's model. It gets the first `positional` parameters, `args`, and the rest by name."""
-
-    fun: Callable[..., object]
-    names: Names
-    positional: int
-    args: tuple[object, ...]
-    input_name: str
-    # Unlike Python's floats, numpy's give NaN where a formula has no real value. With open bounds
-    # a search goes there, so names get them too.
-    gets_numpy_floats: bool
-
-    def __call__(self, x: object, parameters: Floats) -> Any:
-        if self.positional == len(parameters):
-            return self.fun(x, *parameters, *self.args)
-        named = self.names.values(parameters)
-        if self.gets_numpy_floats:
-            kinds = zip(named, parameters, self.names.integer, strict=True)
-            named = [value if is_whole else number for value, number, is_whole in kinds]
-        keywords = zip(self.names.names[self.positional :], named[self.positional :], strict=True)
-        return self.fun(x, *named[: self.positional], *self.args, **dict(keywords))
-
-
-class _WrongOutput(Exception):
-    """Tells a complaint about what the model returned from an error in the model itself."""
-
-
-@dataclass(frozen=True)
 class Misfit:
+    """For normal errors in y. Subclasses have other likelihoods.
+
+    The residuals have the sign of model less data, and their squares add up to -2 log(likelihood).
+    """
+
     model: Model
     data: Data
-    likelihood: Likelihood
 
-    def __call__(self, parameters: Floats) -> Floats | Linearised | Refused:
-        """The residuals, which have the sign of model less data."""
-
-        def curve(x: object) -> Floats:
-            return self._checked(self.model(x, parameters))
-
-        return self._residuals(self.model(self.data.x, parameters), curve)
-
-    def _residuals(self, returned: object, curve: Curve | None) -> Floats | Linearised | Refused:
+    def __call__(self, parameters: Floats) -> object:
         try:
-            values = self._checked(returned)
-            differences = self.likelihood.weighted(values - self.data.measured)
-            if curve is None or isinstance(self.likelihood, Gaussian):
-                return differences
-            return Linearised(self.likelihood.residuals(values, curve), differences)
-        except _WrongOutput as wrong:
-            return Refused(wrong.args[0])
+            return self._reply(self.model(self.data.x, parameters), parameters)
+        except Exception as error:
+            return no_value_for(error, self.model.is_open)
 
-    def in_core(self, residuals: Residuals) -> Callable[..., object]:
-        """Does the work of `residuals`, which holds this, and for plain data does it sooner."""
-        model, (only, *others) = self.model, self.data.sets
-        is_plain = only.used is None and only.whitening is None and only.y.dtype == float
-        is_plain = is_plain and only.y.ndim == 1 and isinstance(self.likelihood, Gaussian)
-        if others or not is_plain or any(model.names.integer):
-            return residuals
-        return _core.PlainMisfit(
-            (model.fun, self.data.x, model.args, model.names.names[model.positional :]),
-            model.gets_numpy_floats or model.positional > 0,
-            (only.y, only.sigma),
-            lambda returned: as_reply(self._residuals(returned, None)),
-            residuals.on_error,
-        )
+    def residuals(self, values: Floats, differences: Floats, parameters: Floats) -> Floats:
+        """From the model's `values` at the data, and their weighted `differences` from y."""
+        return differences
 
-    def _checked(self, returned: object) -> Floats:
-        try:
-            return self.data.predicted(returned)
-        except (TypeError, ValueError) as error:
-            raise _WrongOutput(error) from None
+    def weighted(self, differences: Floats) -> Floats:
+        """Differences in y over their standard deviations, as far as the data alone tell those."""
+        sets = self.data.sets
+        if len(sets) == 1:
+            return _weighted(sets[0], differences)
+        return joined(list(map(_weighted, sets, self.data.split(differences))))
 
-    def describe_to(self, run: _core.Run) -> None:
-        from ceraf._fit.data.inputs import inputs_of  # slow to import
-
-        measured = self.data.measured
-        size, baseline = float(np.abs(measured).max()), self.likelihood.weighted(-measured)
-        run.set_data(inputs_of(self.data), size, baseline)
+    def r_squared(self, residuals: Floats) -> float:
+        """Without weights."""
+        sets = self.data.sets
+        differences = joined(list(map(_unweighted, sets, self.data.split(residuals))))
+        y = np.concatenate([s.y.ravel() if s.used is None else s.y[s.used] for s in sets])
+        return share_explained(differences, np.abs(y - y.mean()))
 
     def curves(self, x: object, parameters: Floats) -> list[NDArray[Any]]:
         """The model's values for each data set, at any input."""
         return self.data.outputs(self.model(x, parameters))
+
+    def describe_to(self, run: _core.Run) -> None:
+        measured = self.data.measured
+        run.set_data(inputs_of(self.data), float(np.abs(measured).max()), self.weighted(-measured))
+
+    def in_core(self) -> Callable[..., object]:
+        """The same function, which for plain data the core works out sooner."""
+        model, (only, *others) = self.model, self.data.sets
+        is_plain = only.used is None and only.whitening is None and only.y.dtype == float
+        is_plain = is_plain and only.y.ndim == 1 and type(self) is Misfit
+        if others or not is_plain or any(model.names.integer):
+            return self
+        return _core.PlainMisfit(
+            (model.fun, self.data.x, model.args, model.names.names[model.positional :]),
+            model.is_open or model.positional > 0,
+            (only.y, only.sigma),
+            partial(self._reply, parameters=np.empty(0)),
+            partial(no_value_for, is_open=model.is_open),
+        )
+
+    def _reply(self, returned: object, parameters: Floats) -> _core.Reply | Refused:
+        try:
+            values = self.data.predicted(returned)
+        except (TypeError, ValueError) as error:
+            return Refused(error)
+        differences = self.weighted(values - self.data.measured)
+        residuals = self.residuals(values, differences, parameters)
+        if residuals is differences:
+            return as_reply(residuals)
+        # The search for linear parameters needs something that is linear in the curve.
+        return _core.Reply(0.0, None, residuals, differences=differences)
+
+
+def share_explained(residuals: Floats, of_constant: Floats) -> float:
+    total = float(of_constant @ of_constant)
+    return 1 - float(residuals @ residuals) / total if total > 0 else math.nan
+
+
+def _weighted(data: DataSet, differences: Floats) -> Floats:
+    if data.whitening is not None:
+        return (differences.reshape(-1, len(data.whitening)) @ data.whitening.T).ravel()
+    return differences if data.sigma is None else differences / data.sigma
+
+
+def _unweighted(data: DataSet, residuals: Floats) -> Floats:
+    if data.whitening is not None:
+        parts = residuals.reshape(-1, len(data.whitening))
+        return np.asarray(np.linalg.solve(data.whitening, parts.T).T.ravel(), dtype=np.float64)
+    return residuals if data.sigma is None else residuals * data.sigma

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from ceraf._checks import Floats
-from ceraf._fit.data.datasets import Data, joined
+from ceraf._fit.data.datasets import joined
 from ceraf._fit.data.missing import as_columns
 from ceraf._fit.differences import LEAST_STEP_IN_FLOATS, central_differences
-from ceraf._fit.likelihood import Curve, share_explained
+from ceraf._fit.misfit import Misfit, share_explained
 
 _STEP = 1e-2  # slopes come from steps of this share of sigma_x
 _MAX_ITERATIONS = 25
@@ -30,9 +30,7 @@ _CUT, _SHORTEST = 0.25, 1e-2
 
 
 @dataclass(frozen=True)
-class Orthogonal:
-    data: Data
-
+class Orthogonal(Misfit):
     def __post_init__(self) -> None:
         sets = self.data.sets
         if any(s.sigma is None or s.whitening is not None or np.iscomplexobj(s.y) for s in sets):
@@ -45,14 +43,14 @@ class Orthogonal:
                 "sigma_x must be given for as many inputs in each data set; 0 is exact"
             )
 
-    def residuals(self, values: Floats, curve: Curve) -> Floats:
+    def residuals(self, values: Floats, differences: Floats, parameters: Floats) -> Floats:
         sigma_x = self._sigma_x
         # Shifts are in standard deviations of x, and heights above the data in those of y.
-        shifts, heights = np.zeros_like(sigma_x), self.weighted(values - self.data.measured)
+        shifts, heights = np.zeros_like(sigma_x), differences
         squares, signs = heights**2, heights
         reach = np.where(np.isfinite(heights), 1.0, 0.0)
         for _ in range(_MAX_ITERATIONS):
-            slopes, bends = self._derivatives(curve, self._x + shifts * sigma_x, heights)
+            slopes, bends = self._derivatives(parameters, self._x + shifts * sigma_x, heights)
             signs = heights - np.sum(slopes * shifts, axis=0)
             gradient = shifts + heights * slopes
             step = _newton_step(gradient, slopes, np.maximum(1 + heights * bends, _LEAST_CURVATURE))
@@ -62,7 +60,7 @@ class Orthogonal:
             if not is_moving.any():
                 break
             tried = np.where(is_moving, shifts + reach * step, shifts)
-            tried_heights = self._heights(curve, self._x + tried * sigma_x)
+            tried_heights = self._heights(parameters, self._x + tried * sigma_x)
             tried_squares = tried_heights**2 + np.sum(tried**2, axis=0)
             is_nearer = tried_squares < squares
             shifts = np.where(is_nearer, tried, shifts)
@@ -71,16 +69,13 @@ class Orthogonal:
             reach = np.where(is_nearer, np.minimum(reach / _CUT, 1), reach * _CUT)
         return np.asarray(np.copysign(np.sqrt(squares), signs))
 
-    def weighted(self, differences: Floats) -> Floats:
-        return differences / self._sigma
-
     def r_squared(self, residuals: Floats) -> float:
         """The share of a constant's chi-square that the model removes."""
-        y, weights = self.data.measured, self._sigma**-2
-        total = weights @ (y - np.average(y, weights=weights)) ** 2
-        return share_explained(float(residuals @ residuals), float(total))
+        y = self.data.measured
+        mean = np.average(y, weights=self.weighted(np.ones_like(y)) ** 2)
+        return share_explained(residuals, self.weighted(y - mean))
 
-    def _heights(self, curve: Curve, x: Floats) -> Floats:
+    def _heights(self, parameters: Floats, x: Floats) -> Floats:
         inputs = []
         for each, moved in zip(self.data.sets, self.data.split(x), strict=True):
             inputs.append(each.x.copy())
@@ -89,15 +84,16 @@ class Orthogonal:
                 columns[:] = moved.reshape(columns.shape)
             else:
                 columns[:, each.used] = moved
-        return self.weighted(curve(self.data.with_inputs(inputs)) - self.data.measured)
+        values = self.data.predicted(self.model(self.data.with_inputs(inputs), parameters))
+        return self.weighted(values - self.data.measured)
 
-    def _derivatives(self, curve: Curve, x: Floats, heights: Floats) -> tuple[Floats, Floats]:
+    def _derivatives(self, parameters: Floats, x: Floats, heights: Floats) -> tuple[Floats, Floats]:
         """The first and second, along each input. They are 0 where they cannot be measured."""
         slopes, bends = np.zeros_like(x), np.zeros_like(x)
         for row in np.flatnonzero(self._sigma_x.any(axis=1)):
             step = np.zeros_like(x)
             step[row] = self._steps[row]
-            ahead, behind = self._heights(curve, x + step), self._heights(curve, x - step)
+            ahead, behind = self._heights(parameters, x + step), self._heights(parameters, x - step)
             first, second = central_differences(behind, heights, ahead)
             rate = self._sigma_x[row] / step[row]
             slopes[row], bends[row] = first * rate, second * rate**2
@@ -108,10 +104,6 @@ class Orthogonal:
         columns: list[Any] = [as_columns(each.x, each.y.shape) for each in self.data.sets]
         pairs = zip(self.data.sets, columns, strict=True)
         return joined([np.array([each.pick(row) for row in rows]) for each, rows in pairs])
-
-    @cached_property
-    def _sigma(self) -> Floats:
-        return joined([each.sigma for each in self.data.sets if each.sigma is not None])
 
     @cached_property
     def _sigma_x(self) -> Floats:

@@ -5,58 +5,45 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ceraf import _core
 from ceraf._api.call import Call
 from ceraf._api.keywords import Keywords
 from ceraf._checks import Floats
+from ceraf._problem.problem import Problem
 from ceraf._result.fields import Stop
 from ceraf._run.driver import AllFailedWarning
 
 # In calls for each free parameter and two more. A descent from nearby mostly ends within the first
 # budget; one that does not goes on from its best point with the next.
 _BUDGETS = (4, 16, 64, 256)
+# The fit's files, limits and watchers are its own, and its workers may be gone.
+_KEPT = ("args", "method", "vectorized", "on_error", "timeout")
 
 
-@dataclass(frozen=True)
-class LocalFit:
-    """`fun` and the constraints in `keywords` take an array, whatever the user's own take."""
-
-    fun: Any
-    loss: _core._Loss
-    keywords: Keywords
-
-    def __call__(self, bounds: Floats, starts: Sequence[Floats]) -> tuple[Floats, float]:
-        keywords = replace(
-            self.keywords,
-            seed=0,
-            integrality=None,
-            noisy=False,
-            # The fit's files, limits and watchers are its own, and its workers may be gone.
-            checkpoint=None,
-            record=None,
-            known=None,
-            max_time=None,
-            target=None,
-            callback=None,
-            progress=False,
-            workers=1,
-            asynchronous=False,
-            batch_size=None,
-        )
-        loss = self.loss | {"is_deviance": False}  # its Hessian would cost calls
-        size = 2 + int(np.sum(bounds[:, 0] < bounds[:, 1]))
-        for tries, budget in enumerate(_BUDGETS, start=1):
-            limited = replace(keywords, x0=np.array(starts), max_evals=budget * size)
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", AllFailedWarning)  # so a profile finds an edge
-                found = Call(bounds, limited, loss=loss).solve(self.fun)
-            is_hopeless = tries > 1 and not math.isfinite(found.fun)
-            if found.best_hits or found.stop is Stop.EXHAUSTED or is_hopeless:
-                break
-            starts = [found.x]
-        return found.x, found.fun if found.violation == 0 and found.fun >= 0 else math.inf
+def refit(
+    fun: Any, problem: Problem, keywords: Keywords, bounds: Floats, starts: Sequence[Floats]
+) -> tuple[Floats, float]:
+    """The best point near `starts` and its value, which is infinite if none is allowed."""
+    constraints: Any = problem.constraints  # like `fun`, these take an array by now
+    kept = {name: getattr(keywords, name) for name in _KEPT}
+    logs = [variable["log"] for variable in problem.variables]
+    own = Keywords(
+        **kept, constraints=constraints, log_scale=logs, seed=0, noisy=False, progress=False
+    )
+    assert problem.setup["loss"] is not None
+    loss = problem.setup["loss"] | {"is_deviance": False}  # its Hessian would cost calls
+    size = 2 + int(np.sum(bounds[:, 0] < bounds[:, 1]))
+    for tries, budget in enumerate(_BUDGETS, start=1):
+        limited = replace(own, x0=np.array(starts), max_evals=budget * size)
+        # A profile goes on until it finds an edge.
+        with warnings.catch_warnings(action="ignore", category=AllFailedWarning):
+            found = Call(bounds, limited, loss=loss).solve(fun)
+        is_hopeless = tries > 1 and not math.isfinite(found.fun)
+        if found.best_hits or found.stop is Stop.EXHAUSTED or is_hopeless:
+            break
+        starts = [found.x]
+    return found.x, found.fun if found.violation == 0 and found.fun >= 0 else math.inf

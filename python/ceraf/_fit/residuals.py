@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -30,26 +29,17 @@ def make_loss(loss: object, f_scale: object, allowed: tuple[str, ...]) -> _core.
     return {"kind": kind, "scale": real("f_scale", f_scale), "is_deviance": is_deviance}
 
 
-class Linearised(NamedTuple):
-    """Residuals that are not linear in a fit's curve, beside weighted differences that are."""
-
-    residuals: Floats
-    differences: Floats
-
-
 @dataclass(frozen=True)
 class Residuals:
-    """`fun` may return a `Refused` of its own."""
-
     fun: Callable[..., object]
-    is_open: bool = False  # no bounds say where the model is defined
+    is_open: bool  # no bounds say where the model is defined
 
     def __call__(self, x: Floats, *args: object) -> object:
         if x.ndim == 1:
             try:
                 returned = self.fun(x, *args)
             except Exception as error:
-                return self.on_error(error)
+                return no_value_for(error, self.is_open)
             return as_reply(returned)
         returned = self.fun(x, *args)
         try:
@@ -57,15 +47,19 @@ class Residuals:
         except (TypeError, ValueError) as error:
             return [Refused(error)] * len(x)
 
-    def in_core(self) -> Callable[..., object]:
-        """The same function, in a form that the core may call sooner."""
-        return self.fun.in_core(self) if hasattr(self.fun, "in_core") else self
+    def in_core(self) -> Residuals:
+        """Unlike a `Misfit`, it has no form that the core works out sooner."""
+        return self
 
-    def on_error(self, error: BaseException) -> float:
-        """A search tries parameters at which models overflow. Such points just rank last."""
-        if isinstance(error, OverflowError) or (self.is_open and _is_maths(error)):
-            return math.nan
-        raise error
+
+def no_value_for(error: BaseException, is_open: bool) -> float:
+    """A search tries parameters at which models overflow. Such points just rank last."""
+    # `math` and `numpy.linalg` raise these where numpy's functions would give NaN.
+    is_out_of_domain = type(error) is ValueError and str(error).startswith(_OUT_OF_DOMAIN)
+    is_maths = is_out_of_domain or isinstance(error, ArithmeticError | np.linalg.LinAlgError)
+    if isinstance(error, OverflowError) or (is_open and is_maths):
+        return math.nan
+    raise error
 
 
 def as_reply(returned: object) -> _core.Reply | Refused:
@@ -75,17 +69,7 @@ def as_reply(returned: object) -> _core.Reply | Refused:
         return Refused(error)
 
 
-def _is_maths(error: BaseException) -> bool:
-    """What `math` and `numpy.linalg` raise where numpy's functions would give NaN."""
-    is_out_of_domain = type(error) is ValueError and str(error).startswith(_OUT_OF_DOMAIN)
-    return isinstance(error, ArithmeticError | np.linalg.LinAlgError) or is_out_of_domain
-
-
 def _reply(returned: object) -> _core.Reply:
-    if isinstance(returned, Refused):
-        raise returned.error
-    if isinstance(returned, Linearised):
-        return _core.Reply(0.0, None, returned.residuals, differences=returned.differences)
     constraints = outputs = None
     if isinstance(returned, Outcome):
         constraints = constraint_values("Outcome.constraints", returned.constraints).flatten()

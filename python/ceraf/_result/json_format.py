@@ -15,13 +15,14 @@ from ceraf._result.fields import Fields, History, Optimum, Stop, Zone
 # branch in `load`, and a file in tests/data.
 FORMAT_VERSION = 3
 _NEW_IN_VERSION_2 = {"noise": 0.0, "fun_error": 0.0, "params": {}, "choices": {}, "calls": []}
+_SCALARS = (bool, int, float, str, Stop)
 
 
 def dump(result: Fields, **more: object) -> str:
-    stored = {f.name: getattr(result, f.name) for f in fields(result) if f.name[0] != "_"}
-    stored["history"], stored["calls"] = result.history._asdict(), result._calls
-    if result._steps.any():
-        stored["steps"] = result._steps
+    stored = {f.name.lstrip("_"): getattr(result, f.name) for f in fields(result) if f.compare}
+    stored["history"] = result.history._asdict()
+    if not result._steps.any():
+        del stored["steps"]
     # An output may be the very text that stands for such a number.
     if non_finite := [name for name, value in result.outputs.items() if _plain(value) != value]:
         stored["non_finite_outputs"] = non_finite
@@ -51,10 +52,8 @@ def _plain(value: Any) -> Any:
         return json.dumps(value)  # as text, which `float` and JavaScript's `Number` both read
     if isinstance(value, Optimum | Zone):
         return _plain(asdict(value))
-    if isinstance(value, np.ndarray) and np.isfinite(value).all():
-        return value.tolist()
     if isinstance(value, np.ndarray):
-        return _plain(value.tolist())
+        return value.tolist() if np.isfinite(value).all() else _plain(value.tolist())
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     if isinstance(value, dict):
@@ -74,16 +73,9 @@ def _fields(stored: dict[str, Any]) -> dict[str, Any]:
     names = Names(tuple(integer.tolist()), tuple(dict(stored["params"])), choices)
     optima = [(point(o["x"]), o) for o in stored["optima"]]
     history, failure = stored["history"], stored["first_failure"]
-    return dict(  # noqa: C408
+    return dict(
+        **{f.name: f.type(stored[f.name]) for f in fields(Fields) if f.type in _SCALARS},
         x=point(stored["x"]),
-        fun=float(stored["fun"]),
-        nfev=int(stored["nfev"]),
-        nit=int(stored["nit"]),
-        success=bool(stored["success"]),
-        message=str(stored["message"]),
-        stop=Stop(stored["stop"]),
-        seed=int(stored["seed"]),
-        violation=float(stored["violation"]),
         optima=tuple(
             Optimum(x, float(o["fun"]), int(o["hits"]), names.params(x)) for x, o in optima
         ),
@@ -93,18 +85,11 @@ def _fields(stored: dict[str, Any]) -> dict[str, Any]:
         history=History(
             np.array(history["nfev"], dtype=np.int64), np.array(history["fun"], dtype=np.float64)
         ),
-        nfail=int(stored["nfail"]),
         first_failure=None if failure is None else str(failure),
-        episodes=int(stored["episodes"]),
-        best_hits=int(stored["best_hits"]),
-        method=str(stored["method"]),
         bounds=np.array(stored["bounds"], dtype=np.float64).reshape(n, 2),
         integrality=integer,
         log_scale=point(stored["log_scale"], np.bool_),
         _steps=point(stored.get("steps", [0] * n)),
-        maximize=bool(stored["maximize"]),
-        noise=float(stored["noise"]),
-        fun_error=float(stored["fun_error"]),
         params=names.params(point(stored["x"])),
         choices=choices,
         outputs=_outputs(stored),

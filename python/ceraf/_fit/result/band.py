@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from ceraf._checks import Floats
 from ceraf._fit.differences import LEAST_STEP_IN_FLOATS, central_differences
 from ceraf._fit.misfit import Misfit
-from ceraf._fit.result.fields import FitFields
-from ceraf._fit.result.source import Source
+from ceraf._fit.result.fields import FitFields, Source
 from ceraf._fit.result.statistics import student_t
 
 # Slopes come from steps of this many standard errors; more if the model's values are rounded.

@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from ceraf._checks import Floats
-from ceraf._fit.likelihood import Poisson
 from ceraf._fit.misfit import Misfit
+from ceraf._fit.poisson import Poisson
 from ceraf._fit.result.statistics import chi_square_in_sigmas
 
 # A sign counts if chance gives it to fewer than one good fit in a thousand, and if it is off by
@@ -42,8 +42,8 @@ def long_stretches(residuals: Floats, misfit: Misfit | None) -> list[str]:
 
 
 def _along_curves(residuals: Floats, misfit: Misfit) -> Floats:
-    if isinstance(misfit.likelihood, Poisson):
-        is_telling = misfit.likelihood.rough_means(residuals) >= _FEW_COUNTS
+    if isinstance(misfit, Poisson):
+        is_telling = misfit.rough_means(residuals) >= _FEW_COUNTS
         residuals = np.where(is_telling, residuals, np.nan)
     stretches = []
     for each, share in zip(misfit.data.sets, misfit.data.split(residuals), strict=True):

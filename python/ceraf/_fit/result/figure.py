@@ -17,8 +17,7 @@ from ceraf._fit.data.arrays import is_array
 from ceraf._fit.data.datasets import DataSet
 from ceraf._fit.misfit import Misfit
 from ceraf._fit.result.band import band
-from ceraf._fit.result.fields import FitFields
-from ceraf._fit.result.source import Source
+from ceraf._fit.result.fields import FitFields, Source
 from ceraf._result.scales import as_text
 
 if TYPE_CHECKING:
@@ -34,11 +33,11 @@ _MARKERS: dict[str, Any] = {"fmt": "o", "markersize": 3, "elinewidth": 0.8}
 
 def draw_fit(ax: Axes, fit: FitFields, source: Source, misfit: Misfit) -> None:
     sets = misfit.data.sets
-    inputs = [x for each in sets if (x := each.abscissa) and _curve_count(each) <= _MOST_CURVES]
+    inputs = [s.abscissa.values for s in sets if s.abscissa and _curve_count(s) <= _MOST_CURVES]
     has_abscissa = len(inputs) == len(sets)
-    is_log = has_abscissa and _is_log([x.values for x in inputs])
+    is_log = has_abscissa and _is_log(inputs)
     lines = _finer(fit, misfit, is_log) if has_abscissa else None
-    x = misfit.data.x if lines is None else misfit.data.with_inputs([line.x for line in lines])
+    x: Any = misfit.data.with_inputs([line.x for line in lines]) if lines else misfit.data.x
     lines = lines or [DataSet(each.x, np.zeros_like(each.y)) for each in sets]
     with np.errstate(all="ignore"):
         low, high = band(fit, source, misfit, x, _LEVEL)
@@ -65,9 +64,7 @@ def draw_fit(ax: Axes, fit: FitFields, source: Source, misfit: Misfit) -> None:
             ax.plot(at, curve, color=stroke, zorder=3, label="" if k else "fit")
             if np.isfinite(lower).any():
                 edge = "" if k else f"{_LEVEL:.0%} confidence"
-                ax.fill_between(
-                    along[steps], lower, upper, color=stroke, alpha=0.3, lw=0, label=name
-                )
+                ax.fill_between(at, lower, upper, color=stroke, alpha=0.3, lw=0, label=edge)
             k += 1
 
     below.axhline(0, color="black", linewidth=0.8)

@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 
 from ceraf._checks import Floats
 from ceraf._fit.misfit import Misfit
-from ceraf._fit.result.fields import FitFields
+from ceraf._fit.result.band import band
+from ceraf._fit.result.fields import FitFields, Source
+from ceraf._fit.result.profile import intervals
 from ceraf._fit.result.report import describe_fit, fit_html
-from ceraf._fit.result.source import Source
+from ceraf._fit.result.rivals import find_rivals
 from ceraf._fit.result.statistics import confidence, information_criteria
 from ceraf._public import public
 from ceraf._result.result import Result
@@ -42,7 +44,7 @@ class Fit(Result, FitFields):
     """
 
     _source: Source | None = field(default=None, compare=False)
-    _stored_rivals: tuple[int, ...] | None = None
+    _stored_rivals: tuple[int, ...] | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         return describe_fit(self, self._rivals)
@@ -60,8 +62,6 @@ class Fit(Result, FitFields):
 
         It says where the true curve lies at each input, and not where a new measurement would.
         """
-        from ceraf._fit.result.band import band  # slow to import
-
         source, misfit = self._with_model()
         low, high = band(self, source, misfit, misfit.data.other_input(x), confidence(level))
         return _one_or_all(low), _one_or_all(high)
@@ -71,8 +71,6 @@ class Fit(Result, FitFields):
 
         A bound that comes first is the limit. It warns if it comes upon a better fit.
         """
-        from ceraf._fit.result.profile import intervals  # slow to import
-
         if self._source is None:
             raise ValueError("this Fit has no model: one from JSON or a pickle holds none")
         return intervals(self, self._source, confidence(level))
@@ -87,18 +85,12 @@ class Fit(Result, FitFields):
     @cached_property
     def _rivals(self) -> tuple[int, ...]:
         """Found on demand, since a run may not call the model beyond its budget."""
-        from ceraf._fit.result.rivals import find_rivals  # slow to import
-
         if self._stored_rivals is not None:
             return self._stored_rivals
         return find_rivals(self, self._source)
 
     def _more_to_store(self) -> dict[str, object]:
-        return {
-            "is_deviance": self._is_deviance,
-            "warnings": self._warnings,
-            "rivals": self._rivals,
-        }
+        return {"rivals": self._rivals}
 
     @staticmethod
     def _more_from(stored: dict[str, Any]) -> dict[str, Any]:

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ceraf._checks import Floats
-from ceraf._fit.result.fields import FitFields
-from ceraf._fit.result.source import Source
+from ceraf._fit.result.fields import FitFields, Source
 from ceraf._fit.result.statistics import is_same_fit, student_t
 from ceraf._notes import caller_level
 from ceraf._result.fields import labels, spacings

@@ -10,8 +10,7 @@ from ceraf._checks import Floats
 from ceraf._fit.data.arrays import is_array
 from ceraf._fit.data.datasets import DataSet
 from ceraf._fit.misfit import Misfit
-from ceraf._fit.result.fields import FitFields
-from ceraf._fit.result.source import Source
+from ceraf._fit.result.fields import FitFields, Source
 from ceraf._fit.result.statistics import is_same_fit
 
 _THREE_SIGMA = 9.0  # in variances of a residual
@@ -56,7 +55,7 @@ def _curve_between(misfit: Misfit, parameters: Floats) -> Floats | None:
         with np.errstate(all="ignore"):
             x = data.with_inputs([_between(each) for each in data.sets])
             curve = data.predicted(misfit.model(x, parameters))
-            weighted = misfit.likelihood.weighted(curve)
+            weighted = misfit.weighted(curve)
     except Exception:  # some models work only on the measured inputs
         return None
     return weighted if np.isfinite(weighted).all() else None

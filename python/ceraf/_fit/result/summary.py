@@ -10,11 +10,11 @@ import numpy as np
 from ceraf import _core
 from ceraf._checks import Floats
 from ceraf._fit.data.arrays import is_array
-from ceraf._fit.likelihood import Poisson
 from ceraf._fit.misfit import Misfit
+from ceraf._fit.poisson import Poisson
 from ceraf._fit.result.diagnostics import long_stretches, unlikely_chi_square, unlikely_deviance
+from ceraf._fit.result.fields import Source
 from ceraf._fit.result.fit import Fit
-from ceraf._fit.result.source import Refit, Source
 from ceraf._fit.result.statistics import information_criteria, is_same_fit
 from ceraf._fit.result.uncertainty import LinearModel, uncertainty
 from ceraf._problem.problem import Problem
@@ -34,9 +34,8 @@ _UNTRIED = (
 )
 
 
-def fit_of(
-    run: _core.Run, result: Result, absolute_sigma: bool, misfit: Misfit | None, refit: Refit
-) -> Fit:
+def fit_of(source: Source, run: _core.Run, result: Result) -> Fit:
+    misfit = source.misfit
     summary, setup, measured = run.summary(), run.setup, run.residuals()
     count, free = summary["residual_count"] or 0, Problem(setup).free
     residuals = np.full(count, np.nan) if measured is None else measured
@@ -47,29 +46,30 @@ def fit_of(
     # A resumed run may have been given other data than it had, and its residuals then fit none.
     has_data = misfit is not None and len(misfit.data.measured) == count
     described = misfit if has_data and math.isfinite(result.fun) else None
-    counts = misfit.likelihood if misfit and isinstance(misfit.likelihood, Poisson) else None
+    counts = misfit if isinstance(misfit, Poisson) else None
     if counts and described and (impossible := counts.impossible(residuals)):
         flaw = f"No fit was found that keeps the model positive; {impossible:,} values are not."
         result, linear = replace(result, success=False, message=f"{flaw} {result.message}"), None
     if counts and described and linear and counts.touches_zero(residuals):
         linear = linear._replace(is_on_inequality=True)
 
-    knows_scatter = absolute_sigma or counts is not None
-    variance = 1.0 if knows_scatter else result.fun / dof if dof else None
+    variance = 1.0 if source.knows_scatter else result.fun / dof if dof else None
     found = uncertainty(result, linear, free, variance, _far_input(misfit) if misfit else None)
     rounding = linear.rounding() if linear else 0.0
-    r_squared = described.likelihood.r_squared(residuals) if described else math.nan
+    r_squared = described.r_squared(residuals) if described else math.nan
     warnings = []
     if dof and math.isfinite(result.fun) and result.fun > rounding:
         warnings += long_stretches(residuals, described)
     misses = r_squared < _FLAT or bool(described and warnings)
     if _may_be_a_plateau(result, linear, len(free), result.fun / max(dof, 1), misses):
         result = replace(result, success=False, message=f"{_UNTRIED} {result.message}")
-    if dof and math.isfinite(result.fun):
+    has_sigma = source.knows_scatter or (misfit and misfit.data.sets[0].sigma is not None)
+    # A robust loss does not follow the distribution of chi-square.
+    if dof and math.isfinite(result.fun) and setup["loss"] and setup["loss"]["kind"] == "linear":
         if counts:
             warnings += unlikely_deviance(result.fun, dof)
-        elif _has_sigma(misfit, absolute_sigma) and _is_plain(setup):
-            warnings += unlikely_chi_square(result.fun, dof, absolute_sigma)
+        elif has_sigma:
+            warnings += unlikely_chi_square(result.fun, dof, source.knows_scatter)
     aic, bic = information_criteria(result.fun, count, parameters, counts is not None)
     is_inexact = linear is not None and linear.is_inexact
     return Fit(
@@ -84,7 +84,7 @@ def fit_of(
         r_squared=r_squared,
         _is_deviance=counts is not None,
         _warnings=tuple(warnings),
-        _source=Source(misfit, refit, knows_scatter, rounding, is_inexact, found.axes),
+        _source=replace(source, rounding=rounding, is_inexact=is_inexact, axes=found.axes),
     )
 
 
@@ -95,21 +95,10 @@ def _may_be_a_plateau(
     is_cut_short = result.success and result.stop in (Stop.MAX_EVALS, Stop.MAX_TIME)
     if not is_cut_short or result.nfev >= _CALLS_TO_TRY_SCALES * free:
         return False
-    if linear is None or not is_same_fit(
-        abs(linear.value - result.fun), scatter, linear.rounding()
-    ):
+    if not (linear and is_same_fit(abs(linear.value - result.fun), scatter, linear.rounding())):
         return misses
     is_weak = linear.sizes() < _WEAK * math.sqrt(result.fun)
     return not linear.factor.any(axis=0).all() or (misses and bool(is_weak.any()))
-
-
-def _has_sigma(misfit: Misfit | None, absolute_sigma: bool) -> bool:
-    return absolute_sigma or (misfit is not None and misfit.data.sets[0].sigma is not None)
-
-
-def _is_plain(setup: _core._Setup) -> bool:
-    """A robust loss does not follow the distribution of chi-square."""
-    return setup["loss"] is not None and setup["loss"]["kind"] == "linear"
 
 
 def _far_input(misfit: Misfit) -> str | None:

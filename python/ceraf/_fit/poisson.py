@@ -1,22 +1,16 @@
-"""How a curve and the data make residuals, whose squares add up to -2 log(likelihood)."""
+"""The likelihood of counts."""
 
 from __future__ import annotations
 
-import math
 import sys
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
 
 import numpy as np
 
 from ceraf._checks import Floats
-from ceraf._fit.data.datasets import Data, DataSet, joined
 from ceraf._fit.data.missing import refuse_any
-
-# The model with its parameters filled in: from an input to a value for each residual.
-Curve = Callable[[Any], Floats]
+from ceraf._fit.misfit import Misfit, share_explained
 
 # Below this expected count the deviance has no value. The residual goes on in a straight line, so
 # that a search finds its way back.
@@ -26,61 +20,9 @@ _STEEPNESS = 1e3
 _NEGLIGIBLE_COUNT = 1e-3
 
 
-class Likelihood(Protocol):
-    def residuals(self, values: Floats, curve: Curve) -> Floats:
-        """From the `values` of the curve at the data's own inputs."""
-
-    def weighted(self, differences: Floats) -> Floats:
-        """Differences in y over their standard deviations, as far as the data alone tell those."""
-
-    def r_squared(self, residuals: Floats) -> float: ...
-
-
-def share_explained(left: float, total: float) -> float:
-    return 1 - left / total if total > 0 else math.nan
-
-
 @dataclass(frozen=True)
-class Gaussian:
-    """Normal errors in y. The residuals are linear in the curve."""
-
-    data: Data
-
-    def residuals(self, values: Floats, curve: Curve) -> Floats:
-        return self.weighted(values - self.data.measured)
-
-    def weighted(self, differences: Floats) -> Floats:
-        sets = self.data.sets
-        if len(sets) == 1:
-            return _weighted(sets[0], differences)
-        return joined(list(map(_weighted, sets, self.data.split(differences))))
-
-    def r_squared(self, residuals: Floats) -> float:
-        """Without weights."""
-        sets = self.data.sets
-        differences = joined(list(map(_unweighted, sets, self.data.split(residuals))))
-        y = np.concatenate([s.y.ravel() if s.used is None else s.y[s.used] for s in sets])
-        return share_explained(float(differences @ differences), float(np.var(y) * len(y)))
-
-
-def _weighted(data: DataSet, differences: Floats) -> Floats:
-    if data.whitening is not None:
-        return (differences.reshape(-1, len(data.whitening)) @ data.whitening.T).ravel()
-    return differences if data.sigma is None else differences / data.sigma
-
-
-def _unweighted(data: DataSet, residuals: Floats) -> Floats:
-    if data.whitening is not None:
-        parts = residuals.reshape(-1, len(data.whitening))
-        return np.asarray(np.linalg.solve(data.whitening, parts.T).T.ravel(), dtype=np.float64)
-    return residuals if data.sigma is None else residuals * data.sigma
-
-
-@dataclass(frozen=True)
-class Poisson:
-    """Counts. Each residual is the signed root of its share of the deviance."""
-
-    data: Data
+class Poisson(Misfit):
+    """Each residual is the signed root of its share of the deviance."""
 
     def __post_init__(self) -> None:
         for index, each in enumerate(self.data.sets):
@@ -92,7 +34,7 @@ class Poisson:
             advice = ". Fit a background; do not subtract it."
             refuse_any(is_negative, name, rule, each.y, advice=advice)
 
-    def residuals(self, values: Floats, curve: Curve) -> Floats:
+    def residuals(self, values: Floats, differences: Floats, parameters: Floats) -> Floats:
         return self._of_means(values)
 
     def weighted(self, differences: Floats) -> Floats:
@@ -101,8 +43,7 @@ class Poisson:
     def r_squared(self, residuals: Floats) -> float:
         """The share of a constant's deviance that the model removes."""
         counts = self.data.measured
-        level = self._of_means(np.full_like(counts, counts.mean()))
-        return share_explained(float(residuals @ residuals), float(level @ level))
+        return share_explained(residuals, self._of_means(np.full_like(counts, counts.mean())))
 
     def impossible(self, residuals: Floats) -> int:
         """At how many points the model is negative, or 0 where something was counted."""
