@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple, SupportsFloat
 
@@ -98,10 +99,9 @@ def constraint_counts(replies: list[_core._Reply]) -> set[int]:
 def _to_float(name: str, rule: str, value: object) -> float:
     if isinstance(value, float | int | np.floating):
         return float(value)
-    array = real_array(name, rule, readable(value))
-    if array.size != 1:
-        raise wrong_type(name, rule, value)
-    return float(array.item())
+    with suppress(TypeError, ValueError):  # the error shows it as it was given
+        return float(real_array(name, rule, readable(value)).item())
+    raise wrong_type(name, rule, value)
 
 
 def _to_floats(name: str, rule: str, values: object, count: int) -> list[float]:
