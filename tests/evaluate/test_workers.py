@@ -12,7 +12,9 @@ import numpy as np
 import pytest
 
 import ceraf
+from ceraf._evaluate.failures import OnError
 from ceraf._evaluate.objective import Objective
+from ceraf._evaluate.tasks import split_batch
 from ceraf._problem.names import Names
 from support import (
     BOX,
@@ -82,10 +84,10 @@ def test_processes_give_the_serial_result(method):
 )
 def test_quick_calls_travel_in_even_shares(seconds_a_call, sizes):
     run = ceraf.Optimizer(BOX, method="de")._run
-    objective = Objective(rugged, (), (), vectorized=False, skip_errors=False, names=Names(()))
-    tasks = objective.shares(run, 2, seconds_a_call)
-    assert [len(ids) for ids, _ in tasks] == sizes
-    values = [value for _, x in tasks for value in objective(x)]
+    objective = Objective(rugged, (), (), vectorized=False, on_error=OnError((), Names(())))
+    tasks = split_batch(run, objective, 2, seconds_a_call)
+    assert [len(task.ids) for task in tasks] == sizes
+    values = [value for task in tasks for value in objective(task.points)]
     assert values == rugged(run.ask()[1]).tolist()
 
 

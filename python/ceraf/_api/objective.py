@@ -4,6 +4,7 @@ from typing import Any
 
 from ceraf._api.keywords import Keywords
 from ceraf._checks import refusal
+from ceraf._evaluate.failures import OnError
 from ceraf._evaluate.objective import Objective
 from ceraf._problem.bounds import is_open
 from ceraf._problem.compiled import Pointer, as_pointer, is_built_in
@@ -26,18 +27,18 @@ def make_objective(given: ObjectiveLike, problem: Problem, keywords: Keywords) -
     elif names.names and not problem.is_fit:
         check_signature("fun", fun, *args, **dict.fromkeys(names.names))
         fun = ByKeyword(fun, names)
+    # An overflow under open bounds is the search's own doing.
+    always_skipped = (OverflowError,) if is_open(problem.variables) else ()
     return Objective(
         fun,
         args,
         problem.constraints,
         keywords.vectorized,
-        keywords.on_error == "skip",
-        names,
+        OnError((Exception,) if keywords.on_error == "skip" else always_skipped, names),
         timeout,
         timed=keywords.record is not None,
         program=program,
         is_fit=problem.is_fit,
-        is_open=is_open(problem.variables),
     )
 
 

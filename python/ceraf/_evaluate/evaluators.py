@@ -5,7 +5,7 @@ from functools import partial
 
 from ceraf import _core, _interrupts
 from ceraf._evaluate.objective import Objective
-from ceraf._evaluate.tasks import Answer, Give, Lost, Task, perform_on_pool, settle
+from ceraf._evaluate.tasks import Done, Give, Lost, Task, perform_on_pool, settle, split_batch
 from ceraf._evaluate.transport import Raised
 from ceraf._problem.types import MapLike
 
@@ -46,10 +46,9 @@ class NativeEvaluator(Evaluator):
             self._run.drive_native(self._native, min(seconds, SLICE_SECONDS), one_batch)
         except Exception as error:  # from a callback into Python, at the first pending point
             ids, points = self._run.ask()
-            if not (self._objective.skip_errors and ids):
-                self._objective.names.note_point(error, points[:1])
+            if (failure := self._objective.on_error(error, points[:1], bool(ids))) is None:
                 raise
-            self._run.give(ids[:1], [self._objective.failed(error, points[0])])
+            self._run.give(ids[:1], [failure])
 
     def close(self, failed: bool) -> None:
         del self._native  # ends its threads now, though a traceback may keep this object
@@ -74,22 +73,22 @@ class MapEvaluator(Evaluator):
                 evaluate = partial(perform_on_pool, self._objective)
                 self._arriving = iter(self._map(evaluate, tasks))
                 self._waiting = tasks[::-1]
-            fate = next(self._arriving, None)
+            result = next(self._arriving, None)
         except Raised as raised:
-            fate = raised
-        if isinstance(fate, Raised):
-            raise fate.error
-        if not isinstance(fate, Answer | Lost):
+            result = raised
+        if isinstance(result, Raised):
+            raise result.error
+        if not isinstance(result, Done | Lost):
             raise TypeError(
                 "a map-like workers(function, items) must give function(item) for each item, "
-                f"in order; got {'too few' if fate is None else repr(fate)}"
+                f"in order; got {'too few' if result is None else repr(result)}"
             )
         _interrupts.check()  # a call that swallowed a signal did not give its true value
         with _interrupts.Held():
-            self._again += settle(self._waiting.pop(), fate, self._objective, self._give)
+            self._again += settle(self._waiting.pop(), result, self._objective, self._give)
 
     def _batch(self) -> list[Task]:
-        tasks = [Task(*share) for share in self._objective.shares(self._run, self._size)]
+        tasks = split_batch(self._run, self._objective, self._size)
         # A map may finish all of its tasks before it yields one.
         return tasks[: self._size] if self._objective.kept else tasks
 

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 from ceraf._evaluate.objective import Objective
-from ceraf._evaluate.tasks import Arrival, Fate, Lost, Task, perform_on_pool
+from ceraf._evaluate.tasks import Ended, Lost, Task, TaskResult, perform_on_pool
 from ceraf._evaluate.transport import Raised, pickled
 from ceraf._notes import add_note
 
@@ -28,13 +28,13 @@ class ExecutorPool:
     def submit(self, task: Task) -> None:
         self._watch(task, self._executor.submit(perform_on_pool, self._objective, task))
 
-    def wait(self, seconds: float) -> list[Arrival]:
+    def wait(self, seconds: float) -> list[Ended]:
         futures = []
         with suppress(queue.Empty):
             futures.append(self._done.get(timeout=seconds))
             while True:
                 futures.append(self._done.get_nowait())
-        return self._arrivals(futures)
+        return self._ended(futures)
 
     def cancel(self) -> None:
         for future in self._open:
@@ -47,25 +47,25 @@ class ExecutorPool:
         self._open[future] = task
         future.add_done_callback(self._done.put)
 
-    def _arrivals(self, futures: list[Any]) -> list[Arrival]:
+    def _ended(self, futures: list[Any]) -> list[Ended]:
         tasks = [self._open.pop(future) for future in futures]
-        return [(task, self._fate(task, f)) for task, f in zip(tasks, futures, strict=True)]
+        return [(task, self._result(task, f)) for task, f in zip(tasks, futures, strict=True)]
 
-    def _fate(self, task: Task, future: Any) -> Fate:
+    def _result(self, task: Task, future: Any) -> TaskResult:
         try:
             return future.result()  # type: ignore[no-any-return]
         except Raised as raised:
             return raised.error
         except CancelledError as error:
             add_note(error, "The call was cancelled from outside ceraf, or its pool was shut down.")
-            self._objective.names.note_point(error, task.points)
+            self._objective.on_error(error, task.points, skippable=False)
             return error
         except BrokenExecutor as error:
+            point = self._objective.on_error.names.describe(task.points[0])
             add_note(
                 error,
-                f"Among the calls under way was {self._objective.names.describe(task.points[0])}. "
-                "Your pool cannot go on after a worker dies; with workers=N, ceraf's own "
-                "processes can.",
+                f"Among the calls under way was {point}. Your pool cannot go on after a worker "
+                "dies; with workers=N, ceraf's own processes can.",
             )
             return error
         except BaseException as error:
@@ -107,7 +107,7 @@ class DaskPool(ExecutorPool):
     def submit(self, task: Task) -> None:
         self._unsent.append(task)
 
-    def wait(self, seconds: float) -> list[Arrival]:
+    def wait(self, seconds: float) -> list[Ended]:
         tasks, self._unsent = self._unsent, []
         if tasks:
             shared = [self._shared] * len(tasks)
@@ -116,18 +116,18 @@ class DaskPool(ExecutorPool):
                 self._watch(task, future)
         return super().wait(seconds)
 
-    def _arrivals(self, futures: list[Any]) -> list[Arrival]:
+    def _ended(self, futures: list[Any]) -> list[Ended]:
         try:
-            fates = self._executor.gather(futures) if futures else []
+            results = self._executor.gather(futures) if futures else []
         except Exception:
-            return super()._arrivals(futures)  # one by one, to see whose error it is
-        return list(zip(map(self._open.pop, futures), fates, strict=True))
+            return super()._ended(futures)  # one by one, to see whose error it is
+        return list(zip(map(self._open.pop, futures), results, strict=True))
 
-    def _fate(self, task: Task, future: Any) -> Fate:
+    def _result(self, task: Task, future: Any) -> TaskResult:
         from distributed import KilledWorker
 
-        fate = super()._fate(task, future)
-        if isinstance(fate, ModuleNotFoundError):
-            add_note(fate, "Dask's workers need ceraf, and all that the objective imports.")
+        result = super()._result(task, future)
+        if isinstance(result, ModuleNotFoundError):
+            add_note(result, "Dask's workers need ceraf, and all that the objective imports.")
         # Dask blames every task that a worker held when it died.
-        return Lost(fate, certain=False) if isinstance(fate, KilledWorker) else fate
+        return Lost(result, certain=False) if isinstance(result, KilledWorker) else result

@@ -11,7 +11,7 @@ from typing import Protocol
 from ceraf import _core, _interrupts
 from ceraf._evaluate.evaluators import SLICE_SECONDS, Evaluator
 from ceraf._evaluate.objective import Objective
-from ceraf._evaluate.tasks import Answer, Arrival, Fate, Give, Task, settle
+from ceraf._evaluate.tasks import Done, Ended, Give, Task, TaskResult, settle, split_batch
 from ceraf._evaluate.transport import warn_of_copied_generator
 from ceraf._problem.outcome import in_full
 
@@ -24,7 +24,7 @@ class Pool(Protocol):
 
     def submit(self, task: Task) -> None: ...
 
-    def wait(self, seconds: float) -> list[Arrival]:
+    def wait(self, seconds: float) -> list[Ended]:
         """The tasks that have ended, once there is one or the time is up."""
 
     def cancel(self) -> None:
@@ -50,7 +50,7 @@ class ParallelEvaluator(Evaluator):
         self._run, self._objective, self._size, self._pool = run, objective, size, pool
         self._waiting: deque[Task] = deque()
         self._suspects: deque[Task] = deque()
-        self._arrived: deque[Arrival] = deque()
+        self._arrived: deque[Ended] = deque()
         self._out, self._is_trying_suspect = 0, False
         self._batch_began, self._batch_points = -math.inf, 1
         self._has_warned = False
@@ -83,18 +83,18 @@ class ParallelEvaluator(Evaluator):
                 self._arrived.extend(self._pool.wait(max(end - time.monotonic(), 0)))
                 if time.monotonic() >= end:
                     break
-            for task, fate in self._arrived:
-                for row, reply in enumerate(fate.replies if isinstance(fate, Answer) else ()):
+            for task, result in self._arrived:
+                for row, reply in enumerate(result.replies if isinstance(result, Done) else ()):
                     # A failure may be the doing of a signal, so it is left for a resumed run.
                     if not (failed and in_full(reply).failure):
                         self._give([task.ids[row]], task.points[row : row + 1], [reply])
         finally:
             self._pool.close()
 
-    def _receive(self, task: Task, fate: Fate) -> None:
-        for again in settle(task, fate, self._objective, self._give):
+    def _receive(self, task: Task, result: TaskResult) -> None:
+        for again in settle(task, result, self._objective, self._give):
             (self._suspects if again.alone else self._waiting).append(again)
-        if isinstance(fate, Answer) and fate.has_drawn and not self._has_warned:
+        if isinstance(result, Done) and result.has_drawn and not self._has_warned:
             self._has_warned = True
             warn_of_copied_generator()
 
@@ -107,6 +107,6 @@ class ParallelEvaluator(Evaluator):
         now, seconds_a_call = time.monotonic(), math.inf
         if self._pool.groups_quick_calls:
             seconds_a_call = (now - self._batch_began) * self._size / self._batch_points
-        shares = self._objective.shares(self._run, self._size, seconds_a_call)
-        self._batch_began, self._batch_points = now, sum(len(ids) for ids, _ in shares)
-        return [Task(*share) for share in shares]
+        tasks = split_batch(self._run, self._objective, self._size, seconds_a_call)
+        self._batch_began, self._batch_points = now, sum(len(task.ids) for task in tasks)
+        return tasks

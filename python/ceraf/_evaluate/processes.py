@@ -23,7 +23,7 @@ from loky.process_executor import TerminatedWorkerError
 
 from ceraf._evaluate import worker_process
 from ceraf._evaluate.objective import Objective
-from ceraf._evaluate.tasks import Arrival, Lost, Task
+from ceraf._evaluate.tasks import Ended, Lost, Task
 from ceraf._evaluate.transport import Raised, pickled
 from ceraf._interrupts import ENDING
 
@@ -77,13 +77,13 @@ class ProcessPool:
     def submit(self, task: Task) -> None:
         self._queue.append(task)
 
-    def wait(self, seconds: float) -> list[Arrival]:
+    def wait(self, seconds: float) -> list[Ended]:
         self._hand_out()
         deadline = min((worker.deadline for worker in self._workers), default=math.inf)
         seconds = max(min(seconds, deadline - time.monotonic()), 0)
         readable = _readable([worker.pipe for worker in self._workers], seconds)
-        arrivals = (self._look_at(worker, worker.pipe in readable) for worker in self._workers[:])
-        return [arrival for arrival in arrivals if arrival is not None]
+        ended = (self._look_at(worker, worker.pipe in readable) for worker in self._workers[:])
+        return [each for each in ended if each is not None]
 
     def cancel(self) -> None:
         self._queue.clear()
@@ -112,7 +112,7 @@ class ProcessPool:
             for _ in range(min(self._size - len(self._workers), len(self._queue) - starting)):
                 self._workers.append(_Worker())
 
-    def _look_at(self, worker: _Worker, readable: bool) -> Arrival | None:
+    def _look_at(self, worker: _Worker, readable: bool) -> Ended | None:
         task = worker.task
         if not readable:
             if time.monotonic() >= worker.deadline and not worker.pipe.poll():
@@ -135,7 +135,7 @@ class ProcessPool:
             raise message.error
         return None
 
-    def _lose(self, worker: _Worker, lost: Lost) -> Arrival | None:
+    def _lose(self, worker: _Worker, lost: Lost) -> Ended | None:
         worker.kill()
         self._workers.remove(worker)
         if not worker.is_ready:

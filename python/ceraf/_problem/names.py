@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ceraf import _core
 from ceraf._checks import Floats
-from ceraf._notes import add_note, spell
+from ceraf._notes import spell
 from ceraf._problem.variables import Option, as_option, identity
 
 # A spreadsheet takes a cell that starts with one of these for a formula.
@@ -96,9 +96,6 @@ class Names:
         if x.ndim == 2:
             return f"{len(x)} points, the first {self.describe(x[0])}"
         return ", ".join(f"{name}={value!r}" for name, value in self.params(x).items())
-
-    def note_point(self, error: BaseException, x: Floats) -> None:
-        add_note(error, f"ceraf was evaluating {self.describe(x)}")
 
     @cached_property
     def _discrete(self) -> list[tuple[int, tuple[Option, ...] | None]]:

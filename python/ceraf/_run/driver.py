@@ -84,7 +84,7 @@ def drive(
             evaluator = workers.evaluator(run, objective, saver is not None, files.give)
             stack.push(lambda kind, *_: evaluator.close(failed=kind is not None))
             stack.callback(_interrupts.hold)
-            stop = _loop(run, evaluator, objective.names, deadline, callback, bar, saver)
+            stop = _loop(run, evaluator, problem.names, deadline, callback, bar, saver)
         warn_of_luck(run, problem)
         return complete(run, result_of(run, problem, stop, limits))
     except BaseException as error:
