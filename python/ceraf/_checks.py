@@ -27,8 +27,12 @@ def is_real(value: object) -> bool:
     )
 
 
+def is_scalar(value: Any) -> bool:
+    return is_real(value) and np.ndim(value) == 0
+
+
 def real(name: str, value: Any) -> float:
-    if not is_real(value) or np.ndim(value) > 0:
+    if not is_scalar(value):
         raise TypeError(refusal(name, "be a real number", value))
     try:
         number = float(value)
@@ -60,7 +64,7 @@ def whole(name: str, value: Any, least: int) -> int:
 
 
 def flag(name: str, value: Any) -> bool:
-    if not (is_real(value) and np.ndim(value) == 0 and value in (0, 1)):
+    if not (is_scalar(value) and value in (0, 1)):
         raise TypeError(refusal(name, "be True or False", value))
     return bool(value)
 

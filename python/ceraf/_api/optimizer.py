@@ -83,7 +83,7 @@ class Optimizer:
             raise ValueError(refusal("in_flight", f"be at most {_MAX_IN_FLIGHT}", in_flight))
         self._run = read_known(known, self._problem).start_run(self._problem)
         self._asked: list[int] | None = None  # the tickets that await values
-        self._seen: dict[str, bytes] = {}  # by path, a digest of what was last loaded or saved
+        self._seen: dict[str, int] = {}  # by path, a hash of what was last loaded or saved
 
     def ask(self) -> Floats:
         """The next points, one a row; the same again until they are told.
@@ -166,13 +166,13 @@ class Optimizer:
         path, data = checkpoint.resolve("path", path), self.__getstate__()
         with WriteLock(path, "checkpoint", _LOCK_SECONDS):
             seen = self._seen.get(os.path.normcase(path))
-            if seen and os.path.isfile(path) and _digest(checkpoint.read(path)) != seen:
+            if seen is not None and os.path.isfile(path) and hash(checkpoint.read(path)) != seen:
                 raise RuntimeError(
                     f"{path} has changed since this optimizer loaded or saved it, and saving would "
                     "lose that. Load it again and repeat your step, or save to another path."
                 )
             checkpoint.write(path, data)
-            self._seen[os.path.normcase(path)] = _digest(data)
+            self._seen[os.path.normcase(path)] = hash(data)
 
     @classmethod
     def load(cls, path: checkpoint.Path) -> Self:
@@ -180,7 +180,7 @@ class Optimizer:
         optimizer, path = cls.__new__(cls), checkpoint.resolve("path", path)
         data = checkpoint.read(path)
         optimizer._adopt(checkpoint.parse(path, data))
-        optimizer._seen[os.path.normcase(path)] = _digest(data)
+        optimizer._seen[os.path.normcase(path)] = hash(data)
         return optimizer
 
     def __getstate__(self) -> bytes:
@@ -198,9 +198,3 @@ class Optimizer:
         is_sound = isinstance(stored, int) and 1 <= stored <= _MAX_IN_FLIGHT
         self._in_flight = stored if is_sound else _IN_FLIGHT  # type: ignore[assignment]
         self._asked = run.ask()[0] if checkpoint.get_note(run, "asked") else None
-
-
-def _digest(data: bytes) -> bytes:
-    import hashlib  # slow to import
-
-    return hashlib.sha256(data).digest()

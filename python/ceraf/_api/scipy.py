@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ceraf._api.minimize import minimize
-from ceraf._checks import is_real, whole
+from ceraf._checks import is_scalar, whole
 from ceraf._problem.bounds import ends_of, read_bounds
 from ceraf._problem.types import BoundsLike, ConstraintsLike, ObjectiveLike
 from ceraf._public import public
@@ -75,10 +75,9 @@ def scipy_method(
     )
 
 
-def _is_one_pair(bounds: object) -> bool:
+def _is_one_pair(bounds: Any) -> bool:
     is_sequence = isinstance(bounds, list | tuple | np.ndarray)
-    is_end = [b is None or (is_real(b) and np.ndim(b) == 0) for b in bounds] if is_sequence else []  # type: ignore[attr-defined]
-    return is_end == [True, True]
+    return is_sequence and [end is None or is_scalar(end) for end in bounds] == [True, True]
 
 
 def _keywords(options: dict[str, object]) -> dict[str, Any]:

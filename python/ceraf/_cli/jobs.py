@@ -1,7 +1,7 @@
 """The command's jobs, and the parser that chooses one."""
 
 import argparse
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import ceraf
 from ceraf import functions
@@ -20,30 +20,23 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"ceraf {ceraf.__version__}")
     jobs = parser.add_subparsers(required=True)
 
-    def add_job(name: str, run: object, summary: str, **layout: Any) -> argparse.ArgumentParser:
-        # No abbreviations: one that works today would break when an option is added.
-        job = jobs.add_parser(name, help=summary, description=summary, allow_abbrev=False, **layout)
+    def add_job(
+        name: str, run: object, summary: str, examples: str = ""
+    ) -> argparse.ArgumentParser:
+        job = jobs.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            epilog=examples,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # one that works today would break when an option is added
+        )
         job.set_defaults(job=name, run=run)
         return job
 
-    minimize.add_arguments(
-        add_job(
-            "minimize",
-            minimize.run,
-            "find the lowest value of a Python function or a program",
-            epilog=minimize.EXAMPLES,
-            formatter_class=argparse.RawDescriptionHelpFormatter,
-        )
-    )
-    fit.add_arguments(
-        add_job(
-            "fit",
-            fit.run,
-            "fit a formula to a table of data",
-            epilog=fit.EXAMPLES,
-            formatter_class=argparse.RawDescriptionHelpFormatter,
-        )
-    )
+    summary = "find the lowest value of a Python function or a program"
+    minimize.add_arguments(add_job("minimize", minimize.run, summary, minimize.EXAMPLES))
+    fit.add_arguments(add_job("fit", fit.run, "fit a formula to a table of data", fit.EXAMPLES))
     add_job("functions", _list_functions, "list the built-in test functions")
     reproduce.add_arguments(add_job("reproduce", reproduce.run, "rerun the paper's experiment"))
     return parser

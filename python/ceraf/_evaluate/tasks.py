@@ -103,9 +103,8 @@ def settle(task: Task, result: TaskResult, objective: Objective, give: Give) -> 
         return [Task([ticket], x[None]) for ticket, x in zip(task.ids, task.points, strict=True)]
     if not (result.certain or task.alone):
         return [Task(task.ids, task.points, task.failure, alone=True)]
-    if (
-        failure := objective.on_error(result.error, task.points, timed_out=result.timed_out)
-    ) is None:
+    failure = objective.on_error(result.error, task.points, timed_out=result.timed_out)
+    if failure is None:
         raise result.error
     if task.failure is None and objective.constraints:  # they still guide the search
         return [Task(task.ids, task.points, failure)]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ceraf import _core
-from ceraf._checks import Floats, first_items, flag, is_real, one_each, real_array, refusal
+from ceraf._checks import Floats, first_items, flag, is_scalar, one_each, real_array, refusal
 from ceraf._notes import warn
 from ceraf._problem.names import Names
 from ceraf._problem.points import by_label, in_order
@@ -41,7 +41,7 @@ def bounds_or_open(bounds: BoundsLike | None, x0: Any) -> BoundsLike:
         return bounds
     if x0 is None:
         raise TypeError("bounds or x0 must be given, to say what the variables are; got neither")
-    point = x0[0] if isinstance(x0, list | tuple) and x0 and not _is_number(x0[0]) else x0
+    point = x0[0] if isinstance(x0, list | tuple) and x0 and not is_scalar(x0[0]) else x0
     if isinstance(point, Mapping):
         return dict.fromkeys(point, (None, None))
     shape = np.shape(np.array(point, object))
@@ -57,10 +57,6 @@ def ends_of(variables: list[_core._Variable]) -> Floats:
 
 def is_open(variables: list[_core._Variable]) -> bool:
     return any(math.isinf(v["upper"] - v["lower"]) for v in variables)
-
-
-def _is_number(item: object) -> bool:
-    return is_real(item) and np.ndim(item) == 0  # type: ignore[arg-type]
 
 
 def list_bounds(bounds: Any) -> list[Any]:
@@ -155,6 +151,6 @@ def _flags(name: str, flags: Any, names: tuple[str, ...], count: int) -> list[bo
         flags = in_order(name, dict.fromkeys(names, False) | dict(flags), names)
     if isinstance(flags, list | tuple | np.ndarray) and np.shape(np.array(flags, object)) == (1,):
         flags = flags[0]  # scipy broadcasts it
-    if _is_number(flags):
+    if is_scalar(flags):
         return [flag(name, flags)] * count
     return [flag(f"{name}[{i}]", item) for i, item in enumerate(one_each(name, flags, count))]

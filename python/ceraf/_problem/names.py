@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import json
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -37,8 +38,6 @@ class Names:
         unnamed = cls(tuple(variable["integer"] for variable in variables))
         if setup["labels"] is None:
             return unnamed
-        import json
-
         try:
             stored = json.loads(setup["labels"])
             named = dict(zip(map(str, stored["names"]), variables, strict=True))
@@ -50,11 +49,7 @@ class Names:
         return cls(unnamed.integer, tuple(named), choices) if fits else unnamed
 
     def to_labels(self) -> str | None:
-        if not self.names:
-            return None
-        import json
-
-        return json.dumps({"names": self.names, "choices": self.choices})
+        return json.dumps({"names": self.names, "choices": self.choices}) if self.names else None
 
     def values(self, x: Floats) -> list[Any]:
         """Floats, ints and options."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 from collections.abc import Mapping
 from contextlib import suppress
@@ -10,7 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ceraf._checks import is_real, refusal, wrong_type
+from ceraf._checks import is_real, is_scalar, refusal, wrong_type
 from ceraf._problem.tensors import readable
 
 Output: TypeAlias = str | bool | int | float | None
@@ -21,18 +22,12 @@ _MOST_CHARACTERS = 100_000  # Python's csv module reads no cell much longer
 def to_json(outputs: object) -> str | None:
     """None if there are none."""
     plain = {name: _plain(name, value) for name, value in _by_name(outputs).items()}
-    if not plain:
-        return None
-    import json  # slow to import
-
-    return json.dumps(plain)
+    return json.dumps(plain) if plain else None
 
 
 def from_json(text: str | None) -> dict[str, Output]:
     """Other text, as in a forged file, counts as none."""
     if text is not None:
-        import json
-
         with suppress(ValueError, TypeError, RecursionError):
             return {name: _plain(name, value) for name, value in _by_name(json.loads(text)).items()}
     return {}
@@ -76,6 +71,6 @@ def _plain(name: str, value: Any) -> Output:
         raise ValueError(refusal(f"Outcome.outputs[{name!r}]", rule, text))
     if value is None or isinstance(value, bool):
         return value
-    if is_real(value) and np.ndim(value) == 0:
+    if is_scalar(value):
         return int(value) if isinstance(value, Integral) else float(value)
     raise wrong_type(f"Outcome.outputs[{name!r}]", "be one real number, or text", value)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ceraf._checks import is_real, one_each, real, refusal
+from ceraf._checks import is_scalar, one_each, real, refusal
 from ceraf._problem.names import Names
 
 
@@ -82,7 +82,7 @@ def read_points(argument: str, points: Any, names: Names) -> list[list[float]]:
     """One point or several."""
     if (rows := rows_of(points)) is not None:
         return [_read_point(f"{argument}[{i}]", row, names) for i, row in enumerate(rows)]
-    is_number = is_real(points) and np.ndim(points) == 0 and not _labels(points)
+    is_number = is_scalar(points) and not _labels(points)
     return [_read_point(argument, [points] if is_number else points, names)]
 
 

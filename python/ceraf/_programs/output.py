@@ -33,8 +33,12 @@ def decoded(data: bytes, start: bytes | None = None) -> str:
 
 
 def number_in(word: str) -> float | None:
-    match = _NUMBER.fullmatch(word)
-    return None if match is None else _to_float(match)
+    if (number := _NUMBER.fullmatch(word)) is None:
+        return None
+    if number["word"]:
+        return float(number["word"])
+    digits = number["digits"] or number["fortran_digits"]
+    return float(f"{digits}e{number['power'] or number['fortran_power'] or 0}")
 
 
 def read_numbers(output: str, count: int) -> list[float]:
@@ -43,9 +47,9 @@ def read_numbers(output: str, count: int) -> list[float]:
         raise CommandError("printed nothing; its last line must be the value")
     line = lines[-1].strip()
     # A comma alone may be a decimal one, and is not guessed at.
-    matches = [_NUMBER.fullmatch(word) for word in re.split(r",?\s+", line)]
-    numbers = [_to_float(match) for match in matches if match]
-    if not len(numbers) == len(matches) == count:
+    words = re.split(r",?\s+", line)
+    numbers = [number for number in map(number_in, words) if number is not None]
+    if not len(numbers) == len(words) == count:
         quoted = line if len(line) <= _QUOTED_CHARACTERS else line[:_QUOTED_CHARACTERS] + "..."
         wanted = "one number alone,"
         if count > 1:
@@ -55,10 +59,3 @@ def read_numbers(output: str, count: int) -> list[float]:
             "such as -1.5, 1.5e3 or 1.5D+03"
         )
     return numbers
-
-
-def _to_float(number: re.Match[str]) -> float:
-    if number["word"]:
-        return float(number["word"])
-    digits = number["digits"] or number["fortran_digits"]
-    return float(f"{digits}e{number['power'] or number['fortran_power'] or 0}")

@@ -7,6 +7,7 @@ import sys
 import tempfile
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from subprocess import DEVNULL
@@ -21,7 +22,8 @@ Process = subprocess.Popen[bytes]
 _CTRL_C_ON_WINDOWS = 0xC000013A
 # The statuses of a program, or of a shell around it, that a signal to the whole job may have ended.
 _SIGNALLED = {_CTRL_C_ON_WINDOWS, *(-s for s in ENDING), *(SIGNAL_STATUS + s for s in ENDING)}
-_starting = threading.Lock()
+# By process, since a forked child may inherit a lock that is held.
+_starting: defaultdict[int, threading.Lock] = defaultdict(threading.Lock)
 
 
 class Running(Protocol):
@@ -73,17 +75,8 @@ def _start(command: list[str] | str, **options: Any) -> Process:
     """One at a time. Until its program is loaded, a child holds every file that another thread has
     open, and a file that is open for writing cannot be run: "Text file busy".
     """
-    with _starting:
+    with _starting[os.getpid()]:
         return subprocess.Popen(command, **options)
-
-
-def _renew_lock() -> None:
-    global _starting
-    _starting = threading.Lock()
-
-
-if sys.platform != "win32":
-    os.register_at_fork(after_in_child=_renew_lock)
 
 
 @contextmanager

@@ -4,14 +4,12 @@ A row is written before the run counts its call, so after a kill the record is a
 checkpoint. The calls in between are taken from the record, and not made again.
 """
 
-from __future__ import annotations
-
 import codecs
 import csv
 import math
 import os
 import shutil
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import reduce
 from itertools import count, filterfalse
 from typing import BinaryIO
@@ -39,24 +37,15 @@ class Recorder:
         path: str,
         run: _core.Run,
         problem: Problem,
-        objective: Objective,
         saver: checkpoint.Autosave | None,
+        held: ExitStack,
     ) -> None:
-        """Takes up the run's own record, or starts one."""
-        self._path, self._run, self._layout = path, run, Layout(Columns(problem.names))
-        self._header_end = 0
-        self._problem, self._saver = problem, saver
+        """The file stays open and locked until `held` is closed. `resume` must follow."""
+        self._path, self._run, self._problem, self._saver = path, run, problem, saver
+        self._layout, self._header_end, self._held = Layout(Columns(problem.names)), 0, held
         if os.path.exists(path) and not os.path.isfile(path):
             raise ValueError(f"record must be the path of a regular file; got {path!r}")
         self._file = self._open()
-        try:
-            self._resume(objective)
-        except BaseException:
-            self.close()
-            raise
-
-    def close(self) -> None:
-        self._file.close()
 
     def sync(self) -> None:
         """Before each save, so that a power cut leaves no checkpoint ahead of its record."""
@@ -85,15 +74,11 @@ class Recorder:
 
     def _open(self) -> BinaryIO:
         try:
-            file = open(self._path, "a+b", buffering=0)  # noqa: SIM115
+            file = self._held.enter_context(open(self._path, "a+b", buffering=0))  # noqa: SIM115
         except OSError as error:
             message = f"the record cannot be written ({error.strerror})"
             raise OSError(error.errno, message, self._path) from None
-        try:
-            lock_open_file(file, self._path, "record")
-        except BaseException:
-            file.close()
-            raise
+        lock_open_file(file, self._path, "record")
         return file
 
     def _write(self, row: Row) -> int:
@@ -139,7 +124,8 @@ class Recorder:
             self._append(layout.start())
         self._layout, self._header_end = layout, len(layout.start())
 
-    def _resume(self, objective: Objective) -> None:
+    def resume(self, objective: Objective) -> None:
+        """Takes up the run's own record, or starts one."""
         try:
             end, ahead = self._read()
         except (ValueError, csv.Error):

@@ -62,8 +62,8 @@ class RunFiles:
         if self._record is not None:
             from ceraf._record.recorder import Recorder  # slow to import
 
-            recorder = Recorder(self._record, run, problem, objective, self.saver)
-            self._held.callback(recorder.close)
+            recorder = Recorder(self._record, run, problem, self.saver, self._held)
+            recorder.resume(objective)
             self.give = recorder.give
             if self.saver is not None:
                 self.saver.before_save = recorder.sync

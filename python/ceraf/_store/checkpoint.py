@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import json
 import math
 import os
 import stat
@@ -75,8 +76,6 @@ def _replace(temporary: str, path: str) -> None:
 
 def _notes(run: _core.Run) -> dict[str, object]:
     """Facts that only the Python side knows, kept in the checkpoint as a JSON object."""
-    import json
-
     with suppress(ValueError, TypeError, RecursionError):
         return dict(json.loads(run.notes))
     return {}
@@ -87,8 +86,6 @@ def get_note(run: _core.Run, key: str) -> object:
 
 
 def add_notes(run: _core.Run, **facts: object) -> None:
-    import json
-
     run.notes = json.dumps(_notes(run) | facts)
 
 
