@@ -147,6 +147,19 @@ def test_each_data_set_is_a_curve_of_its_own(lengths):
     assert len(ax.lines) == 4
 
 
+def test_each_row_and_each_part_of_complex_data_is_a_curve_without_its_gaps():
+    x, gains = np.arange(6.0), np.array([[1 + 2j], [3 + 4j]])
+    y = gains * x + np.sin(x)
+    y[1, 2] = np.nan
+    fit = ceraf.fit(lambda x, a: a * gains * x, x, y, [(0, 9)], nan_policy="omit", max_evals=50)
+    ax = ceraf.plot.fit(fit)
+    rows = [(np.real, 0), (np.real, 1), (np.imag, 0), (np.imag, 1)]
+    for (part, row), markers, curve in zip(rows, ax.lines[::2], ax.lines[1::2], strict=True):
+        np.testing.assert_array_equal(markers.get_ydata(), part(y[row][~np.isnan(y[row])]))
+        assert curve.get_ydata()[-1] == pytest.approx(part(fit.predict(x))[row, -1])
+    assert "curve 2 imaginary part" in legend(ax)
+
+
 def test_slices_show_each_call_against_each_named_variable():
     seen, bounds = [], {"$a$": (0, 1), "steel": ceraf.Choice(["S235", "$_"]), "fixed": (2, 2)}
     fun = lambda **p: seen.append(p["$a$"]) or (p["$a$"] - 0.3) ** 2 + len(p["steel"])  # noqa: E731

@@ -10,8 +10,8 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ceraf._checks import Floats
 from ceraf._fit.result.figure import draw_fit
 from ceraf._fit.result.fit import Fit
 from ceraf._problem.names import ByKeyword, check_signature
@@ -26,10 +26,10 @@ if TYPE_CHECKING:
 
 __all__ = ["convergence", "fit", "landscape", "optima", "slices"]
 
-_Floats = NDArray[np.float64]
 _ZONE_COLOUR = "#d62728"
 _COLOUR_BANDS = 16
-_PANEL_INCHES, _PANELS_A_ROW, _MOST_PANELS = (3.2, 2.8), 4, 24
+_PANEL_WIDTH, _PANEL_HEIGHT = 3.2, 2.8  # in inches
+_PANELS_A_ROW, _MOST_PANELS = 4, 24
 
 
 def convergence(
@@ -212,7 +212,7 @@ def _axes(ax: Axes | None) -> Axes:
 
 def _panels(count: int) -> list[Axes]:
     rows, columns = -(-count // _PANELS_A_ROW), min(count, _PANELS_A_ROW)
-    size = (_PANEL_INCHES[0] * columns + 0.6, _PANEL_INCHES[1] * rows + 0.4)
+    size = (_PANEL_WIDTH * columns + 0.6, _PANEL_HEIGHT * rows + 0.4)
     grid = _pyplot().subplots(
         rows, columns, sharey=True, squeeze=False, figsize=size, layout="constrained"
     )[1]
@@ -232,13 +232,8 @@ def _choose_variables(
     names = labels(result)
     free = {key: i for i, scale in enumerate(scales) if scale.free for key in (i, names[i])}
     indices = sorted(set(free.values()))
-    keys = (
-        indices[:usual]
-        if variables is None
-        else [variables]
-        if isinstance(variables, str)
-        else list(variables)
-    )
+    variables = [variables] if isinstance(variables, str) else variables
+    keys = list(indices[:usual] if variables is None else variables)
     shown = [free[key] for key in keys if key in free]
     if not 1 <= len(keys) <= most or len(set(shown)) != len(keys):
         allowed = [names[i] for i in indices] if result.params else indices
@@ -247,7 +242,7 @@ def _choose_variables(
     return shown
 
 
-def _fill(ax: Axes, grid: Sequence[_Floats], values: Any, maximize: bool, colorbar: bool) -> None:
+def _fill(ax: Axes, grid: Sequence[Floats], values: Any, maximize: bool, colorbar: bool) -> None:
     from matplotlib import colormaps, colors
 
     # Bands of equal area, so that one steep wall does not flatten all the basins to one colour.
@@ -289,7 +284,7 @@ def _draw_zones(ax: Axes, result: Result, scales: list[Scale], shown: list[int])
 
 
 def _draw_optima(ax: Axes, result: Result, shown: list[int], others_label: str) -> None:
-    def place(x: _Floats, value: float) -> tuple[float, float]:
+    def place(x: Floats, value: float) -> tuple[float, float]:
         return x[shown[0]], (value if len(shown) == 1 else x[shown[1]])
 
     style: dict[str, Any] = {"edgecolors": "black", "zorder": 3, "clip_on": False}

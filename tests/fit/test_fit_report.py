@@ -180,6 +180,19 @@ def test_the_criteria_and_the_band_are_lmfits(sigma):
     assert (high + low) / 2 == pytest.approx(result.predict(T))
 
 
+def test_a_band_beside_a_bound_stays_within_it():
+    free = fit()
+    limit, floors = free.x[2] + 1e-6, []
+
+    def model(t, height, rate, floor):
+        floors.append(floor)
+        return decay(t, height, rate, floor)
+
+    near = fit(model, bounds=[*BOUNDS[:2], (-3, limit)])
+    assert np.array(near.band(T)) == pytest.approx(np.array(free.band(T)), rel=1e-5)
+    assert max(floors) <= limit
+
+
 def test_least_squares_takes_its_residuals_as_they_are_if_told():
     def residuals(p):
         return (decay(T, *p) - Y) / SIGMA

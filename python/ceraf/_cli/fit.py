@@ -6,11 +6,12 @@ import sys
 from typing import Any
 
 import ceraf
+from ceraf._checks import whole
 from ceraf._cli.bounds import number, read_bounds
 from ceraf._cli.status import EXIT_FAILED
-from ceraf._fit.formula.problem import Problem, read_problem
+from ceraf._fit.formula.job import Job, read_job
 from ceraf._fit.residuals import LOSSES_OF_FIT
-from ceraf._result.report import lay_out
+from ceraf._result.report import lay_out, under
 from ceraf._result.scales import as_text
 from ceraf._tables.layout import as_name
 
@@ -40,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--table", metavar="WHICH", help="one of several: its number from 1, or its sheet")
     add("--decimal", choices=[".", ","], metavar="MARK", help=". or , (default: find out)")
     add("--encoding", metavar="NAME", help="a code page, such as cp1251 (default: find out)")
-    add("--skip", type=_count, default=0, metavar="N", help="lines to pass over at the top")
+    add("--skip", type=number, default=0, metavar="N", help="lines to pass over at the top")
 
     add = parser.add_argument_group("the search").add_argument
     add("--max-evals", type=number, metavar="N", help="the most calls")
@@ -54,20 +55,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    options.skip = whole("--skip", options.skip, least=0)
     figure = None if options.plot is None else _figure_for(options.plot, options.file)
-    problem = read_problem(options, _named_bounds(options.bounds))
-    notes = lay_out([("" if place else "data", note) for place, note in enumerate(problem.notes)])
+    job = read_job(options, _named_bounds(options.bounds))
+    notes = lay_out(under("data", job.notes))
     print(notes, file=sys.stderr if options.json else sys.stdout)
     try:
         passed = {name: getattr(options, name) for name in _PASSED_ON}
-        fit = ceraf.fit(**problem.arguments, **passed)
+        fit = ceraf.fit(**job.arguments, **passed)
     except BaseException as error:
         if (so_far := getattr(error, "ceraf_result", None)) is not None and so_far.nfev:
             print(so_far.to_json() if options.json else so_far)
         raise
     print(fit.to_json() if options.json else fit)
     if figure is not None:
-        _draw(figure, fit, problem)
+        _draw(figure, fit, job)
         figure.savefig(options.plot, dpi=_PLOT_DPI)
     return 0 if fit.success else EXIT_FAILED
 
@@ -76,12 +78,6 @@ def _named_bounds(words: list[str]) -> dict[str, Any]:
     if unnamed := [word.strip() for word in words if "=" not in word]:
         raise ValueError(f"--bounds must be NAME=LOW:HIGH, such as tau=0:10; got {unnamed[0]!r}")
     return {as_name(name): limits for name, limits in dict(read_bounds(words)).items()}  # type: ignore[arg-type]
-
-
-def _count(text: str) -> int:
-    if not text.isdecimal():
-        raise argparse.ArgumentTypeError(f"must be a whole number from 0 up; got {text.strip()!r}")
-    return int(text)
 
 
 def _figure_for(path: str, table: str) -> Any:
@@ -101,9 +97,9 @@ def _figure_for(path: str, table: str) -> Any:
     return figure
 
 
-def _draw(figure: Any, fit: ceraf.Fit, problem: Problem) -> None:
+def _draw(figure: Any, fit: ceraf.Fit, job: Job) -> None:
     ceraf.plot.fit(fit, ax=figure.add_subplot())
-    (above, below), (x_label, y_label) = figure.axes, problem.labels
-    above.set_ylabel(as_text(y_label))
-    if x_label is not None:
-        below.set_xlabel(as_text(x_label))
+    above, below = figure.axes
+    above.set_ylabel(as_text(job.y_label))
+    if job.x_label is not None:
+        below.set_xlabel(as_text(job.x_label))

@@ -29,8 +29,7 @@ def result_html(result: Fields) -> str:
         f"{value:.8g}" if type(value) is float else repr(value)
         for value in names_of(result).values(result.x)
     ]
-    facts = [report.outcome(result), report.value(result), *report.about_the_run(result)]
-    rows = facts + report.other_optima(result) + report.warnings(result)
+    rows = [report.outcome(result), report.value(result), *report.details(result)]
     return page(result, rows, {"variable": labels(result), "value": values})
 
 

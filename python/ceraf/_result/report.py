@@ -1,11 +1,12 @@
 """The summary that `print(result)` shows."""
 
 import textwrap
+from collections.abc import Sequence
 
 import numpy as np
 
 from ceraf._checks import Floats
-from ceraf._result.fields import Fields, labels, names_of, spacings
+from ceraf._result.fields import Fields, Optimum, labels, names_of, spacings
 
 _WIDTH = 100
 _LABEL_WIDTH = 11
@@ -18,7 +19,7 @@ Row = tuple[str, str]  # a label and its text
 
 def describe(result: Fields) -> str:
     rows = [outcome(result), value(result), ("x", point(result, result.x))]
-    return lay_out(rows + about_the_run(result) + other_optima(result) + warnings(result))
+    return lay_out(rows + details(result))
 
 
 def outcome(result: Fields) -> Row:
@@ -45,18 +46,19 @@ def about_the_run(result: Fields) -> list[Row]:
     return rows
 
 
-def other_optima(result: Fields) -> list[Row]:
-    rows = []
-    others = result.optima[1:]
-    for index, other in enumerate(others[:_OTHER_OPTIMA]):
-        rows.append(("" if index else "next best", f"{other.fun:.10g} at {point(result, other.x)}"))
-    if len(others) > _OTHER_OPTIMA:
-        rows.append(("", f"and {len(others) - _OTHER_OPTIMA:,} more in .optima"))
-    return rows
+def other_optima(result: Fields, label: str, others: Sequence[Optimum]) -> list[Row]:
+    texts = [f"{other.fun:.10g} at {point(result, other.x)}" for other in others[:_OTHER_OPTIMA]]
+    return under(label, texts, len(others), " in .optima")
 
 
-def warnings(result: Fields) -> list[Row]:
-    rows = []
+def under(label: str, texts: Sequence[str], count: int = 0, where: str = "") -> list[Row]:
+    """Rows with one label, for the first of `count` items."""
+    more = [f"and {count - len(texts):,} more{where}"] if count > len(texts) else []
+    return [("" if place else label, text) for place, text in enumerate([*texts, *more])]
+
+
+def details(result: Fields) -> list[Row]:
+    rows = about_the_run(result) + other_optima(result, "next best", result.optima[1:])
     if on_bound := _on_a_bound(result):
         advice = "wider bounds may hold a better point"
         rows.append(("warning", f"on a bound: {_listed(on_bound)}; {advice}"))

@@ -13,30 +13,29 @@ import os
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 from ceraf._checks import Floats
 from ceraf._tables.layout import Layout
 from ceraf._tables.numbers import (
-    CellError,
     Convention,
     UnknownDecimalMark,
-    convention_of,
     is_number,
     read_column,
     reads_both_ways,
     spread_sample,
+    sure_marks,
 )
 from ceraf._tables.parts import SeveralTables, choose_table
 from ceraf._tables.separators import (
     SPACES,
-    Rows,
     filled_width,
     find_separator,
     split_rows,
     with_numbered_labels,
 )
 from ceraf._tables.summaries import find_summaries
-from ceraf._tables.text import MAX_BYTES, TableError, read_bytes, to_lines
+from ceraf._tables.text import MAX_BYTES, TableError, listed, read_bytes, to_lines
 from ceraf._tables.workbook import is_workbook, read_sheets
 
 __all__ = [
@@ -47,8 +46,6 @@ __all__ = [
     "read_plain_csv",
     "read_table",
 ]
-
-_MOST_LISTED = 8
 
 
 @dataclass(frozen=True)
@@ -70,19 +67,17 @@ class Table:
         """NaN where a cell is empty or says that its value is missing."""
         rows = range(len(self.rows)) if rows is None else rows
         cells = [self.rows[row][column] for row in rows]
-        try:
-            return read_column(cells, self._convention)
-        except CellError as error:
-            raise self.error(rows[error.row], column, error.cause, error.kind) from None
+        return read_column(
+            cells, self._convention, lambda at, *cause: self.error(rows[at], column, *cause)
+        )
 
     def without_summaries(self, columns: Iterable[int]) -> Table:
         """Less the rows that one of these columns labels as an average, a total or the like."""
         if not (labels := find_summaries(self.rows, columns)):
             return self
         kept = [row for row in range(len(self.rows)) if row not in labels]
-        listed = [f"{label!r} in line {self.lines[row]}" for row, label in labels.items()]
-        listed[_MOST_LISTED:] = ["..."] * (len(listed) > _MOST_LISTED)
-        note = f"left out as summaries of other rows: {', '.join(listed)}; relabel any that is data"
+        which = listed([f"{label!r} in line {self.lines[row]}" for row, label in labels.items()])
+        note = f"left out as summaries of other rows: {which}; relabel any that is data"
         rows, lines = [self.rows[row] for row in kept], [self.lines[row] for row in kept]
         return replace(self, rows=rows, lines=lines, notes=(*self.notes, note))
 
@@ -97,8 +92,8 @@ class Table:
 
     @cached_property
     def _convention(self) -> Convention:
-        cells = [cell for row in spread_sample(self.rows) for cell in row]
-        return convention_of(cells, self.separator, self.decimal)
+        marks = frozenset(self.decimal or sure_marks(chain(*spread_sample(self.rows))))
+        return Convention(marks, self.separator, self.decimal is not None)
 
 
 def read_table(
@@ -122,12 +117,11 @@ def read_table(
         lines, notes = to_lines(path, data, encoding)
         lines[:skip] = [""] * min(skip, len(lines))
         sheets = [split_rows(path, lines, find_separator(lines))]
-    rows, layout, chosen = choose_table(path, [*map(with_numbered_labels, sheets)], expected, table)
+    layout, chosen = choose_table(path, [*map(with_numbered_labels, sheets)], expected, table)
+    rows = layout.rows
     cells, numbered = rows.cells[layout.start : layout.end], rows.lines[layout.start : layout.end]
-    width = len(layout.names)
-    for index in [index for index, row in enumerate(cells) if len(row) != width]:
-        cells[index] = _of_width(cells[index], layout, rows.separator, rows.path, numbered[index])
-    notes += chosen + _passed_over(rows, layout)
+    cells = [_of_width(row, line, layout) for row, line in zip(cells, numbered, strict=True)]
+    notes += chosen + _passed_over(layout)
     if rows.separator == ";" and decimal is None:
         notes += _guessed_point(cells)
     return Table(
@@ -153,11 +147,11 @@ def read_plain_csv(path: str | os.PathLike[str]) -> Table | None:
     return Table(os.fspath(path), rows[0], rows[1:], [end + 1 for end in ends[:-1]], ",", None, ())
 
 
-def _of_width(
-    row: tuple[str, ...], layout: Layout, separator: str, path: str, line: int
-) -> tuple[str, ...]:
+def _of_width(row: tuple[str, ...], line: int, layout: Layout) -> tuple[str, ...]:
     """Empty cells at the end of a row may be there or not. Between spaces none can be placed."""
-    width = len(layout.names)
+    width, separator = len(layout.names), layout.rows.separator
+    if len(row) == width:
+        return row
     if any(map(str.strip, row[width:])) or (separator == SPACES and len(row) < width):
         count = filled_width(row)
         other = f"the header in line {layout.header_line}" if layout.header_line else "the table"
@@ -168,13 +162,13 @@ def _of_width(
             cause += (
                 ". Between spaces, an empty cell needs a mark such as NaN, and text needs quotes"
             )
-        raise TableError(path, line, cause)
+        raise TableError(layout.rows.path, line, cause)
     return row[:width] + ("",) * (width - len(row))
 
 
-def _passed_over(rows: Rows, layout: Layout) -> list[str]:
+def _passed_over(layout: Layout) -> list[str]:
     """What lies among or beside the rows, and so might have been meant as data."""
-    notes = []
+    rows, notes = layout.rows, []
     if layout.start < layout.end:
         first, last = rows.lines[layout.start], rows.lines[layout.end - 1]
         width = filled_width(rows.cells[layout.start])
@@ -200,6 +194,6 @@ def _guessed_point(rows: Sequence[Sequence[str]]) -> list[str]:
     """Where semicolons are usual, so are points between thousands."""
     cells = [cell for row in spread_sample(rows) for cell in row]
     doubtful = [cell.strip() for cell in cells if "." in cell and reads_both_ways(cell)]
-    if not doubtful or convention_of(cells, ";", None).marks:
+    if not doubtful or sure_marks(cells):
         return []
     return [f"the point in {doubtful[0]} is taken for a decimal one, and not for thousands"]

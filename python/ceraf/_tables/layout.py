@@ -34,6 +34,7 @@ _WORD_AND_UNIT = re.compile(r"\S+(?:\s+(?:\([^()]*\)|\[[^\[\]]*\]))?")
 
 
 class Layout(NamedTuple):
+    rows: Rows
     names: tuple[str, ...]
     header_line: int | None
     start: int  # the rows of data, as a slice of all rows
@@ -123,13 +124,13 @@ def find_layout(rows: Rows, wanted: Collection[str]) -> Layout:
             break
         start -= 1
     if header is None:
-        return Layout(("",) * columns.width, None, start, end)
+        return Layout(rows, ("",) * columns.width, None, start, end)
     names = header.names
     if len(names) == columns.width - 1 and rows.text[rows.lines[start] - 1].startswith('"'):
         names = ["", *names]  # R has no cell above the names of its rows
     # A header may leave its last columns unnamed, but it must have cells for them.
     width = max(filled_width(names), min(len(names), columns.width))
-    return Layout(tuple(names[:width]), header.line, start, end)
+    return Layout(rows, tuple(names[:width]), header.line, start, end)
 
 
 def _without_numbers(rows: Rows, wanted: Collection[str]) -> Layout:
@@ -138,7 +139,7 @@ def _without_numbers(rows: Rows, wanted: Collection[str]) -> Layout:
     names = max(heads, key=lambda head: (count_named(head, wanted), filled_width(head)))
     index = heads.index(names)
     names = names[: filled_width(names)]
-    return Layout(tuple(names), rows.lines[index], index + 1, len(rows.cells))
+    return Layout(rows, tuple(names), rows.lines[index], index + 1, len(rows.cells))
 
 
 def as_name(text: str) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache, partial
 from typing import NamedTuple, TypeVar
 
@@ -48,11 +48,6 @@ class UnknownDecimalMark(TableError):
     """Naming the mark would settle it."""
 
 
-class CellError(Exception):
-    def __init__(self, row: int, cause: str, kind: type[TableError] = TableError) -> None:
-        self.row, self.cause, self.kind = row, cause, kind
-
-
 class Convention(NamedTuple):
     """What is known of a whole table, for a cell such as 1,234 that reads both ways."""
 
@@ -77,19 +72,17 @@ def reads_both_ways(cell: str) -> bool:
     return not isinstance(cell, Stored) and len(set(readings(_cleaned(cell)).values())) > 1
 
 
-def convention_of(cells: Iterable[str], separator: str, decimal: str | None) -> Convention:
-    marks = frozenset(decimal) if decimal else _sure_marks(cells)
-    return Convention(marks, separator, decimal is not None)
-
-
-def read_column(cells: Sequence[str], convention: Convention) -> Floats:
+def read_column(
+    cells: Sequence[str], convention: Convention, error: Callable[..., TableError]
+) -> Floats:
+    """`error` gets the row of a cell that is refused, the cause, and perhaps a kind."""
     may_be_grouped = cache(partial(_may_be_grouped, cells, convention.separator))
     values = np.array(_read_plain(cells, convention, not convention.marks and may_be_grouped()))
     others = np.flatnonzero(np.isnan(values)).tolist()
     texts = [_cleaned(cells[row]) for row in others]
     own = convention.marks
     if texts and not convention.is_given:
-        own = _sure_marks([*texts, *spread_sample(cells)])
+        own = sure_marks([*texts, *spread_sample(cells)])
     for row, text in zip(others, texts, strict=True):
         found = readings(text)
         if not found and is_missing(text):
@@ -97,10 +90,10 @@ def read_column(cells: Sequence[str], convention: Convention) -> Floats:
         if convention.is_given:
             found = {mark: value for mark, value in found.items() if mark in own}
         if text.startswith("="):
-            raise CellError(row, "is a formula with no result; open and save it in a spreadsheet")
+            raise error(row, "is a formula with no result; open and save it in a spreadsheet")
         if not found:
             with_mark = f" with a decimal {_NAMES[min(own)]}" if convention.is_given else ""
-            raise CellError(row, f"is not a number{with_mark}")
+            raise error(row, f"is not a number{with_mark}")
         if len(set(found.values())) == 1:
             values[row] = next(iter(found.values()))
         elif mark := _mark_for(text, own, convention, may_be_grouped()):
@@ -109,7 +102,7 @@ def read_column(cells: Sequence[str], convention: Convention) -> Floats:
             low, high = sorted(found.values(), key=abs)
             why = "whole numbers stand in its column" if may_be_grouped() else "no cell tells which"
             cause = f"is ambiguous: it may be {low:g} or {high:g}, since {why}"
-            raise CellError(row, cause, UnknownDecimalMark)
+            raise error(row, cause, UnknownDecimalMark)
     return values
 
 
@@ -158,7 +151,7 @@ def _mark_for(
     return sign if is_usual and not marks else None
 
 
-def _sure_marks(cells: Iterable[str]) -> frozenset[str]:
+def sure_marks(cells: Iterable[str]) -> frozenset[str]:
     marks: set[str] = set()
     for cell in cells:
         if not isinstance(cell, Stored) and len(found := readings(_cleaned(cell))) == 1:

@@ -9,10 +9,9 @@ from itertools import islice, pairwise
 from ceraf._tables.layout import Layout, as_name, count_named, find_layout, names_in_comment
 from ceraf._tables.numbers import is_like_number, is_number, is_word
 from ceraf._tables.separators import SEPARATORS, Rows, filled_width, split_line
-from ceraf._tables.text import TableError
+from ceraf._tables.text import TableError, listed
 
 _LEAST_ROWS = 3  # with fewer, and no names that were asked for, a block is details of the export
-_MOST_LISTED = 10
 
 
 class SeveralTables(TableError):
@@ -21,29 +20,28 @@ class SeveralTables(TableError):
 
 def choose_table(
     path: str, sheets: Sequence[Rows], expected: Collection[str], choice: str | None
-) -> tuple[Rows, Layout, list[str]]:
+) -> tuple[Layout, list[str]]:
     """By its sheet or its number from 1, or else the one with most of the names; and a note."""
     parts = [part for sheet in sheets if sheet.cells for part in _split(sheet, expected)]
-    tables = [(part, find_layout(part, expected)) for part in parts]
-    if not tables:
+    if not (layouts := [find_layout(part, expected) for part in parts]):
         raise TableError(path, None, "it holds no table")
-    tables = [table for table in tables if _has_data(*table, expected)] or tables[:1]
-    places = [_place(number, *table) for number, table in enumerate(tables, start=1)]
-    among = list(range(len(tables)))
+    layouts = [layout for layout in layouts if _has_data(layout, expected)] or layouts[:1]
+    among = tables = {_place(number, layout): layout for number, layout in enumerate(layouts, 1)}
     if choice is not None:
-        in_sheet = [
-            at for at in among if (tables[at][0].sheet or "").casefold() == choice.casefold()
-        ]
-        among = in_sheet or [at for at in among if str(at + 1) == choice]
+        in_sheet = {
+            at: t
+            for at, t in tables.items()
+            if (t.rows.sheet or "").casefold() == choice.casefold()
+        }
+        among = in_sheet or {at: tables[at] for n, at in enumerate(tables, 1) if str(n) == choice}
         if not among:
-            raise TableError(path, None, f"it has no table {choice!r}, only {_listed(places)}")
-    named = {at: count_named(tables[at][1].names, expected) for at in among}
+            raise TableError(path, None, f"it has no table {choice!r}, only {listed(list(tables))}")
+    named = {at: count_named(layout.names, expected) for at, layout in among.items()}
     first, *others = best = [at for at in among if named[at] == max(named.values())]
     if others:
-        listed = _listed([places[at] for at in best])
-        raise SeveralTables(path, None, f"it has {len(best)} tables that may be meant: {listed}")
-    notes = [f"of {len(tables)} tables, this is {places[first]}"] if len(tables) > 1 else []
-    return *tables[first], notes
+        cause = f"it has {len(best)} tables that may be meant: {listed(best)}"
+        raise SeveralTables(path, None, cause)
+    return tables[first], [f"of {len(tables)} tables, this is {first}"] if len(tables) > 1 else []
 
 
 def _split(rows: Rows, expected: Collection[str]) -> Iterator[Rows]:
@@ -124,16 +122,13 @@ def _is_table(part: Rows, expected: Collection[str]) -> bool:
     )
 
 
-def _has_data(part: Rows, layout: Layout, expected: Collection[str]) -> bool:
+def _has_data(layout: Layout, expected: Collection[str]) -> bool:
     """A sheet of remarks has none."""
-    has_numbers = any(any(map(is_number, row)) for row in part.cells)
+    has_numbers = any(any(map(is_number, row)) for row in layout.rows.cells)
     return has_numbers or count_named(layout.names, expected) > 1
 
 
-def _place(number: int, part: Rows, layout: Layout) -> str:
+def _place(number: int, layout: Layout) -> str:
+    part = layout.rows
     sheet = "" if part.sheet is None else f"sheet {part.sheet!r}, "
     return f"{number} ({sheet}lines {layout.header_line or part.lines[0]} to {part.lines[-1]})"
-
-
-def _listed(places: Sequence[str]) -> str:
-    return ", ".join(places[:_MOST_LISTED]) + ", ..." * (len(places) > _MOST_LISTED)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
+from collections.abc import Sequence
 
 # Cells are held as text, which takes some ten times the size of the file.
 MAX_BYTES, MAX_LINES = 200_000_000, 2_000_000
@@ -23,6 +24,7 @@ _OTHER_FORMATS = {
     b"PAR1": "a Parquet file",
 }
 _SAMPLE_BYTES = 4096
+_MOST_LISTED = 8
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")  # as "surrogateescape" keeps such bytes
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 # Padding, the end-of-file mark of DOS, and the byte-order marks of files that were joined.
@@ -36,6 +38,11 @@ class TableError(ValueError):
     def __str__(self) -> str:
         path, line, cause = self.args
         return f"{path}, line {line}: {cause}" if line else f"{path}: {cause}"
+
+
+def listed(items: Sequence[str]) -> str:
+    """For a message, which a long table must not flood."""
+    return ", ".join(items[:_MOST_LISTED]) + ", ..." * (len(items) > _MOST_LISTED)
 
 
 def read_bytes(path: str) -> bytes:

@@ -7,11 +7,10 @@ import numpy as np
 
 from ceraf._fit.result.fields import FitFields
 from ceraf._result.fields import labels
-from ceraf._result.report import Row, about_the_run, lay_out, outcome, point
+from ceraf._result.report import Row, about_the_run, lay_out, other_optima, outcome, under
 
 _STRONG_CORRELATION = 0.9
 _MOST_CORRELATIONS = 10
-_MOST_RIVALS = 3
 _ERROR_DIGITS = 2
 _FIXED = "(fixed)"
 
@@ -51,12 +50,10 @@ def estimates(fit: FitFields) -> list[tuple[str, str]]:
 
 
 def tail(fit: FitFields, rivals: Sequence[int]) -> list[Row]:
-    others = [fit.optima[place] for place in rivals[:_MOST_RIVALS]]
-    texts = [f"{other.fun:.10g} at {point(fit, other.x)}" for other in others]
     return [
         *_criteria(fit),
         *_correlations(fit),
-        *_under("fits too", texts, len(rivals)),
+        *other_optima(fit, "fits too", [fit.optima[place] for place in rivals]),
         *(("warning", text) for text in fit.caveats + fit._warnings),
         *about_the_run(fit),
     ]
@@ -93,9 +90,4 @@ def _correlations(fit: FitFields) -> list[Row]:
     texts = [
         f"{names[i]} and {names[j]}: {matrix[i, j]:+.3f}" for i, j in pairs[:_MOST_CORRELATIONS]
     ]
-    return _under("correlated", texts, len(pairs))
-
-
-def _under(label: str, texts: list[str], count: int) -> list[Row]:
-    more = [f"and {count - len(texts):,} more"] if count > len(texts) else []
-    return [("" if place else label, text) for place, text in enumerate(texts + more)]
+    return under("correlated", texts, len(pairs))

@@ -6,6 +6,7 @@ import argparse
 from collections.abc import Mapping
 from dataclasses import dataclass
 from inspect import Parameter, Signature
+from keyword import iskeyword
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,8 @@ from ceraf._fit.formula.columns import Columns, read_aliases
 from ceraf._fit.formula.parser import Formula, parse, raised_names
 from ceraf._tables import SeveralTables, Table, TableError, UnknownDecimalMark, read_table
 from ceraf._tables.layout import as_name
+from ceraf._tables.text import listed
 
-_MOST_LINES_LISTED = 5
 _LEFT, _RIGHT = "the formula's left side", "the formula"
 
 
@@ -34,22 +35,21 @@ class FormulaModel:
     @property
     def __signature__(self) -> Signature:
         """So that the fit's advice calls the input by its name."""
-        name = self.inputs[0] if len(self.inputs) == 1 else "x"
-        try:
-            first = Parameter(name, Parameter.POSITIONAL_ONLY)
-        except ValueError:  # one of Python's keywords
-            first = Parameter("x", Parameter.POSITIONAL_ONLY)
+        is_named = len(self.inputs) == 1 and self.inputs[0].isidentifier()
+        name = self.inputs[0] if is_named and not iskeyword(self.inputs[0]) else "x"
+        first = Parameter(name, Parameter.POSITIONAL_ONLY)
         return Signature([first, Parameter(f"{first.name}_", Parameter.VAR_KEYWORD)])
 
 
 @dataclass(frozen=True)
-class Problem:
+class Job:
     arguments: dict[str, Any]
     notes: list[str]  # on the rows used
-    labels: tuple[str | None, str]  # of the axes
+    x_label: str | None
+    y_label: str
 
 
-def read_problem(options: argparse.Namespace, bounds: Mapping[str, object]) -> Problem:
+def read_job(options: argparse.Namespace, bounds: Mapping[str, object]) -> Job:
     if options.formula.count("=") != 1:
         rule = "have one =, as in 'signal = a * exp(-time / tau)'"
         raise ValueError(f"the formula must {rule}; got {options.formula.strip()!r}")
@@ -108,7 +108,7 @@ def read_problem(options: argparse.Namespace, bounds: Mapping[str, object]) -> P
         "sigma_x": sigma_x,
     }
     x_label = columns.label(*inputs) if len(inputs) == 1 else None
-    return Problem(arguments, notes, (x_label, columns.label(left.text)))
+    return Job(arguments, notes, x_label, columns.label(left.text))
 
 
 def _of_errors(text: str, option: str, columns: Columns) -> Formula:
@@ -165,8 +165,7 @@ def _complete_rows(
     note = f"{len(rows):,} rows of {table.path} used"
     if len(rows) < count:
         lines = [str(table.lines[row]) for row in np.flatnonzero(~is_complete)]
-        listed = ", ".join(lines[:_MOST_LINES_LISTED]) + ", ..." * (len(lines) > _MOST_LINES_LISTED)
-        note += f"; {len(lines):,} more left out for a missing value (line {listed})"
+        note += f"; {len(lines):,} more left out for a missing value (line {listed(lines)})"
     return {name: c[is_complete] for name, c in values.items()}, rows, [note, *table.notes]
 
 
