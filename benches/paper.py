@@ -15,7 +15,7 @@ from benches.runner import NamedCase, Runner, Score
 from benches.solvers import Solver
 from ceraf import functions
 
-PEERS = ("dual_annealing", "biteopt", "scipy-de", "lshade", "arrde")
+PEERS = ("bobyqa-loose", "bobyqa", "dual_annealing", "biteopt", "scipy-de", "lshade", "arrde")
 NAMES = functions.names()[:20]
 CALLS_PER_VARIABLE = 10_000
 

@@ -71,7 +71,7 @@ def _lbfgsb(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
     minimize(fun, start, method="L-BFGS-B", bounds=bounds, options=options)
 
 
-def _bobyqa(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
+def _bobyqa(fun: Objective, bounds: Floats, calls: int, seed: int, xtol: float = 1e-11) -> None:
     import nlopt
 
     def objective(x: Floats, gradient: Floats) -> float:
@@ -91,7 +91,7 @@ def _bobyqa(fun: Objective, bounds: Floats, calls: int, seed: int) -> None:
         np.random.default_rng(seed).uniform(0.2, 0.8, len(bounds)),
     )
     search.set_initial_step(widths / 3)  # the best of five sizes on the tuning instances
-    search.set_xtol_abs(1e-11 * widths)
+    search.set_xtol_abs(xtol * widths)
     search.set_maxeval(calls)
     with suppress(nlopt.RoundoffLimited, nlopt.ForcedStop):
         search.optimize(bounds[:, 0] + widths * start)
@@ -203,6 +203,8 @@ SOLVERS = {
         Solver("scipy-de-tight", "scipy", partial(_scipy_de, tol=1e-12)),
         Solver("lbfgsb", "scipy", _lbfgsb),
         Solver("bobyqa", "nlopt", _bobyqa),
+        # For a target of 1% it gains by restarting sooner. The best of five on the tuning seeds.
+        Solver("bobyqa-loose", "nlopt", partial(_bobyqa, xtol=1e-3)),
         Solver("biteopt", "fcmaes", _biteopt),
         Solver("bipop", "cma", _bipop),
         Solver("lq-cma", "cma", _lq_cma),
