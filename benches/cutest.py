@@ -32,6 +32,19 @@ VIOLATION = 1.001e-4  # ceraf holds equalities within 1e-4
 SHARE_LEFT = 1e-3
 # The kind and the best known value of each problem. Raise the protocol when they change.
 BEST = RESULTS / "cutest" / "best.json"
+TUNED = RESULTS / "cutest" / "tuned.json"
+# The runs that set the best values share no seed or start with a scored run. Each is a solver, a
+# seed, and calls in units of n + 1. COBYQA's own arithmetic takes milliseconds a call.
+REFERENCE_RUNS = (
+    ("auto", 2000, 300),
+    ("auto", 2001, 300),
+    ("slsqp", 2002, 300),
+    ("cobyqa", 2003, 25),
+)
+REFERENCE_SHIFT = 0.1  # of the guess's scale
+# A best value that used the slack of VIOLATION would be out of reach of a solver that uses none.
+REFERENCE_VIOLATION = 1e-7
+LEAST_GAIN = 1e-6  # a best value this close to the guess's leaves nothing to measure
 _LIBRARY = "optiprofiler.problem_libs.s2mpj"
 
 
@@ -129,6 +142,11 @@ class Problem:
             made.append(NonlinearConstraint(lambda x: values(x)[rest], *ends))
         return made
 
+    def near(self, x: Floats, share: float = 1.0) -> Floats:
+        """The bounds within this share of each variable's size from x. A size is at least 1."""
+        reach = share * np.maximum(np.abs(x), 1)
+        return np.clip([x - reach, x + reach], *self.bounds.T)
+
 
 load = cache(Problem)
 
@@ -150,10 +168,12 @@ def kinds() -> dict[str, str]:
 class Model:
     """Counts each point once, whichever functions are asked for, and notes the feasible gains."""
 
-    def __init__(self, problem: Problem, goal: float = -math.inf) -> None:
-        self.problem, self.goal, self.budget = problem, goal, MARKS[-1] * (len(problem.x0) + 1)
+    def __init__(self, problem: Problem, goal: float = -math.inf, calls: int = MARKS[-1]) -> None:
+        self.problem, self.goal, self.budget = problem, goal, calls * (len(problem.x0) + 1)
         self.seen: dict[bytes, tuple[float, Floats]] = {}
         self.gains = [(0, math.inf)]
+        self.x0 = self.best = problem.x0
+        self.strict_value = math.inf  # the lowest within REFERENCE_VIOLATION
 
     def at(self, x: Floats) -> tuple[float, Floats]:
         problem, x = self.problem, np.array(x, float)
@@ -168,18 +188,31 @@ class Model:
             excess = np.r_[problem.lower - limits, limits - problem.upper, lower - x, x - upper]
             if np.all(excess <= VIOLATION) and -math.inf < value < self.gains[-1][1]:
                 self.gains.append((len(self.seen), value))
+                self.best = np.clip(x, lower, upper)
+            if np.all(excess <= REFERENCE_VIOLATION) and -math.inf < value < self.strict_value:
+                self.strict_value = value
         return self.seen[key]
 
-    def run(self, solver: Solver, seed: int) -> tuple[int, float]:
-        """The last gain: its call and its value."""
+    def run(self, solver: Solver, seed: int, restart: bool = True) -> None:
+        """From `x0`, and then from random starts.
+
+        A variable with an open side is drawn around the best point. On the tuning problems that
+        served the peers as well as any other rule tried, such as drawing around the guess.
+        """
+        bounds, rng = self.problem.bounds, np.random.default_rng(seed)
+        is_boxed = np.isfinite(bounds).all(axis=1)
         with suppress(Finished), warnings.catch_warnings(action="ignore"):
-            solver.start(self, self.problem.bounds, self.budget, seed)
-        return self.gains[-1]
+            while (before := len(self.seen)) < self.budget:
+                with suppress(np.linalg.LinAlgError):  # the problem overflowed
+                    solver.start(self, bounds, self.budget - before, int(rng.integers(2**31)))
+                if not restart or len(self.seen) == before:
+                    break
+                self.x0 = rng.uniform(*np.where(is_boxed, bounds.T, self.problem.near(self.best)))
 
     def arguments(self) -> dict[str, Any]:
         return {
             "fun": lambda x: self.at(x)[0],
-            "x0": self.problem.x0,
+            "x0": self.x0,
             "bounds": Bounds(*self.problem.bounds.T),
             "constraints": self.problem.constraints(lambda x: self.at(x)[1]),
         }
@@ -189,7 +222,8 @@ def _auto(model: Model, bounds: Floats, calls: int, seed: int) -> None:
     ceraf.minimize(**model.arguments(), max_evals=calls, seed=seed, progress=False)
 
 
-# With their default tolerances both would stop short of the goal on flat problems.
+# Tight tolerances keep both going on flat problems. The defaults, with their earlier restarts,
+# solved as many of a sample of the tuning problems.
 def _slsqp(model: Model, bounds: Floats, calls: int, seed: int) -> None:
     minimize(**model.arguments(), method="SLSQP", options={"maxiter": calls, "ftol": 1e-12})
 
@@ -212,32 +246,45 @@ def best_known() -> dict[str, tuple[str, float]]:
 
 
 def names(tune: bool) -> list[str]:
-    """Every other problem of each kind serves for tuning."""
+    """Every other problem of each kind serves for tuning. They are listed, so that none moves."""
     ordered = sorted(best_known(), key=lambda name: (best_known()[name][0], name))
-    return ordered[::2] if tune else ordered
+    tuned = set(json.loads(TUNED.read_text()))
+    return [name for name in ordered if name in tuned or not tune]
 
 
 class Case(NamedCase):
     suite: ClassVar[str] = "cutest"
-    protocol: ClassVar[int] = 1
+    protocol: ClassVar[int] = 2
 
     def measure(self, solver: Solver) -> Score:
         """The calls spent, in units of n + 1, and 1 for a success."""
         problem, best = load(self.name), best_known()[self.name][1]
         model = Model(problem, best + SHARE_LEFT * abs(problem.start - best))
-        calls, value = model.run(solver, self.seed)
+        model.run(solver, self.seed)
+        calls, value = model.gains[-1]
         if value > model.goal:
             return [MARKS[-1], 0]
         return [round(calls / (len(problem.x0) + 1), 2), 1]
 
 
+def _reference(problem: Problem, solver: str, seed: int, calls: int) -> float:
+    """The value of a run from beside the guess, which SLSQP brings onto the constraints."""
+    search, polish = Model(problem, calls=calls), Model(problem)
+    search.x0 = np.random.default_rng(seed).uniform(*problem.near(problem.x0, REFERENCE_SHIFT))
+    with np.errstate(all="ignore"):
+        search.at(problem.x0)  # the guess itself may be the best
+    search.run(SOLVERS[solver], seed)
+    if not np.array_equal(search.best, problem.x0):  # from there it would be a scored run
+        polish.x0 = search.best
+        polish.run(SOLVERS["slsqp"], seed, restart=False)
+    return min(search.strict_value, polish.strict_value)
+
+
 def _record() -> str:
-    """Lowers the best values by runs without a goal. COBYQA would take too long for that."""
-    known, lines = best_known() if BEST.exists() else {}, []
+    lines = []
     for name, kind in sorted(kinds().items()):
-        found = [Model(load(name)).run(SOLVERS[solver], 0)[1] for solver in ("auto", "slsqp")]
-        best = min(*found, known.get(name, (kind, math.inf))[1])
-        if math.isfinite(best - load(name).start) and best != load(name).start:
+        best = min(_reference(load(name), *run) for run in REFERENCE_RUNS)
+        if LEAST_GAIN * max(abs(start := load(name).start), 1) < abs(best - start) < math.inf:
             lines.append(f"{json.dumps(name)}: {json.dumps([kind, best])}")
     BEST.parent.mkdir(exist_ok=True)
     BEST.write_text("{\n" + ",\n".join(lines) + "\n}\n")
@@ -251,13 +298,13 @@ def _cell(scores: list[Score]) -> str:
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_comparison(parser, runs=1, names=list(SOLVERS))
-    parser.add_argument("--record", action="store_true", help="look for lower best values")
+    parser.add_argument("--record", action="store_true", help="find the best values anew")
 
 
 def report(args: Namespace) -> str:
     if args.record:
         return _record()
-    runner = Runner(args.jobs, args.redo)
+    runner, seeds = Runner(args.jobs, args.redo), options.seeds(args)
     chosen = names(args.tune)[:: 40 if args.quick else 1]
     groups = {
         label: [name for name in chosen if best_known()[name][0] == kind]
@@ -266,8 +313,7 @@ def report(args: Namespace) -> str:
     if held_out := sorted(set(chosen) - set(names(tune=True))):
         groups["Those not tuned on"] = held_out
     columns = {"Problems": [str(len(group)) for group in groups.values()]}
-    for solver in args.solvers or ["auto", *PEERS]:
-        seeds = options.seeds(args) if solver == "auto" else [0]  # the peers draw nothing
+    for solver in options.solver_names(args, PEERS):
         scores = runner.scores(SOLVERS[solver], [Case(n, seed) for n in chosen for seed in seeds])
         columns[solver] = [
             _cell([scores[Case(name, seed)] for name in group for seed in seeds])
