@@ -121,6 +121,23 @@ def _cell(cases: Sequence[Case], known: dict[Case, Score]) -> str:
     )
 
 
+def _errors(runner: Runner, names: Sequence[str], seeds: Sequence[int]) -> str:
+    """Solvers are compared on the first seed, which is all that Optuna's samplers have."""
+    groups, first, whole = rows(seeds), {}, {}
+    everything = list(dict.fromkeys(case for cases in groups.values() for case in cases))
+    for name in names:
+        cases = [case for case in everything if _is_affordable(name, case, seeds[0])]
+        scores = runner.scores(SOLVERS[name], cases)
+        first[name] = {case: score for case, score in scores.items() if case.seed == seeds[0]}
+        if len(scores) > len(first[name]):
+            whole[f"{name}, {len(seeds)} seeds"] = scores
+    columns = first | whole
+    body = [
+        [label, *(_cell(cases, own) for own in columns.values())] for label, cases in groups.items()
+    ]
+    return table(["Work", *columns], body)
+
+
 def _workers(runner: Runner, seeds: Sequence[int]) -> str:
     """Whether more workers do worse in the same rounds, in any one mix."""
     mixes, body = list(product(problems.LIMITS, ERRORS, [False, True])), []
@@ -154,12 +171,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def report(args: Namespace) -> str:
     runner, seeds = Runner(args.jobs, args.redo), options.seeds(args)
-    names, groups = options.solver_names(args, PEERS), rows(seeds)
-    everything = list(dict.fromkeys(case for cases in groups.values() for case in cases))
-    scores = [
-        runner.scores(SOLVERS[name], [c for c in everything if _is_affordable(name, c, seeds[0])])
-        for name in names
-    ]
-    body = [[label, *(_cell(cases, own) for own in scores)] for label, cases in groups.items()]
+    names = options.solver_names(args, PEERS)
     timed = [name for name in names if name in ("auto", "gp")]
-    return "\n\n".join([table(["Work", *names], body), _workers(runner, seeds), _cost(timed)])
+    return "\n\n".join([_errors(runner, names, seeds), _workers(runner, seeds), _cost(timed)])
