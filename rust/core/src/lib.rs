@@ -20,12 +20,16 @@ mod context;
 mod zones;
 
 mod optima;
-mod paper;
 mod search;
 
 mod noise;
 
+mod method;
+
 mod auto;
+mod paper;
+
+mod methods;
 
 mod run;
 
@@ -35,9 +39,10 @@ pub use auto::switches;
 pub use error::Error;
 pub use eval::{Data, Evaluation, Residuals, Score, Status};
 pub use functions::Function;
+pub use methods::Settings;
 pub use numerics::Rng;
 pub use paper::{operators, tournament};
-pub use run::{Limits, Run, Settings, Setup, Stop, TARGET_ERRORS};
+pub use run::{Limits, Run, Setup, Stop, TARGET_ERRORS};
 pub use sizes::MAX_VARIABLES;
 pub use space::Grid;
 pub use store::{load, save};

@@ -21,6 +21,7 @@ use serde::{Deserialize, Serialize};
 use crate::context::Context;
 use crate::error::{Error, require};
 use crate::eval::{Member, Residuals, Score, Table};
+use crate::method::{Label, Method, Purpose, Report, Verdict};
 use crate::noise::{AccuracyMonitor, Answer};
 use crate::numerics::{Points, Rng};
 use crate::optima::{Elite, Incumbent, Optima};
@@ -37,12 +38,7 @@ use strategy::{Regime, Role};
 
 /// Raise it with any change to the private fields of [`Auto`], or to what they mean. That includes the
 /// searchers.
-pub const REVISION: u32 = 11;
-
-/// The owner of the requests that repeat a point on purpose.
-pub const REPEATS: usize = u32::MAX as usize;
-/// The owner of the surrogate's requests. Lower numbers are the slots of episodes.
-const SUGGESTIONS: usize = REPEATS - 1;
+pub const REVISION: u32 = 12;
 
 /// A checkpoint holds the public fields in its durable part, and can do without the others.
 #[derive(Serialize, Deserialize)]
@@ -155,7 +151,7 @@ impl Auto {
         }
     }
 
-    pub fn has_converged(&self) -> bool {
+    fn has_converged(&self) -> bool {
         if self.modelling.is_serving() {
             return false;
         }
@@ -176,83 +172,22 @@ impl Auto {
         self.incumbent.is_unpolished() || self.episodes.count(Part::with_role(Role::Polish)) > 0
     }
 
-    /// Whether a good value may yet prove to be luck.
-    pub fn awaits_noise_check(&self) -> bool {
-        self.monitor.check.is_awaited()
-    }
-
     /// The slot of the episode that is improving the incumbent, if it waits for a turn. With many
     /// workers it should not.
-    pub fn idle_leader(&self) -> Option<usize> {
+    fn idle_leader(&self) -> Option<usize> {
         let episodes = &self.episodes;
         (self.incumbent.finder())
             .filter(|_| !self.modelling.is_serving())
             .filter(|&slot| episodes[slot].is_leading() && episodes.is_idle(slot))
     }
 
-    /// Whether a request can be answered before all its values are in.
-    pub fn can_do_without_some(&self, owner: usize) -> bool {
-        owner < SUGGESTIONS && self.episodes[owner].search().can_do_without_some()
-    }
-
-    pub fn reads_residuals(&self, owner: usize) -> bool {
-        owner < SUGGESTIONS && self.episodes[owner].search().reads_residuals()
-    }
-
-    /// Whether a point that has been called before is not worth calling again for this request.
-    /// Random draws seldom repeat, and are not worth looking up.
-    pub fn shuns_repeats(&self, owner: usize) -> bool {
-        self.monitor.race.is_none()
-            && !self.can_do_without_some(owner)
-            && !self.reads_residuals(owner)
-    }
-
-    /// Follows the answers to a batch. Under noise it gives the point believed best, if that is known.
-    #[inline]
-    pub fn settle(&mut self, context: Context) -> Option<Answer> {
-        if !self.modelling.is_retired()
-            && let Some(answer) = self.review_surrogate(context)
-        {
-            return Some(answer);
-        }
-        self.monitor.race.as_ref()?.answer()
-    }
-
-    /// The canonical form of the best fit, and the score that another must beat to replace it.
-    #[inline]
-    pub fn plainest(&self) -> Option<(&Member, &Residuals, Score)> {
-        let Incumbent {
-            best,
-            residuals,
-            bar,
-            ..
-        } = &self.incumbent;
-        Some((bar.and(best.as_ref())?, residuals.as_ref()?, (*bar)?))
-    }
-
-    /// Replaces `points` with the next request, and returns its owner: the slot of the episode whose
-    /// turn it is, or [`REPEATS`]. A `leader` from [`Self::idle_leader`] goes out of turn.
-    pub fn ask(
+    fn advance(
         &mut self,
+        slot: usize,
         context: Context,
         rng: &mut Rng,
-        leader: Option<usize>,
         points: &mut Points,
-    ) -> usize {
-        if leader.is_none() && self.ask_for_repeats(points) {
-            return REPEATS;
-        }
-        let context = (self.monitor).inform(context, self.schedule.calls_per_variable());
-        if leader.is_none()
-            && !self.modelling.is_retired()
-            && self.ask_surrogate(context, rng, points)
-        {
-            return SUGGESTIONS;
-        }
-        let slot = match leader {
-            Some(slot) => self.episodes.claim(slot),
-            None => self.next_turn(context, rng),
-        };
+    ) -> Label {
         let episode = &mut self.episodes[slot];
         episode.ask(context, rng, points);
 
@@ -262,10 +197,18 @@ impl Auto {
             self.schedule
                 .charge(episode.part, points.len(), episode.is_leading());
         }
-        if episode.search().is_costly() {
+        let search = episode.search();
+        if search.is_costly() {
             self.monitor.model_calls += points.len() as f64;
         }
-        slot
+        let purpose = if search.reads_residuals() {
+            Purpose::Residuals
+        } else if search.can_do_without_some() {
+            Purpose::Sample
+        } else {
+            Purpose::Step
+        };
+        purpose.label(slot)
     }
 
     #[inline]
@@ -278,15 +221,42 @@ impl Auto {
         self.schedule.calls += if asked { points.len() as f64 } else { 0.0 };
         asked
     }
+}
 
-    /// Takes note of calls that were made before the run.
-    pub fn start_from(&mut self, space: &Space, known: &Table) {
+impl Method for Auto {
+    fn propose(&mut self, context: Context, rng: &mut Rng, points: &mut Points) -> Label {
+        if self.ask_for_repeats(points) {
+            return Purpose::Replicates.label(0);
+        }
+        let context = (self.monitor).inform(context, self.schedule.calls_per_variable());
+        if !self.modelling.is_retired() && self.ask_surrogate(context, rng, points) {
+            return Purpose::Suggestion.label(0);
+        }
+        let slot = self.next_turn(context, rng);
+        self.advance(slot, context, rng, points)
+    }
+
+    fn propose_urgent(
+        &mut self,
+        context: Context,
+        rng: &mut Rng,
+        points: &mut Points,
+    ) -> Option<Label> {
+        let slot = self.episodes.claim(self.idle_leader()?);
+        let context = (self.monitor).inform(context, self.schedule.calls_per_variable());
+        Some(self.advance(slot, context, rng, points))
+    }
+
+    fn observe(&mut self, context: Context, table: &Table, rows: std::ops::Range<usize>) {
+        self.see(context.space, table, rows);
+    }
+
+    fn start_from(&mut self, space: &Space, known: &Table) {
         self.notice(space, known);
         self.incumbent.is_given = true;
     }
 
-    /// Takes note of the best of any points.
-    pub fn notice(&mut self, space: &Space, table: &Table) {
+    fn notice(&mut self, space: &Space, table: &Table) {
         if let Some(best) = self.incumbent.improve(table)
             && space.may_be_loose()
         {
@@ -294,26 +264,70 @@ impl Auto {
         }
     }
 
-    pub fn tell(&mut self, context: Context, rng: &mut Rng, owner: usize, table: &Table) {
+    fn tell(&mut self, context: Context, rng: &mut Rng, label: Label, table: &Table) {
         let context = self
             .monitor
             .inform(context, self.schedule.calls_per_variable());
-        if owner == REPEATS {
+        if label.purpose.is_repeat() {
             return self.tell_repeats(context.space, table);
         }
         if self.monitor.race.is_some() {
-            if owner != SUGGESTIONS {
-                self.tell_noisy(context, rng, owner, table);
+            if label.purpose != Purpose::Suggestion {
+                self.tell_noisy(context, rng, label.number, table);
             }
             return;
         }
         self.monitor
             .check
             .consider(table, self.schedule.calls_per_variable(), context);
-        if owner == SUGGESTIONS {
+        if label.purpose == Purpose::Suggestion {
             self.notice(context.space, table);
         } else {
-            self.tell_episode(context, rng, owner, table);
+            self.tell_episode(context, rng, label.number, table);
+        }
+    }
+
+    fn answer(&mut self, context: Context) -> Option<Answer> {
+        if !self.modelling.is_retired()
+            && let Some(answer) = self.review_surrogate(context)
+        {
+            return Some(answer);
+        }
+        self.monitor.race.as_ref()?.answer()
+    }
+
+    fn plainest(&self) -> Option<(&Member, &Residuals, Score)> {
+        let Incumbent {
+            best,
+            residuals,
+            bar,
+            ..
+        } = &self.incumbent;
+        Some((bar.and(best.as_ref())?, residuals.as_ref()?, (*bar)?))
+    }
+
+    fn verdict(&self) -> Verdict {
+        if self.monitor.check.is_awaited() {
+            Verdict::Unchecked
+        } else if self.has_converged() {
+            Verdict::Converged
+        } else if self.monitor.race.is_some() {
+            Verdict::Noisy
+        } else {
+            Verdict::Searching
+        }
+    }
+
+    fn report(&self, space: &Space, best: Option<&Member>) -> Report {
+        let scale = self.optima.frame.size_in(space);
+        let zones = (self.optima.iter())
+            .map(|(optimum, zone)| (Member::new(&optimum.x, zone.score), scale * zone.radius));
+        Report {
+            optima: best.map_or(Vec::new(), |best| self.optima.list(best)),
+            zones: zones.collect(),
+            episodes: best.map_or(0, |_| self.hits.episodes),
+            best_hits: best.map_or(0, |best| self.hits.of(best.score)),
+            curvature: self.curvature.clone(),
         }
     }
 }

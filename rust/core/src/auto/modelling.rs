@@ -66,7 +66,7 @@ fn is_mixed(context: Context) -> bool {
 impl Auto {
     /// Sees each evaluation as it is counted, whoever asked for it.
     #[inline]
-    pub fn observe(&mut self, space: &Space, table: &Table, mut rows: Range<usize>) {
+    pub fn see(&mut self, space: &Space, table: &Table, mut rows: Range<usize>) {
         match &mut self.modelling {
             Modelling::Serving(stint) => rows.for_each(|row| stint.observe(space, table, row)),
             Modelling::Unused { has_seen_failure } => {

@@ -7,6 +7,7 @@ use super::report::Outcome;
 use super::strategy::Role;
 use crate::context::{Accuracy, Context};
 use crate::eval::{Score, Table};
+use crate::method::Method;
 use crate::numerics::Rng;
 use crate::optima::State;
 

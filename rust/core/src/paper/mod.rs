@@ -12,9 +12,10 @@ pub mod settings;
 use serde::{Deserialize, Serialize};
 
 use crate::context::Context;
-use crate::eval::{Feedback, Table};
+use crate::eval::{Feedback, Member, Table};
+use crate::method::{Label, Method, Purpose, Report};
 use crate::numerics::{Points, Rng};
-use crate::zones::Zone;
+use crate::space::Space;
 pub use selection::tournament;
 
 /// An ask/tell state machine over the unit cube, which moves a generation at a time.
@@ -55,24 +56,37 @@ pub struct Paper {
     pub generation: Points,
 }
 
-impl Paper {
-    /// Replaces `points` with the next generation, in the user's units.
-    pub fn ask(&mut self, context: Context, rng: &mut Rng, points: &mut Points) {
+impl Method for Paper {
+    fn propose(&mut self, context: Context, rng: &mut Rng, points: &mut Points) -> Label {
         self.algorithm.get().ask(context, rng, &mut self.generation);
         context.space.decode_all(&self.generation, points);
+        Purpose::Sample.label(0)
     }
 
-    pub fn tell(&mut self, rng: &mut Rng, table: &Table) {
+    fn tell(&mut self, _: Context, rng: &mut Rng, _: Label, table: &Table) {
         (self.algorithm.get()).tell(rng, table.feedback(&self.generation));
     }
 
-    pub fn zones(&self) -> &[Zone] {
-        match &self.algorithm {
-            Algorithm::Ceraf(ceraf) => ceraf.zones(),
-            _ => &[],
+    fn report(&self, space: &Space, _: Option<&Member>) -> Report {
+        let Algorithm::Ceraf(ceraf) = &self.algorithm else {
+            return Report::default();
+        };
+        let zones = ceraf.zones().iter().map(|zone| {
+            let center = Member::new(&space.decode(&zone.center), zone.score);
+            (center, zone.radius)
+        });
+        Report {
+            zones: zones.collect(),
+            ..Report::default()
         }
     }
 
+    fn moves_in_generations(&self) -> bool {
+        true
+    }
+}
+
+impl Paper {
     /// `asked` is 0 while the run evaluates points of its own choice.
     pub fn is_sound(&mut self, dim: usize, asked: usize) -> bool {
         self.generation.dim() == dim

@@ -1,8 +1,7 @@
 //! Counts a call that was made at a point for which no ticket is out.
 
 use super::Run;
-use super::method::Method;
-use crate::auto::REPEATS;
+use super::context::context;
 use crate::error::{Error, require};
 use crate::eval::{Evaluation, Status, Table};
 
@@ -29,11 +28,11 @@ impl Run {
         self.record.absorb_rows(&table, 0..1);
         self.record.first_failure = self.record.first_failure.take().or(failure);
         (self.archive.known).remember(&self.space, x, table.scores[0]);
-        if let Method::Auto(auto) = &mut self.method {
-            auto.observe(&self.space, &table, 0..1);
+        if !self.method.moves_in_generations() {
+            self.method.observe(context!(self), &table, 0..1);
             self.archive.calls.extend(&table, 0..1);
             if is_best {
-                auto.start_from(&self.space, &table);
+                self.method.start_from(&self.space, &table);
             }
         }
         if self.record.noise.is_some() {
@@ -46,7 +45,7 @@ impl Run {
     /// must know that none has.
     pub fn skip_point(&mut self, x: &[f64]) {
         let requests = self.tickets.requests.iter();
-        let ids: Vec<u64> = (requests.filter(|request| request.owner != Some(REPEATS)))
+        let ids: Vec<u64> = (requests.filter(|request| !request.is_repeat()))
             .flat_map(|request| request.pending())
             .filter(|&id| self.points(id..id + 1) == x)
             .collect();

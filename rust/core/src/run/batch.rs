@@ -9,7 +9,6 @@ use std::ops::Range;
 
 use super::Run;
 use super::context::context;
-use crate::auto::Auto;
 use crate::eval::{Score, Status};
 
 #[derive(Default)]
@@ -68,7 +67,7 @@ impl Run {
 
     fn next_round(&mut self) {
         let batch = &mut self.batch;
-        if !self.setup.exact_batches || self.method.auto().is_none() {
+        if !self.setup.exact_batches || self.method.moves_in_generations() {
             batch.round = batch.ids.clone();
             return;
         }
@@ -121,9 +120,11 @@ impl Run {
             self.archive_rows(place, self.tickets.requests[place].rows(&self.batch.ids));
         }
         let context = context!(self);
-        self.tickets.retire(self.batch.first_pending, |request| {
-            (self.method).tell(context, &mut self.rng, request.owner, &request.table);
-        });
+        self.tickets
+            .retire(self.batch.first_pending, |request| match request.label {
+                Some(label) => (self.method).tell(context, &mut self.rng, label, &request.table),
+                None => self.method.notice(context.space, &request.table),
+            });
         self.adopt_answer();
     }
 
@@ -134,32 +135,31 @@ impl Run {
             return self.tickets.next;
         }
         let size = self.batch_size as u64;
-        if size == 1 || self.method.auto().is_none() {
+        if size == 1 || self.method.moves_in_generations() {
             if self.tickets.next == start {
-                self.issue(None);
+                self.issue();
             }
             return self.tickets.next;
         }
-        // The leading episode moves in every batch, however many tickets were left over.
+        // An urgent request goes into the batch, however many tickets were left over.
         let mut end = start + size;
-        if let Some(slot) = self.method.auto().and_then(Auto::idle_leader) {
-            self.issue(Some(slot));
+        if self.issue_urgent() {
             end = start + (self.tickets.next - start).next_multiple_of(size);
         }
         while self.tickets.next < end {
-            self.issue(None);
+            self.issue();
         }
         // Whole multiples leave no worker idle. The tickets that are over lead the next batch.
         self.tickets.next - (self.tickets.next - start) % size
     }
 
-    /// With `auto`, further tickets take their places, so that no worker idles.
+    /// Further tickets take their places if the method can give any, so that no worker idles.
     fn skip_known_points(&mut self) {
         self.archive.known.make_room();
-        let size = if self.method.auto().is_some() {
-            self.batch_size
-        } else {
+        let size = if self.method.moves_in_generations() {
             1
+        } else {
+            self.batch_size
         };
         let (mut id, mut pending) = (self.batch.ids.start, 0usize);
         while id < self.batch.ids.end

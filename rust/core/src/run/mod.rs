@@ -3,7 +3,6 @@
 mod added;
 pub mod batch;
 mod context;
-pub mod method;
 pub mod outputs;
 pub mod record;
 mod requests;
@@ -18,23 +17,22 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::auto::Auto;
 use crate::error::{Error, require};
 use crate::eval::archive::{Calls, Known};
 use crate::eval::{Archive, Data, Evaluation, Score, Status};
+use crate::method::{Purpose, Verdict};
+use crate::methods::AnyMethod;
 use crate::numerics::Rng;
 use crate::numerics::qp::Sparse;
 use crate::sizes::check_size;
 use crate::space::Space;
 use batch::Batch;
-use method::Method;
-pub use method::Settings;
 use outputs::Outputs;
 use record::Record;
 pub use setup::Setup;
 use stream::Stream;
 use sweep::Sweep;
-use tickets::{Request, Tickets};
+use tickets::Tickets;
 
 /// Trying every point of a space this small costs little more than a search, and leaves no doubt.
 const TINY_SPACE: u64 = 1000;
@@ -76,7 +74,7 @@ pub struct Run {
     pub data: Option<Data>,
     batch_size: usize,
     pub(crate) rng: Rng,
-    pub(crate) method: Method,
+    pub(crate) method: AnyMethod,
     pub(crate) tickets: Tickets,
     /// Has a pending ticket unless the space is exhausted, or the run is a stream.
     pub(crate) batch: Batch,
@@ -106,7 +104,7 @@ impl Run {
             data: None,
             batch_size: setup.batch_size,
             rng: Rng::new(setup.seed),
-            method: Method::new(
+            method: AnyMethod::new(
                 &setup.method,
                 &space,
                 setup.batch_size,
@@ -191,7 +189,7 @@ impl Run {
             Some(Stop::Inadmissible)
         } else if self.limits.converge
             && self.record.nfev > 0
-            && self.method.auto().is_some_and(Auto::has_converged)
+            && self.method.verdict() == Verdict::Converged
             && self
                 .archive
                 .known
@@ -208,9 +206,7 @@ impl Run {
     fn allowance_for_luck(&self, out_of_budget: bool) -> f64 {
         match self.record.noise {
             Some((_, error)) => TARGET_ERRORS * error,
-            None if !out_of_budget && self.method.auto().is_some_and(Auto::awaits_noise_check) => {
-                f64::INFINITY
-            }
+            None if !out_of_budget && self.method.verdict() == Verdict::Unchecked => f64::INFINITY,
             None => 0.0,
         }
     }
@@ -290,15 +286,12 @@ impl Run {
         self.tickets.fit_width(evaluation)?;
         evaluation.value = self.setup.signed(evaluation.value);
         let (place, row) = self.tickets.locate(id).expect("the ticket is out");
-        let Request { table, owner, .. } = &mut *self.tickets.requests[place];
+        let request = &mut self.tickets.requests[place];
+        let reads_all = request.purpose() == Some(Purpose::Residuals);
+        let table = &mut request.table;
         debug_assert_eq!(table.statuses[row], Status::Pending);
         table.set(row, evaluation);
         if let Some(residuals) = evaluation.residuals {
-            let reads_all = self
-                .method
-                .auto()
-                .zip(*owner)
-                .is_some_and(|(auto, owner)| auto.reads_residuals(owner));
             table.keep_residuals(row, residuals, reads_all);
         }
         if self.stream.is_some() {

@@ -4,21 +4,19 @@ use std::ops::Range;
 
 use super::Run;
 use super::context::context;
-use super::method::Method;
-use super::tickets::Request;
-use crate::auto::{Auto, REPEATS};
 use crate::eval::{Archive, Status};
+use crate::method::Purpose;
 
 /// Looking through this many of the latest calls takes about a microsecond.
 const RECALLED_CALLS: usize = 1000;
 
 impl Run {
-    /// Gives tickets to the method's next points. With a `slot`, to those of that episode.
+    /// Gives tickets to the method's next points.
     #[inline]
-    pub(super) fn issue(&mut self, slot: Option<usize>) {
+    pub(super) fn issue(&mut self) {
         let (context, is_first) = (context!(self), self.tickets.next == 0);
         self.tickets.issue(|points| {
-            let owner = self.method.ask(context, &mut self.rng, slot, points);
+            let label = self.method.propose(context, &mut self.rng, points);
             if let Some(x0) = context.x0.filter(|_| is_first) {
                 // The trip through the unit cube may have rounded them.
                 for (point, x0) in points
@@ -28,15 +26,21 @@ impl Run {
                     point.copy_from_slice(x0);
                 }
             }
-            Some(owner)
+            Some(label)
         });
+    }
+
+    /// The same for points that should go before those in the queue, if it has any.
+    pub(super) fn issue_urgent(&mut self) -> bool {
+        let context = context!(self);
+        (self.tickets).issue(|points| self.method.propose_urgent(context, &mut self.rng, points))
     }
 
     pub(super) fn issue_more(&mut self) {
         if self.sweep.is_due(&self.archive.known) {
             self.issue_sweep();
         } else {
-            self.issue(None);
+            self.issue();
         }
     }
 
@@ -61,20 +65,23 @@ impl Run {
         !self.space.integer_axes().is_empty()
             && !self.space.is_discrete()
             && self.setup.loss.is_none()
-            && self.method.auto().is_some()
+            && !self.method.moves_in_generations()
     }
 
     /// Closes a ticket if its point is known, or is out already.
     #[inline]
     pub(super) fn skip_if_known(&mut self, place: usize, row: usize) {
-        let recalls = self.recalls_latest_calls();
-        let Request { owner, table, .. } = &mut *self.tickets.requests[place];
-        if *owner == Some(REPEATS) || table.statuses[row] != Status::Pending {
+        let recalls =
+            self.recalls_latest_calls() && self.method.verdict() != crate::method::Verdict::Noisy;
+        let request = &mut self.tickets.requests[place];
+        if request.is_repeat() || request.table.statuses[row] != Status::Pending {
             return;
         }
+        // Random draws seldom repeat, and are not worth looking up.
+        let may_repeat = matches!(request.purpose(), Some(Purpose::Step | Purpose::Suggestion));
+        let table = &mut request.table;
         let (Archive { calls, known }, x) = (&mut self.archive, &table.points[row]);
-        let asker = self.method.auto().zip(*owner);
-        let earlier = (recalls && asker.is_some_and(|(auto, owner)| auto.shuns_repeats(owner)))
+        let earlier = (recalls && may_repeat)
             .then(|| calls.find_among_latest(x, RECALLED_CALLS))
             .flatten()
             .filter(|(earlier, _)| earlier.width == table.width);
@@ -90,22 +97,24 @@ impl Run {
     /// Archives the calls among some rows of a request, and recalls the scores of the known ones.
     #[inline]
     pub(super) fn archive_rows(&mut self, place: usize, rows: Range<usize>) {
-        let (request, known) = (&mut self.tickets.requests[place], &mut self.archive.known);
-        let table = &mut request.table;
-        if let Method::Auto(auto) = &mut self.method {
-            auto.observe(&self.space, table, rows.clone());
-            if request.owner != Some(REPEATS) {
-                self.archive.calls.extend(table, rows.clone());
-            }
+        let request = &self.tickets.requests[place];
+        let (is_repeat, is_unasked) = (request.is_repeat(), request.label.is_none());
+        (self.method).observe(context!(self), &request.table, rows.clone());
+        let (table, known) = (
+            &mut self.tickets.requests[place].table,
+            &mut self.archive.known,
+        );
+        if !is_repeat && !self.method.moves_in_generations() {
+            self.archive.calls.extend(table, rows.clone());
         }
-        let remembers = known.keeps_all || (request.owner.is_none() && self.stream.is_none());
+        let remembers = known.keeps_all || (is_unasked && self.stream.is_none());
         if !remembers && !known.is_in_use() {
             return;
         }
         for row in rows {
             match table.statuses[row] {
                 // A repeat is so only if it was withdrawn, and an earlier value is no repeat.
-                Status::Known if request.owner == Some(REPEATS) => {}
+                Status::Known if is_repeat => {}
                 Status::Known => {
                     let score = known.recall(&self.space, &table.points[row]);
                     table.scores[row] = score.unwrap_or(table.scores[row]);
@@ -121,11 +130,9 @@ impl Run {
 
     #[inline]
     pub(super) fn adopt_answer(&mut self) {
-        if let Method::Auto(auto) = &mut self.method
-            && let Some(answer) = auto.settle(context!(self))
-        {
+        if let Some(answer) = self.method.answer(context!(self)) {
             self.record.adopt(answer);
-        } else if let Some((best, residuals, bar)) = self.method.auto().and_then(Auto::plainest) {
+        } else if let Some((best, residuals, bar)) = self.method.plainest() {
             self.record.prefer(best, residuals, bar);
         }
     }

@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::method::Settings;
 use crate::error::{Error, require};
 use crate::eval::Loss;
+use crate::methods::Settings;
 use crate::sizes::{MAX_VARIABLES, check_size};
 use crate::space::{Space, Variable};
 

@@ -8,9 +8,9 @@ use super::Run;
 use super::batch::Batch;
 use super::context::context;
 use super::tickets::Request;
-use crate::auto::Auto;
 use crate::error::{Error, require};
 use crate::eval::Status;
+use crate::method::Purpose;
 
 /// A population goes on without its stragglers once this share of it is back.
 const QUORUM: f64 = 0.85;
@@ -59,8 +59,7 @@ impl Run {
         }
         // With no other trial out it would have every turn, and no point would ever be repeated.
         let is_alone = self.stream_mut().out.is_empty();
-        if let Some(slot) = (self.method.auto().filter(|_| !is_alone)).and_then(Auto::idle_leader) {
-            self.issue(Some(slot));
+        if !is_alone && self.issue_urgent() {
             self.enqueue_last(true);
         }
         loop {
@@ -80,7 +79,7 @@ impl Run {
     fn become_stream(&mut self) -> Result<(), Error> {
         let rule = "be 'auto' to hand out points one by one, since the others move in generations";
         require(
-            self.method.auto().is_some(),
+            !self.method.moves_in_generations(),
             "method",
             rule,
             self.setup.method.name(),
@@ -216,14 +215,8 @@ impl Run {
         stream.out.remove(&id);
         let open = stream.open.entry(request.first).or_insert(1);
         *open -= 1;
-        let is_population = || {
-            self.method
-                .auto()
-                .zip(request.owner)
-                .is_some_and(|(auto, owner)| auto.can_do_without_some(owner))
-        };
         let has_quorum = *open as f64 <= (1.0 - QUORUM) * request.table.len() as f64
-            && is_population()
+            && request.purpose() == Some(Purpose::Sample)
             && request.pending().all(|id| stream.out.contains_key(&id));
         if *open == 0 || has_quorum {
             let first = request.first;
@@ -247,7 +240,7 @@ impl Run {
             .tickets
             .requests
             .iter()
-            .filter(|request| request.owner.is_some());
+            .filter(|request| request.label.is_some());
         let overdue: Vec<u64> = waiting
             .filter(|request| request.pending().all(is_overdue))
             .map(|request| request.first)
@@ -257,7 +250,7 @@ impl Run {
         }
     }
 
-    /// Answers a request with what it has. Its tickets that are still out stay so, without an owner.
+    /// Answers a request with what it has. Its tickets that are still out stay so, without a label.
     fn close(&mut self, first: u64) {
         let (place, _) = self.tickets.locate(first).expect("the request is open");
         let request = self
@@ -265,8 +258,11 @@ impl Run {
             .requests
             .remove(place)
             .expect("it was just found");
-        self.record.nit += u64::from(request.owner.is_some());
-        (self.method).tell(context!(self), &mut self.rng, request.owner, &request.table);
+        self.record.nit += u64::from(request.label.is_some());
+        match request.label {
+            Some(label) => (self.method).tell(context!(self), &mut self.rng, label, &request.table),
+            None => self.method.notice(&self.space, &request.table),
+        }
         self.adopt_answer();
         let open = &mut self.stream.get_or_insert_default().open;
         open.remove(&first);
@@ -275,7 +271,7 @@ impl Run {
             self.tickets.requests.insert(
                 place + later,
                 Box::new(Request {
-                    owner: None,
+                    label: None,
                     first: id,
                     table,
                 }),

@@ -3,7 +3,6 @@
 use serde::Serialize;
 
 use super::Run;
-use super::method::Method;
 use super::record::Record;
 use crate::eval::{Member, Residuals, Score};
 use crate::search::Curvature;
@@ -86,7 +85,7 @@ impl Run {
             rows.map(|row| (&request.table, row))
         });
         let mut calls: Vec<_> = archive.iter().collect();
-        if self.method.auto().is_some() {
+        if !self.method.moves_in_generations() {
             calls.extend(unsettled);
         }
         let kept = most.min(calls.len());
@@ -100,7 +99,8 @@ impl Run {
     }
 
     pub fn optima_count(&self) -> usize {
-        (self.method.auto()).map_or(1, |auto| auto.optima.len().max(1))
+        let best = self.record.best.as_ref();
+        self.method.report(&self.space, best).optima.len().max(1)
     }
 
     pub fn summary(&self) -> Summary {
@@ -110,51 +110,33 @@ impl Run {
             *value = self.setup.signed(*value);
         }
         let best = record.best.as_ref().filter(|b| !b.score.value.is_nan());
-        let counts = best
-            .zip(self.method.auto())
-            .map(|(best, auto)| (auto.hits.episodes, auto.hits.of(best.score)));
-        let (episodes, best_hits) = counts.unwrap_or_default();
+        let mut report = self.method.report(&self.space, best);
+        if report.optima.is_empty() {
+            report.optima.extend(best.map(|best| (best.clone(), 0)));
+        }
+        let optima = report.optima.into_iter().map(|(optimum, hits)| Optimum {
+            x: optimum.point,
+            fun: self.user_value(optimum.score),
+            hits,
+        });
+        let zones = report.zones.into_iter().map(|(center, radius)| Zone {
+            center: center.point,
+            radius,
+            fun: self.user_value(center.score),
+        });
         Summary {
-            optima: best.map(|best| self.optima(best)).unwrap_or_default(),
-            zones: self.zones(),
+            optima: optima.collect(),
+            zones: zones.collect(),
             best: record.best.map(|best| self.point(best)),
             nfev: record.nfev,
             nit: record.nit,
             nfail: record.nfail,
             first_failure: record.first_failure,
-            episodes,
-            best_hits,
+            episodes: report.episodes,
+            best_hits: report.best_hits,
             history: record.history,
             residual_count: self.tickets.residual_count,
-            curvature: self.method.auto().and_then(|auto| auto.curvature.clone()),
-        }
-    }
-
-    fn optima(&self, best: &Member) -> Vec<Optimum> {
-        let listed = self.method.auto().map(|auto| auto.optima.list(best));
-        let optimum = |(member, hits): (Member, u64)| Optimum {
-            x: member.point,
-            fun: self.user_value(member.score),
-            hits,
-        };
-        let listed = listed.unwrap_or_else(|| vec![(best.clone(), 0)]);
-        listed.into_iter().map(optimum).collect()
-    }
-
-    fn zones(&self) -> Vec<Zone> {
-        let scale = (self.method.auto()).map_or(1.0, |auto| auto.optima.frame.size_in(&self.space));
-        let report = |center, zone: &crate::zones::Zone| Zone {
-            center,
-            radius: scale * zone.radius,
-            fun: self.user_value(zone.score),
-        };
-        match &self.method {
-            Method::Auto(auto) => (auto.optima.iter())
-                .map(|(optimum, zone)| report(optimum.x.clone(), zone))
-                .collect(),
-            Method::Paper(paper) => (paper.zones().iter())
-                .map(|zone| report(self.space.decode(&zone.center), zone))
-                .collect(),
+            curvature: report.curvature,
         }
     }
 

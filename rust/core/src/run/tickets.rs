@@ -5,17 +5,29 @@ use std::ops::Range;
 
 use crate::error::Error;
 use crate::eval::{Evaluation, Status, Table};
+use crate::method::{Label, Purpose};
 use crate::numerics::Points;
 use crate::sizes::check_constraint_count;
 
-/// Points with consecutive tickets, whose owner wants them answered together.
+/// Points with consecutive tickets, which the method wants answered together.
 pub struct Request {
-    pub owner: Option<usize>,
+    /// `None` if the method does not wait for them.
+    pub label: Option<Label>,
     pub first: u64,
     pub table: Table,
 }
 
 impl Request {
+    #[inline]
+    pub fn purpose(&self) -> Option<Purpose> {
+        self.label.map(|label| label.purpose)
+    }
+
+    #[inline]
+    pub fn is_repeat(&self) -> bool {
+        self.purpose().is_some_and(Purpose::is_repeat)
+    }
+
     #[inline]
     pub fn end(&self) -> u64 {
         self.first + self.table.len() as u64
@@ -63,21 +75,27 @@ impl Tickets {
         }
     }
 
-    /// Gives tickets to the points that `ask` writes. It returns their owner.
+    /// Gives tickets to the points that `ask` writes, and says whether there were any.
     #[inline]
-    pub fn issue(&mut self, ask: impl FnOnce(&mut Points) -> Option<usize>) {
+    pub fn issue(&mut self, ask: impl FnOnce(&mut Points) -> Option<Label>) -> bool {
         let mut request = self.spare.pop().unwrap_or_else(|| {
             let table = Table::new(self.variables);
             Box::new(Request {
-                owner: None,
+                label: None,
                 first: 0,
                 table,
             })
         });
-        (request.owner, request.first) = (ask(&mut request.table.points), self.next);
+        request.table.points.clear();
+        (request.label, request.first) = (ask(&mut request.table.points), self.next);
+        if request.table.points.len() == 0 {
+            self.spare.push(request);
+            return false;
+        }
         request.table.reset(self.width);
         self.next = request.end();
         self.requests.push_back(request);
+        true
     }
 
     /// The place of the request that holds a ticket, and the ticket's row in it.

@@ -1,7 +1,6 @@
 //! Takes in calls that were paid for before the run.
 
 use super::Run;
-use super::method::Method;
 use crate::error::{Error, require};
 use crate::eval::{Evaluation, Member, Table, best_index};
 
@@ -34,9 +33,9 @@ impl Run {
         let row = best_index(&table.scores);
         self.record
             .start_from(Member::new(&table.points[row], table.scores[row]));
-        if let Method::Auto(auto) = &mut self.method {
+        if !self.method.moves_in_generations() {
             self.archive.calls.extend(&table, 0..table.len());
-            auto.start_from(&self.space, &table);
+            self.method.start_from(&self.space, &table);
         }
         Ok(())
     }

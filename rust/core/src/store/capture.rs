@@ -7,7 +7,9 @@ use super::schema::{
 };
 use crate::auto::Auto;
 use crate::eval;
-use crate::run::{Run, method};
+use crate::method::{Method as _, Verdict};
+use crate::methods::AnyMethod;
+use crate::run::Run;
 
 pub fn durable(run: &Run) -> Durable<'_> {
     let record = &run.record;
@@ -34,8 +36,8 @@ pub fn durable(run: &Run) -> Durable<'_> {
         tickets: tickets(run),
         archive: archive(run),
         method: match &run.method {
-            method::Method::Auto(auto) => Method::Auto(Box::new(findings(auto))),
-            method::Method::Paper(paper) => Method::Paper(Box::new(Cow::Borrowed(paper))),
+            AnyMethod::Auto(auto) => Method::Auto(Box::new(findings(auto))),
+            AnyMethod::Paper(paper) => Method::Paper(Box::new(Cow::Borrowed(paper))),
         },
     }
 }
@@ -54,7 +56,8 @@ fn table(table: &eval::Table) -> Table<'_> {
 
 fn tickets(run: &Run) -> Tickets<'_> {
     let requests = run.tickets.requests.iter().map(|request| Request {
-        owner: request.owner,
+        owner: request.label.map(|label| label.number),
+        purpose: request.purpose().unwrap_or_default(),
         first: request.first,
         table: table(&request.table),
     });
@@ -71,7 +74,7 @@ fn tickets(run: &Run) -> Tickets<'_> {
 }
 
 fn archive(run: &Run) -> Archive<'_> {
-    let calls = run.method.auto().map(|_| {
+    let calls = (!run.method.moves_in_generations()).then(|| {
         let calls = &run.archive.calls;
         let recent = calls.recent.subset(calls.recent_rows());
         Calls {
@@ -107,7 +110,7 @@ fn findings(auto: &Auto) -> Findings {
         episodes: auto.hits.episodes,
         best_hits: auto.hits.count,
         best_value: auto.hits.value,
-        converged: auto.has_converged(),
+        converged: auto.verdict() == Verdict::Converged,
         curvature: auto.curvature.clone(),
     }
 }

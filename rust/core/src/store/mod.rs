@@ -12,6 +12,7 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use crate::auto::REVISION;
 use crate::error::Error;
+use crate::methods::AnyMethod;
 use crate::run::Run;
 
 /// What `auto` needs beside the durable part to go on bit for bit.
@@ -31,11 +32,14 @@ fn seal(durable: &[u8], state: &[u8]) -> u64 {
 /// Inline, so that the code that writes `auto`'s state is generated in `ceraf-loader` alone.
 #[inline]
 pub fn save(run: &Run) -> Vec<u8> {
-    let state = run.method.auto().map(|auto| {
-        let mut state = Vec::new();
-        write(auto, &mut state);
-        state
-    });
+    let state = match &run.method {
+        AnyMethod::Auto(auto) => {
+            let mut state = Vec::new();
+            write(auto, &mut state);
+            Some(state)
+        }
+        AnyMethod::Paper(_) => None,
+    };
     save_with(run, state, REVISION)
 }
 
@@ -91,8 +95,8 @@ mod tests {
 
     use super::*;
     use crate::eval::Evaluation;
-    use crate::run::method::AutoSettings;
-    use crate::run::{Settings, Setup};
+    use crate::methods::{AutoSettings, Settings};
+    use crate::run::Setup;
     use crate::space::Variable;
 
     fn start(batch_size: usize) -> Run {
@@ -156,7 +160,7 @@ mod tests {
                 let mut run = start(batch_size);
                 let paid = BTreeSet::from_iter(call(&mut run, calls, constrained));
                 let mut state = Vec::new();
-                write(&run.method.auto(), &mut state);
+                write(&run.method, &mut state);
                 let mut loaded = load(&save_with(&run, Some(state), REVISION + 1)).unwrap();
                 assert!(facts(&loaded) == facts(&run));
                 assert!(loaded.offer().eq(run.offer()));

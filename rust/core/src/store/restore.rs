@@ -7,11 +7,12 @@ use crate::auto::{Auto, Hits};
 use crate::error::Error;
 use crate::eval::archive::Calls;
 use crate::eval::{self, Member, Score, Status};
+use crate::methods::AnyMethod;
 use crate::optima::Optimum;
+use crate::run::Run;
 use crate::run::record::Record;
 use crate::run::sweep::Sweep;
 use crate::run::tickets::Request;
-use crate::run::{Run, method};
 use crate::sizes::MAX_COORDINATES;
 use crate::space::Space;
 
@@ -66,15 +67,15 @@ pub fn run(mut stored: Durable, working: Option<Auto>) -> Result<Run, Error> {
     archive(&mut run, stored.archive)?;
 
     match (&mut run.method, stored.method) {
-        (method::Method::Paper(paper), Method::Paper(stored)) => {
+        (AnyMethod::Paper(paper), Method::Paper(stored)) => {
             let requests = &run.tickets.requests;
-            let owned = requests.iter().filter(|request| request.owner.is_some());
+            let owned = requests.iter().filter(|request| request.label.is_some());
             let asked = owned.map(|request| request.table.len()).sum();
             **paper = stored.into_owned();
             let whole = requests.len() <= 1 && run.tickets.next == run.batch.ids.end;
             fits(whole && paper.is_sound(run.space.dim(), asked), "method")?;
         }
-        (method::Method::Auto(auto), Method::Auto(stored)) => {
+        (AnyMethod::Auto(auto), Method::Auto(stored)) => {
             let converged = stored.converged;
             findings(auto, &run.space, *stored)?;
             match working {
@@ -101,7 +102,10 @@ pub fn run(mut stored: Durable, working: Option<Auto>) -> Result<Run, Error> {
         .iter()
         .flat_map(|request| request.pending())
         .collect::<Vec<_>>();
-    fits(run.method.auto().is_some() && pending == listed, "trials")?;
+    fits(
+        !run.method.moves_in_generations() && pending == listed,
+        "trials",
+    )?;
     run.resume_stream(stream);
     Ok(run)
 }
@@ -151,7 +155,8 @@ fn tickets(run: &mut Run, stored: Tickets, is_stream: bool) -> Result<(), Error>
         "tickets",
     )?;
     for request in stored.requests {
-        let (owner, first) = (request.owner, request.first);
+        let label = request.owner.map(|number| request.purpose.label(number));
+        let first = request.first;
         let table = table(&run.space, request.table)?;
         fits(
             (first == tickets.next || (is_stream && (tickets.next..MAX_COUNT).contains(&first)))
@@ -160,7 +165,7 @@ fn tickets(run: &mut Run, stored: Tickets, is_stream: bool) -> Result<(), Error>
             "tickets",
         )?;
         let request = Request {
-            owner,
+            label,
             first,
             table,
         };
@@ -270,7 +275,7 @@ fn findings(auto: &mut Auto, space: &Space, stored: Findings) -> Result<(), Erro
 /// The tickets that are out stay out. Every point that the file holds becomes known, since new
 /// episodes may retrace the steps of the dropped ones.
 fn drop_episodes(run: &mut Run, converged: bool, is_stream: bool) {
-    let method::Method::Auto(auto) = &mut run.method else {
+    let AnyMethod::Auto(auto) = &mut run.method else {
         return;
     };
     let end = if is_stream {
@@ -283,7 +288,7 @@ fn drop_episodes(run: &mut Run, converged: bool, is_stream: bool) {
     tickets.next = end;
     let mut remember = |x: &[f64], score| run.archive.known.remember(&run.space, x, score);
     for request in &mut tickets.requests {
-        request.owner = None;
+        request.label = None;
         let residuals = std::mem::take(&mut request.table.residuals);
         request.table = request.table.subset(request.rows(&(0..end)));
         request.table.residuals = residuals;

@@ -9,6 +9,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::eval::{Residuals, Score, Status};
+use crate::method::Purpose;
 use crate::numerics::{Points, Rng, floats};
 use crate::paper::Paper;
 use crate::run::outputs::Outputs;
@@ -104,6 +105,8 @@ pub struct Tickets<'a> {
 #[derive(Serialize, Deserialize)]
 pub struct Request<'a> {
     pub owner: Option<usize>,
+    #[serde(default)]
+    pub purpose: Purpose,
     pub first: u64,
     pub table: Table<'a>,
 }

@@ -10,6 +10,7 @@ use serde::Deserialize;
 use super::schema::{self, Archive, Counts, Durable, Findings, Optimum, Request, Table, Tickets};
 use crate::error::Error;
 use crate::eval::{Score, Status};
+use crate::method::Purpose;
 use crate::numerics::{Points, Rng};
 use crate::paper::{Algorithm, Paper, binary::BinaryGa, ceraf::Ceraf, de::De, sade::Sade};
 use crate::run::{Limits, Setup};
@@ -193,6 +194,7 @@ impl Batch {
         let owner = self.from_method.then_some(0);
         let request = (!self.slots.is_empty()).then_some(Request {
             owner,
+            purpose: Purpose::default(),
             first,
             table,
         });

@@ -1,12 +1,13 @@
 //! The choice of method: its settings, and its state.
 
+use std::ops::{Deref, DerefMut};
+
 use serde::{Deserialize, Serialize};
 
 use crate::auto::{Auto, check_switches};
-use crate::context::Context;
 use crate::error::Error;
-use crate::eval::Table;
-use crate::numerics::{Points, Rng};
+use crate::method::Method;
+use crate::numerics::Points;
 use crate::paper::settings::{CerafSettings, DeSettings, EbgaSettings, SadeSettings, SbgaSettings};
 use crate::paper::{Algorithm, Paper, binary::BinaryGa, ceraf::Ceraf, de::De, sade::Sade};
 use crate::space::Space;
@@ -72,13 +73,42 @@ impl Settings {
     }
 }
 
-/// An ask/tell state machine that never calls the objective.
-pub enum Method {
-    Auto(Box<Auto>),
-    Paper(Box<Paper>),
+macro_rules! methods {
+    ($($name:ident,)*) => {
+        /// Any of the methods, in a form that can be stored.
+        #[derive(Serialize, Deserialize)]
+        pub enum AnyMethod {
+            $($name(Box<$name>),)*
+        }
+
+        impl Deref for AnyMethod {
+            type Target = dyn Method;
+
+            #[inline]
+            fn deref(&self) -> &Self::Target {
+                match self {
+                    $(Self::$name(method) => method.as_ref(),)*
+                }
+            }
+        }
+
+        impl DerefMut for AnyMethod {
+            #[inline]
+            fn deref_mut(&mut self) -> &mut Self::Target {
+                match self {
+                    $(Self::$name(method) => method.as_mut(),)*
+                }
+            }
+        }
+    };
 }
 
-impl Method {
+methods! {
+    Auto,
+    Paper,
+}
+
+impl AnyMethod {
     pub fn new(
         settings: &Settings,
         space: &Space,
@@ -105,44 +135,5 @@ impl Method {
             algorithm,
             generation,
         }))
-    }
-
-    /// `auto` alone reads the archive, and can be asked again while it waits for values.
-    #[inline]
-    pub fn auto(&self) -> Option<&Auto> {
-        match self {
-            Self::Auto(auto) => Some(auto),
-            Self::Paper(_) => None,
-        }
-    }
-
-    /// Replaces `points` with a request, which is never empty. Returns the number by which the
-    /// method will know it.
-    #[inline]
-    pub fn ask(
-        &mut self,
-        context: Context,
-        rng: &mut Rng,
-        slot: Option<usize>,
-        points: &mut Points,
-    ) -> usize {
-        match self {
-            Self::Auto(auto) => auto.ask(context, rng, slot, points),
-            Self::Paper(paper) => {
-                paper.ask(context, rng, points);
-                0
-            }
-        }
-    }
-
-    /// Takes a whole request. One without an owner holds points that the method did not ask for.
-    #[inline]
-    pub fn tell(&mut self, context: Context, rng: &mut Rng, owner: Option<usize>, table: &Table) {
-        match (self, owner) {
-            (Self::Auto(auto), Some(owner)) => auto.tell(context, rng, owner, table),
-            (Self::Auto(auto), None) => auto.notice(context.space, table),
-            (Self::Paper(paper), Some(_)) => paper.tell(rng, table),
-            (Self::Paper(_), None) => {}
-        }
     }
 }
