@@ -28,9 +28,8 @@ SEEDS |= {"inexact": 24, "constrained": 60, "noisy": 18, "choices": 36, "mixint"
 SEEDS |= {"parallel": 48, "engineering": 180, "rugged": 60, "large": 72, "blind": 90, "cutest": 18}
 # The switches that are also tested alone, by the suite that each is kept for, with its seeds.
 ALONE = {
-    "rugged": (("blend", "shade"), 24),
+    "rugged": (("blend",), 24),
     "stopping": (("confirmed",), 40),
-    "parallel": (("overlap",), 48),
     "engineering": (("patience",), 300),
 }
 

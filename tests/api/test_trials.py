@@ -208,3 +208,35 @@ def test_trials_that_were_out_are_run_when_minimize_resumes(tmp_path):
     optimizer.save(tmp_path / "run")
     ceraf.minimize(spy, BOX, checkpoint=tmp_path / "run", max_evals=3)
     assert np.array(spy.points).tolist() == out
+
+
+@pytest.mark.parametrize("bounds", [[(0, None), (0, 1)], [(-1e7, 1e7), (0, 1)]])
+def test_a_pickle_between_take_and_give_changes_no_point(bounds):
+    def points(seed, is_pickled):
+        lab, out, taken = ceraf.Optimizer(bounds, seed=seed), [], []
+        for takes in np.random.default_rng(seed).random(60) < 0.55:
+            if takes or not out:
+                out.append(lab.take())
+                taken.append(out[-1].x.tolist())
+            else:
+                lab = pickle.loads(pickle.dumps(lab)) if is_pickled else lab
+                lab.give(trial := out.pop(0), sphere(trial.x - 0.3))
+        return taken
+
+    for seed in range(20):
+        assert points(seed, True) == points(seed, False)
+
+
+def test_a_withdrawn_point_is_tried_before_a_grid_is_exhausted():
+    for seed in range(20):
+        lab = ceraf.Optimizer([ceraf.Integer(0, 5)], seed=seed)
+        lab.withdraw(lab.take())
+        while len(points := lab.ask()):
+            lab.tell(points[:, 0])
+        assert (lab.result.stop, lab.result.nfev) == ("exhausted", 6)
+
+
+def test_a_grid_that_is_all_known_can_be_pickled(method):
+    known = [[0], [1], [2]], [2, 1, 3]
+    lab = ceraf.Optimizer([ceraf.Integer(0, 2)], method=method, known=known, seed=0)
+    assert pickle.loads(pickle.dumps(lab)).result.fun == 1

@@ -89,7 +89,8 @@ def test_more_workers_get_further_in_the_same_rounds(mix, one_by_one):
             "noisy": (noisy(bowl, 1, seed), 0, WHOLE),
         }[mix]
         result = after_rounds(fun, BOX, 20, workers, one_by_one, integrality=integrality, seed=seed)
-        return bowl(result.x) - lowest if result.violation == 0 else np.inf
+        # Rounding hides the differences below this.
+        return max(bowl(result.x) - lowest, 1e-4) if result.violation == 0 else np.inf
 
     one, two, eight = (median(lambda seed, w=w: excess(seed, w)) for w in (1, 2, 8))
     assert one >= two >= eight and eight < 0.5

@@ -33,6 +33,11 @@ class Auto(Settings):
 
     without: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        if not set(self.without) <= set(names := _core.switches()):
+            raise ValueError(refusal("without", f"hold names among {names}", self.without))
+        super().__post_init__()
+
 
 @public
 @dataclass(frozen=True, kw_only=True)

@@ -115,6 +115,10 @@ impl Run {
         self.0.optima_count()
     }
 
+    fn prediction_error(&self, neighbours: usize) -> PyResult<Option<f64>> {
+        guard(|| Ok(self.0.prediction_error(neighbours)))
+    }
+
     fn best<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
         Ok(pythonize(py, &self.0.best())?)
     }

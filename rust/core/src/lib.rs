@@ -22,8 +22,6 @@ mod zones;
 mod optima;
 mod search;
 
-mod noise;
-
 mod method;
 
 mod auto;

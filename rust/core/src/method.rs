@@ -5,8 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::context::Context;
-use crate::eval::{Member, Residuals, Score, Table};
-use crate::noise::Answer;
+use crate::eval::{Answer, Member, Noise, Table};
 use crate::numerics::{Points, Rng};
 use crate::search::Curvature;
 use crate::space::Space;
@@ -14,30 +13,22 @@ use crate::space::Space;
 /// A state machine that proposes points and never calls the objective. Points are in the user's
 /// units, and values are minimised.
 pub trait Method {
-    /// Replaces `points` with a request, which is never empty.
-    fn propose(&mut self, context: Context, rng: &mut Rng, points: &mut Points) -> Label;
+    /// Puts at least one point into `points`, which is empty.
+    fn propose(&mut self, view: View, rng: &mut Rng, points: &mut Points) -> Label;
 
     /// The same, but only for a request that should not wait behind the points in the queue.
-    fn propose_urgent(&mut self, _: Context, _: &mut Rng, _: &mut Points) -> Option<Label> {
+    fn propose_urgent(&mut self, _: View, _: &mut Rng, _: &mut Points) -> Option<Label> {
         None
     }
 
-    /// Sees each call as it is counted, whoever proposed it.
-    fn observe(&mut self, _: Context, _: &Table, _rows: Range<usize>) {}
-
-    fn start_from(&mut self, _: &Space, _: &Table) {}
-
-    fn notice(&mut self, _: &Space, _: &Table) {}
+    /// Sees each call as it is counted, whoever proposed it. Known and added calls have no purpose.
+    fn observe(&mut self, _: View, _: Option<Purpose>, _: &Table, _rows: Range<usize>) {}
 
     /// Takes one of its own requests back, whole.
-    fn tell(&mut self, context: Context, rng: &mut Rng, label: Label, table: &Table);
+    fn tell(&mut self, view: View, rng: &mut Rng, label: Label, table: &Table);
 
     /// Follows the latest calls, and gives its answer if that is not simply the best of them.
-    fn answer(&mut self, _: Context) -> Option<Answer> {
-        None
-    }
-
-    fn plainest(&self) -> Option<(&Member, &Residuals, Score)> {
+    fn answer(&mut self, _: View) -> Option<Answer> {
         None
     }
 
@@ -54,6 +45,16 @@ pub trait Method {
     fn moves_in_generations(&self) -> bool {
         false
     }
+}
+
+/// All that a method may read of the run.
+#[derive(Clone, Copy)]
+pub struct View<'a> {
+    pub context: Context<'a>,
+    /// It has taken in every call that is counted.
+    pub answer: Option<&'a Answer>,
+    pub noise: &'a Noise,
+    pub nfev: u64,
 }
 
 /// What a method says of a request. It comes back with the evaluations.
@@ -91,6 +92,11 @@ impl Purpose {
     }
 
     #[inline]
+    pub fn is_search(self) -> bool {
+        matches!(self, Self::Step | Self::Residuals | Self::Sample)
+    }
+
+    #[inline]
     pub fn is_repeat(self) -> bool {
         matches!(self, Self::Check | Self::Replicates)
     }
@@ -101,9 +107,18 @@ pub enum Verdict {
     /// It has not yet looked for noise, so a good value may be luck.
     Unchecked,
     Searching,
-    Noisy,
     /// More calls are unlikely to find a better point.
     Converged,
+}
+
+impl Verdict {
+    pub fn converged_if(holds: bool) -> Self {
+        if holds {
+            Self::Converged
+        } else {
+            Self::Searching
+        }
+    }
 }
 
 #[derive(Default)]

@@ -113,14 +113,14 @@ impl AnyMethod {
         settings: &Settings,
         space: &Space,
         batch_size: usize,
-        noisy: Option<bool>,
+        may_be_noisy: bool,
         is_fit: bool,
     ) -> Self {
         let dim = space.dim();
         let size = settings.population(dim, batch_size).unwrap_or(0);
         let algorithm = match settings {
             Settings::Auto(s) => {
-                return Self::Auto(Box::new(Auto::new(&s.without, space, noisy, is_fit)));
+                return Self::Auto(Box::new(Auto::new(&s.without, space, may_be_noisy, is_fit)));
             }
             Settings::De(s) => Algorithm::De(De::new(*s, size, dim)),
             Settings::Sade(s) => Algorithm::Sade(Sade::new(*s, size, dim)),

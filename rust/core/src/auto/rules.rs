@@ -30,8 +30,6 @@ rules! {
     Confirmed = "confirmed",
     /// A population that finds the best value again may go back to a small size.
     Repeat = "repeat",
-    /// A part that runs one episode at a time need not wait for the last one's local search.
-    Overlap = "overlap",
     /// Fits, choices and noise have terms of their own.
     OwnTerms = "own terms",
     /// Late in a run, a local search is finished if it may end among the best few.

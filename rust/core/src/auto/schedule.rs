@@ -27,7 +27,8 @@ const CONFIRMED: f64 = 0.25;
 const RETURN_RATE: f64 = 0.35;
 /// Where all descents return to known optima, there are few, and descents show that most cheaply.
 /// Their share then grows by this factor times this power of the share that returns.
-const RETURNING_BOOST: (f64, i32) = (30.0, 4);
+const RETURNING_BOOST: f64 = 30.0;
+const RETURNING_POWER: i32 = 4;
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Queue {
@@ -41,7 +42,7 @@ struct Queue {
     round: u64,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Schedule {
     /// For each part. One that is switched off never joins.
     queues: Vec<Queue>,
@@ -184,7 +185,7 @@ impl Schedule {
         for queue in &mut self.queues {
             queue.factor = match queue.part.role() {
                 Role::Multistart if !descents_delay_stop => {
-                    1.0 + RETURNING_BOOST.0 * self.returns.powi(RETURNING_BOOST.1)
+                    1.0 + RETURNING_BOOST * self.returns.powi(RETURNING_POWER)
                 }
                 Role::Intensify if is_confirmed && rules.has(Rule::Confirmed) => CONFIRMED,
                 _ => 1.0,

@@ -4,33 +4,18 @@ use serde::{Deserialize, Serialize};
 
 use super::report::{Outcome, Report};
 use super::strategy::Role;
-use crate::context::Context;
-use crate::eval::{Data, Score, look_like_noise};
-use crate::numerics::vector::dot;
+use crate::eval::Score;
 
-/// All optima count as found after the first number of independent episodes in a row, plus the
-/// second for each optimum, led to known ones. Not before the other searchers have had a turn.
-const REPEATS: (u64, u64) = (10, 4);
+/// All optima count as found after this many independent episodes in a row, and more
+/// for each optimum, led to known ones. Not before the other searchers have had a turn.
+const REPEATS: u64 = 10;
+const REPEATS_AN_OPTIMUM: u64 = 4;
 const MIN_CALLS_PER_VARIABLE: f64 = 100.0;
 /// Among more optima than can be counted, the best value stands once this many runs of CMA-ES have
 /// reached it, in a run this long, and this many times as long as it took to find the value.
 const CONFIRMATIONS: u64 = 3;
 const CONFIRMATION_CALLS_PER_VARIABLE: f64 = 3000.0;
 const STAGNATION_FACTOR: f64 = 3.0;
-
-/// A fit stands after the first number of calls for each variable, in a run the second times as long
-/// as it took to find. That is for residuals that look like noise, and for others, which also need
-/// so many hits.
-const PLAUSIBLE_FIT: (f64, f64) = (200.0, 2.0);
-const POOR_FIT: (f64, f64) = (600.0, 3.0);
-const POOR_FIT_HITS: u64 = 3;
-/// A poor fit that leaves this share of the data's variation has not found its scales, however often
-/// it is hit.
-const UNEXPLAINED: f64 = 0.5;
-/// A fit is another one if its value is this share lower.
-const BETTER_FIT: f64 = 1e-4;
-/// Without data, residuals are taken for those of a fit if there are this many for each variable.
-const RESIDUALS_A_VARIABLE: usize = 5;
 
 /// The best value counts as confirmed after this many hits.
 const CONFIRMING_HITS: u64 = 2;
@@ -81,8 +66,6 @@ pub struct StoppingRule {
     repeats: u64,
     /// The calls for each variable when the best value last improved.
     improved_at: f64,
-    /// The best fit's value, when it was found, and whether its residuals look like noise.
-    fit: Option<(f64, f64, bool)>,
 }
 
 impl StoppingRule {
@@ -107,35 +90,10 @@ impl StoppingRule {
             self.repeats += 1;
         }
         let all_found = calls_per_variable >= MIN_CALLS_PER_VARIABLE
-            && self.repeats >= REPEATS.0 + REPEATS.1 * optima as u64;
+            && self.repeats >= REPEATS + REPEATS_AN_OPTIMUM * optima as u64;
         let best_stands =
             self.confirmations >= CONFIRMATIONS && has_stood(self.improved_at, calls_per_variable);
         self.converged = all_found || best_stands;
-    }
-
-    /// Follows [`Self::note`]. Residuals tell how much is left to find, which the optima of a fit
-    /// cannot: they are countless, or all on one plateau.
-    pub fn note_fit(&mut self, context: Context, best: (f64, &[f64]), now: f64, hits: &Hits) {
-        let ((value, residuals), data) = (best, context.data);
-        if data.is_none() && residuals.len() < RESIDUALS_A_VARIABLE * context.space.dim() {
-            return;
-        }
-        let margin = BETTER_FIT * value + data.map_or(0.0, Data::rounding);
-        let (_, found_at, is_plausible) = match self.fit {
-            Some(fit) if fit.0 - value <= margin => fit,
-            _ => *self
-                .fit
-                .insert((value, now, look_like_noise(residuals, data))),
-        };
-        let stands = |(least, factor): (f64, f64)| now >= least.max(factor * found_at);
-        self.converged = if is_plausible {
-            self.converged || stands(PLAUSIBLE_FIT)
-        } else {
-            let is_lost =
-                data.is_some_and(|data| dot(residuals, residuals) > UNEXPLAINED * data.variation);
-            (stands(POOR_FIT) && hits.count >= POOR_FIT_HITS && !is_lost)
-                || has_stood(found_at, now)
-        };
     }
 }
 
@@ -174,28 +132,6 @@ mod tests {
                 100.0
             ));
         }
-    }
-
-    #[test]
-    fn a_fit_stands_sooner_if_its_residuals_look_like_noise() {
-        let harness = crate::search::harness::Harness::fit(2, |_| vec![0.0]);
-        let (noise, bump) = ([1.0, -1.0].repeat(20), [1.0; 40]);
-        let stops = |residuals: &[f64], found_at, now, count| {
-            let (mut rule, hits) = (
-                StoppingRule::default(),
-                Hits {
-                    count,
-                    ..Hits::default()
-                },
-            );
-            for time in [found_at, now] {
-                rule.note_fit(harness.context(), (40.0, residuals), time, &hits);
-            }
-            rule.converged
-        };
-        assert!(stops(&noise, 10.0, 200.0, 1) && !stops(&noise, 10.0, 199.0, 1));
-        assert!(!stops(&noise, 150.0, 299.0, 9) && !stops(&bump, 10.0, 599.0, 9));
-        assert!(stops(&bump, 10.0, 600.0, 3) && !stops(&bump, 10.0, 600.0, 2));
     }
 
     #[test]

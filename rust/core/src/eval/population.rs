@@ -92,14 +92,6 @@ impl Member {
         }
     }
 
-    /// Fills the slot, with no allocation if it holds a member already.
-    #[inline]
-    pub fn replace(slot: &mut Option<Self>, point: &[f64], score: Score) {
-        let member = slot.get_or_insert_with(|| Self::new(point, score));
-        member.point.copy_from_slice(point);
-        member.score = score;
-    }
-
     /// Takes the candidate if it is strictly better, and says so.
     #[inline]
     pub fn improve(&mut self, point: &[f64], score: Score) -> bool {

@@ -237,6 +237,20 @@ impl Process {
         self.nugget / count * self.weights[index]
     }
 
+    /// For each value, by how much the process would miss it if it were left out (5.12).
+    pub fn left_out_errors(&self) -> Vec<f64> {
+        let diagonal = self
+            .factor
+            .inverse()
+            .into_iter()
+            .step_by(self.weights.len() + 1);
+        self.weights
+            .iter()
+            .zip(diagonal)
+            .map(|(weight, entry)| weight / entry)
+            .collect()
+    }
+
     /// The mean (2.25). It leaves the kernel's `row` at the point for one of the methods below.
     pub fn mean(&self, inputs: &Inputs, point: &[f64], row: &mut Row) -> f64 {
         self.kernel.fill(inputs, 0, point, row);

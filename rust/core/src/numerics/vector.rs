@@ -76,3 +76,13 @@ pub fn upper_median(values: &mut [f64]) -> f64 {
     let middle = values.len() / 2;
     *values.select_nth_unstable_by(middle, f64::total_cmp).1
 }
+
+/// Of at least one value.
+pub fn median(values: impl Iterator<Item = f64>) -> f64 {
+    let values: Vec<f64> = values.collect();
+    let order = super::order::ascending(values.iter().copied());
+    f64::midpoint(
+        values[order[(order.len() - 1) / 2]],
+        values[order[order.len() / 2]],
+    )
+}

@@ -1,7 +1,6 @@
 //! The distinct optima found so far, each with a zone around it.
 
 mod elite;
-mod incumbent;
 mod moves;
 mod reach;
 
@@ -10,7 +9,6 @@ use crate::numerics::vector::max_abs;
 use crate::space::Space;
 use crate::zones::{Zone, Zones};
 pub use elite::Elite;
-pub use incumbent::{Incumbent, State};
 
 /// The list keeps the best optima only, so that time and memory stay flat in a long run.
 const KEPT: usize = 500;
@@ -38,6 +36,7 @@ pub struct Optimum {
     pub reach: f64,
 }
 
+#[derive(Default)]
 pub struct Optima {
     /// The window in whose unit cube the zones are balls: the box, unless that is loose at the best
     /// point. Optima may lie outside it.

@@ -6,10 +6,9 @@ use super::operators::{differential, keep_subset};
 use super::settings::DeSettings;
 use super::{Generational, first_generation};
 use crate::context::Context;
-use crate::eval::Feedback;
-use crate::eval::Population;
-use crate::numerics::Points;
-use crate::numerics::Rng;
+use crate::eval::{Feedback, Population};
+use crate::numerics::{Points, Rng};
+use crate::sizes::check_size;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct De {
@@ -67,11 +66,10 @@ impl Generational for De {
     }
 
     fn is_sound(&self, dim: usize, asked: usize) -> bool {
-        // Each way ties the size to data in the file, so it cannot be huge.
         let started = self.population.len() == self.size;
-        self.size >= 2
+        check_size("population", self.size, 2, dim).is_ok()
             && (started || self.population.is_empty())
-            && (asked == self.size || (asked == 0 && started))
+            && [0, self.size].contains(&asked)
             && self.population.is_sound(dim)
     }
 }

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::context::Context;
 use crate::eval::{Feedback, Member, Table};
-use crate::method::{Label, Method, Purpose, Report};
+use crate::method::{Label, Method, Purpose, Report, View};
 use crate::numerics::{Points, Rng};
 use crate::space::Space;
 pub use selection::tournament;
@@ -57,13 +57,13 @@ pub struct Paper {
 }
 
 impl Method for Paper {
-    fn propose(&mut self, context: Context, rng: &mut Rng, points: &mut Points) -> Label {
+    fn propose(&mut self, View { context, .. }: View, rng: &mut Rng, points: &mut Points) -> Label {
         self.algorithm.get().ask(context, rng, &mut self.generation);
         context.space.decode_all(&self.generation, points);
         Purpose::Sample.label(0)
     }
 
-    fn tell(&mut self, _: Context, rng: &mut Rng, _: Label, table: &Table) {
+    fn tell(&mut self, _: View, rng: &mut Rng, _: Label, table: &Table) {
         (self.algorithm.get()).tell(rng, table.feedback(&self.generation));
     }
 

@@ -7,11 +7,9 @@ use super::selection::tournament;
 use super::settings::SadeSettings;
 use super::{Generational, first_generation};
 use crate::context::Context;
-use crate::eval::Feedback;
-use crate::eval::Population;
-use crate::eval::Score;
-use crate::numerics::Points;
-use crate::numerics::Rng;
+use crate::eval::{Feedback, Population, Score};
+use crate::numerics::{Points, Rng};
+use crate::sizes::check_size;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Sade {
@@ -108,8 +106,8 @@ impl Generational for Sade {
 
     fn is_sound(&self, dim: usize, asked: usize) -> bool {
         let started = self.survivors.len() == self.size;
-        self.size >= 2
-            && (started || (self.survivors.is_empty() && asked >= self.size))
+        check_size("population", self.size, 2, dim).is_ok()
+            && (started || (self.survivors.is_empty() && (asked == 0 || asked >= self.size)))
             && self.survivors.is_sound(dim)
     }
 }

@@ -1,54 +1,70 @@
-//! Counts a call that was made at a point for which no ticket is out.
+//! Takes in calls that the run did not ask for: those known before it, and those added on the way.
 
 use super::Run;
-use super::context::context;
 use crate::error::{Error, require};
-use crate::eval::{Evaluation, Status, Table};
+use crate::eval::{Answer, Evaluation, Member, Status, Table, best_index};
 
 impl Run {
-    /// The call counts at once, in any method and policy, and its point is not paid for again.
-    /// The evaluation is in the user's sign.
+    /// Those calls do not count. Their evaluations are in the user's sign.
+    pub(super) fn start_from(&mut self, known: &[(&[f64], Evaluation)]) -> Result<(), Error> {
+        if !known.is_empty() {
+            let table = self.tabulate("known", known)?;
+            let row = best_index(&table.scores);
+            let best = Member::new(&table.points[row], table.scores[row]);
+            self.record.adopt(Answer::exact(best, None));
+            self.take_in(&table);
+        }
+        Ok(())
+    }
+
+    /// The call counts at once, in any method and policy.
     pub fn add_call(
         &mut self,
         x: &[f64],
-        mut evaluation: Evaluation,
+        evaluation: Evaluation,
         failure: Option<String>,
     ) -> Result<(), Error> {
-        let is_inside = x.len() == self.space.variable_count() && self.space.holds(x);
-        require(is_inside, "x", "lie within the bounds", x)?;
-        self.tickets.fit_width(evaluation)?;
-        evaluation.value = self.setup.signed(evaluation.value);
-        let mut table = Table::new(x.len());
-        table.points.push(x);
-        table.reset(self.tickets.width);
-        table.set(0, evaluation);
-
-        let best = self.record.best.as_ref();
-        let is_best = best.is_none_or(|best| table.scores[0].beats(best.score));
-        self.record.absorb_rows(&table, 0..1);
+        let table = self.tabulate("x", &[(x, evaluation)])?;
+        self.record.absorb_rows(&table, 0..1, &self.noise);
         self.record.first_failure = self.record.first_failure.take().or(failure);
-        (self.archive.known).remember(&self.space, x, table.scores[0]);
-        if !self.method.moves_in_generations() {
-            self.method.observe(context!(self), &table, 0..1);
-            self.archive.calls.extend(&table, 0..1);
-            if is_best {
-                self.method.start_from(&self.space, &table);
-            }
-        }
-        if self.record.noise.is_some() {
-            self.adopt_answer();
-        }
+        self.take_in(&table);
+        self.adopt_answer();
         Ok(())
+    }
+
+    fn tabulate(&mut self, name: &str, calls: &[(&[f64], Evaluation)]) -> Result<Table, Error> {
+        let mut table = Table::new(self.space.variable_count());
+        for &(x, evaluation) in calls {
+            let is_inside = x.len() == table.points.dim() && self.space.holds(x);
+            require(is_inside, name, "lie within the bounds", x)?;
+            self.tickets.fit_width(evaluation)?;
+            table.points.push(x);
+        }
+        table.reset(self.tickets.width);
+        for (row, &(_, mut evaluation)) in calls.iter().enumerate() {
+            evaluation.value = self.setup.signed(evaluation.value);
+            table.set(row, evaluation);
+        }
+        Ok(table)
+    }
+
+    /// Their points are not paid for again.
+    fn take_in(&mut self, table: &Table) {
+        for (x, &score) in table.points.rows().zip(&table.scores) {
+            self.archive.known.remember(&self.space, x, score);
+        }
+        super::view::learn!(self, None, table, 0..table.len());
     }
 
     /// Closes the tickets at an added point that have not been handed out. In a batch, the caller
     /// must know that none has.
     pub fn skip_point(&mut self, x: &[f64]) {
         let requests = self.tickets.requests.iter();
-        let ids: Vec<u64> = (requests.filter(|request| !request.is_repeat()))
-            .flat_map(|request| request.pending())
-            .filter(|&id| self.points(id..id + 1) == x)
-            .collect();
+        let ids: Vec<u64> = (requests
+            .filter(|request| !request.is_repeat() && !self.noise.is_present()))
+        .flat_map(|request| request.pending())
+        .filter(|&id| self.points(id..id + 1) == x)
+        .collect();
         for id in ids {
             match &self.stream {
                 Some(stream) if !stream.out.contains_key(&id) => self.withdraw(id),

@@ -8,7 +8,7 @@
 use std::ops::Range;
 
 use super::Run;
-use super::context::context;
+use super::view::view;
 use crate::eval::{Score, Status};
 
 #[derive(Default)]
@@ -115,16 +115,16 @@ impl Run {
 
     /// Enters the batch in the record and the archive, and answers the requests that it completes.
     pub(super) fn settle(&mut self) {
-        self.record.absorb(&self.tickets, &self.batch);
+        self.record.absorb(&self.tickets, &self.batch, &self.noise);
         for place in 0..self.tickets.requests.len() {
             self.archive_rows(place, self.tickets.requests[place].rows(&self.batch.ids));
         }
-        let context = context!(self);
-        self.tickets
-            .retire(self.batch.first_pending, |request| match request.label {
-                Some(label) => (self.method).tell(context, &mut self.rng, label, &request.table),
-                None => self.method.notice(context.space, &request.table),
-            });
+        let view = view!(self);
+        self.tickets.retire(self.batch.first_pending, |request| {
+            if let Some(label) = request.label {
+                self.method.tell(view, &mut self.rng, label, &request.table);
+            }
+        });
         self.adopt_answer();
     }
 

@@ -2,7 +2,6 @@
 
 mod added;
 pub mod batch;
-mod context;
 pub mod outputs;
 pub mod record;
 mod requests;
@@ -11,7 +10,7 @@ pub mod stream;
 mod summary;
 pub mod sweep;
 pub mod tickets;
-mod warm_start;
+mod view;
 
 use std::ops::Range;
 
@@ -19,7 +18,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, require};
 use crate::eval::archive::{Calls, Known};
-use crate::eval::{Archive, Data, Evaluation, Score, Status};
+use crate::eval::{Answer, Archive, Data, Evaluation, Noise, Score, Status};
 use crate::method::{Purpose, Verdict};
 use crate::methods::AnyMethod;
 use crate::numerics::Rng;
@@ -79,7 +78,8 @@ pub struct Run {
     /// Has a pending ticket unless the space is exhausted, or the run is a stream.
     pub(crate) batch: Batch,
     pub(crate) stream: Option<Stream>,
-    /// These two cover finished batches only.
+    /// These three cover finished batches only.
+    pub(crate) noise: Noise,
     pub(crate) record: Record,
     pub(crate) archive: Archive,
     pub(crate) sweep: Sweep,
@@ -97,20 +97,23 @@ impl Run {
 
     pub(crate) fn without_tickets(setup: Setup) -> Result<Self, Error> {
         let space = setup.resolve()?;
+        let method = AnyMethod::new(
+            &setup.method,
+            &space,
+            setup.batch_size,
+            setup.may_be_noisy(&space),
+            setup.loss.is_some(),
+        );
         Ok(Self {
+            // The paper's methods take values as they come.
+            noise: Noise::new(setup.noisy == Some(true) && !method.moves_in_generations()),
             limits: Limits::default(),
             notes: String::new(),
             linear: Vec::new(),
             data: None,
             batch_size: setup.batch_size,
             rng: Rng::new(setup.seed),
-            method: AnyMethod::new(
-                &setup.method,
-                &space,
-                setup.batch_size,
-                setup.noisy,
-                setup.loss.is_some(),
-            ),
+            method,
             tickets: Tickets::new(space.variable_count()),
             batch: Batch::default(),
             stream: None,
@@ -158,24 +161,18 @@ impl Run {
     #[inline]
     pub fn stop(&self) -> Option<Stop> {
         let out_of_budget = self.budget_left() == 0;
-        let best = if out_of_budget {
-            self.best_so_far().map(|best| best.score)
-        } else {
-            let (settled, latest) = (
-                self.record.best.as_ref().map(|best| best.score),
-                self.batch.best,
-            );
-            latest
-                .filter(|latest| {
-                    self.record.noise.is_none() && settled.is_none_or(|best| latest.beats(best))
-                })
-                .or(settled)
+        let latest = out_of_budget.then(|| self.answer_so_far());
+        let answer = latest.as_ref().unwrap_or(&self.record.answer).as_ref();
+        let settled = answer.map(|answer| answer.best.score);
+        let is_news = |best: &Score| {
+            !self.noise.is_present() && settled.is_none_or(|settled| best.beats(settled))
         };
+        let best = self.batch.best.filter(is_news).or(settled);
         let reached = |goal: f64| best.is_some_and(|best| best.is_feasible() && best.value <= goal);
         if reached(f64::NEG_INFINITY) {
             Some(Stop::Unbounded)
         } else if (self.limits.target).is_some_and(|target| {
-            reached(self.setup.signed(target) - self.allowance_for_luck(out_of_budget))
+            reached(self.setup.signed(target) - self.allowance_for_luck(answer, out_of_budget))
         }) {
             Some(Stop::Target)
         } else if self.batch.is_complete()
@@ -203,9 +200,9 @@ impl Run {
     }
 
     /// How far below a target the best value must be.
-    fn allowance_for_luck(&self, out_of_budget: bool) -> f64 {
-        match self.record.noise {
-            Some((_, error)) => TARGET_ERRORS * error,
+    fn allowance_for_luck(&self, answer: Option<&Answer>, out_of_budget: bool) -> f64 {
+        match answer.and_then(|answer| answer.uncertainty) {
+            Some(uncertainty) => TARGET_ERRORS * uncertainty.error,
             None if !out_of_budget && self.method.verdict() == Verdict::Unchecked => f64::INFINITY,
             None => 0.0,
         }

@@ -65,7 +65,7 @@ impl Run {
     }
 
     fn best_outputs_entry(&self) -> Option<usize> {
-        let best = self.best_so_far()?;
+        let best = self.answer_so_far()?.best;
         self.outputs.find(&best.point, best.score.value)
     }
 

@@ -3,25 +3,22 @@
 use std::ops::Range;
 
 use super::Run;
-use super::context::context;
+use super::view::{learn, view};
 use crate::eval::{Archive, Status};
 use crate::method::Purpose;
-
-/// Looking through this many of the latest calls takes about a microsecond.
-const RECALLED_CALLS: usize = 1000;
 
 impl Run {
     /// Gives tickets to the method's next points.
     #[inline]
     pub(super) fn issue(&mut self) {
-        let (context, is_first) = (context!(self), self.tickets.next == 0);
+        let (view, is_first) = (view!(self), self.tickets.next == 0);
         self.tickets.issue(|points| {
-            let label = self.method.propose(context, &mut self.rng, points);
-            if let Some(x0) = context.x0.filter(|_| is_first) {
+            let label = self.method.propose(view, &mut self.rng, points);
+            if let Some(x0) = view.context.x0.filter(|_| is_first) {
                 // The trip through the unit cube may have rounded them.
                 for (point, x0) in points
                     .rows_mut()
-                    .zip(x0.chunks_exact(context.space.variable_count()))
+                    .zip(x0.chunks_exact(self.space.variable_count()))
                 {
                     point.copy_from_slice(x0);
                 }
@@ -32,8 +29,8 @@ impl Run {
 
     /// The same for points that should go before those in the queue, if it has any.
     pub(super) fn issue_urgent(&mut self) -> bool {
-        let context = context!(self);
-        (self.tickets).issue(|points| self.method.propose_urgent(context, &mut self.rng, points))
+        let view = view!(self);
+        (self.tickets).issue(|points| self.method.propose_urgent(view, &mut self.rng, points))
     }
 
     pub(super) fn issue_more(&mut self) {
@@ -52,10 +49,11 @@ impl Run {
         });
     }
 
-    /// False while no point can be known, which saves looking them up.
+    /// False while no point can be known, which saves looking them up. Under noise none is: its calls
+    /// are evidence, and another may be worth its price.
     #[inline]
     pub(super) fn looks_points_up(&self) -> bool {
-        self.archive.known.is_in_use() || self.recalls_latest_calls()
+        !self.noise.is_present() && (self.archive.known.is_in_use() || self.recalls_latest_calls())
     }
 
     /// With integers beside reals, searchers often come back to a point. The archive then answers for
@@ -71,8 +69,7 @@ impl Run {
     /// Closes a ticket if its point is known, or is out already.
     #[inline]
     pub(super) fn skip_if_known(&mut self, place: usize, row: usize) {
-        let recalls =
-            self.recalls_latest_calls() && self.method.verdict() != crate::method::Verdict::Noisy;
+        let recalls = self.recalls_latest_calls();
         let request = &mut self.tickets.requests[place];
         if request.is_repeat() || request.table.statuses[row] != Status::Pending {
             return;
@@ -82,7 +79,7 @@ impl Run {
         let table = &mut request.table;
         let (Archive { calls, known }, x) = (&mut self.archive, &table.points[row]);
         let earlier = (recalls && may_repeat)
-            .then(|| calls.find_among_latest(x, RECALLED_CALLS))
+            .then(|| calls.recall(x))
             .flatten()
             .filter(|(earlier, _)| earlier.width == table.width);
         let is_new = earlier.is_none() && known.claim(&self.space, x);
@@ -99,14 +96,11 @@ impl Run {
     pub(super) fn archive_rows(&mut self, place: usize, rows: Range<usize>) {
         let request = &self.tickets.requests[place];
         let (is_repeat, is_unasked) = (request.is_repeat(), request.label.is_none());
-        (self.method).observe(context!(self), &request.table, rows.clone());
+        learn!(self, request.purpose(), &request.table, rows.clone());
         let (table, known) = (
             &mut self.tickets.requests[place].table,
             &mut self.archive.known,
         );
-        if !is_repeat && !self.method.moves_in_generations() {
-            self.archive.calls.extend(table, rows.clone());
-        }
         let remembers = known.keeps_all || (is_unasked && self.stream.is_none());
         if !remembers && !known.is_in_use() {
             return;
@@ -119,7 +113,7 @@ impl Run {
                     let score = known.recall(&self.space, &table.points[row]);
                     table.scores[row] = score.unwrap_or(table.scores[row]);
                 }
-                Status::Pending => {}
+                Status::Pending | Status::Counted => {}
                 _ if remembers => {
                     known.remember(&self.space, &table.points[row], table.scores[row]);
                 }
@@ -130,10 +124,8 @@ impl Run {
 
     #[inline]
     pub(super) fn adopt_answer(&mut self) {
-        if let Some(answer) = self.method.answer(context!(self)) {
+        if let Some(answer) = self.method.answer(view!(self)) {
             self.record.adopt(answer);
-        } else if let Some((best, residuals, bar)) = self.method.plainest() {
-            self.record.prefer(best, residuals, bar);
         }
     }
 }

@@ -76,6 +76,12 @@ impl Setup {
         Ok(space)
     }
 
+    /// Among integers alone no point is tried twice, unless the user says that there is noise.
+    #[inline]
+    pub(crate) fn may_be_noisy(&self, space: &Space) -> bool {
+        self.noisy.unwrap_or(!space.is_discrete())
+    }
+
     /// Turns the user's value into one to minimise, and back.
     #[inline]
     pub(crate) fn signed(&self, value: f64) -> f64 {

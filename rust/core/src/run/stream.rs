@@ -6,11 +6,12 @@ use serde::{Deserialize, Serialize};
 
 use super::Run;
 use super::batch::Batch;
-use super::context::context;
 use super::tickets::Request;
+use super::view::view;
 use crate::error::{Error, require};
 use crate::eval::Status;
 use crate::method::Purpose;
+use crate::sizes::MAX_POPULATION;
 
 /// A population goes on without its stragglers once this share of it is back.
 const QUORUM: f64 = 0.85;
@@ -23,6 +24,9 @@ pub struct Stream {
     pub out: BTreeMap<u64, u64>,
     /// The pending tickets that are not out, in the order in which they will go.
     pub queue: VecDeque<u64>,
+    /// How many tickets the caller last expected to have out at once.
+    #[serde(default)]
+    pub in_flight: usize,
     /// For each request by its first ticket, how many of its tickets are pending.
     #[serde(skip)]
     open: BTreeMap<u64, usize>,
@@ -54,6 +58,7 @@ impl Run {
     pub fn take(&mut self, in_flight: usize) -> Result<Option<u64>, Error> {
         self.become_stream()?;
         self.batch_size = in_flight.max(1);
+        self.stream_mut().in_flight = self.batch_size;
         if self.stop().is_some() || self.stream_mut().out.len() >= self.budget_left() {
             return Ok(None);
         }
@@ -135,6 +140,9 @@ impl Run {
             .filter(|(_, open)| **open == 0)
             .map(|(&first, _)| first)
             .collect();
+        if stream.in_flight > 0 {
+            self.batch_size = stream.in_flight.min(MAX_POPULATION);
+        }
         self.stream = Some(stream);
         for first in complete {
             self.close(first);
@@ -184,8 +192,11 @@ impl Run {
 
     /// Counts the ticket whose evaluation has just been set.
     pub(super) fn arrive(&mut self, id: u64, place: usize, row: usize) {
-        self.record
-            .absorb_rows(&self.tickets.requests[place].table, row..row + 1);
+        self.record.absorb_rows(
+            &self.tickets.requests[place].table,
+            row..row + 1,
+            &self.noise,
+        );
         if let Some((_, reason)) = self.batch.failure.take() {
             self.record.first_failure.get_or_insert(reason);
         }
@@ -259,9 +270,9 @@ impl Run {
             .remove(place)
             .expect("it was just found");
         self.record.nit += u64::from(request.label.is_some());
-        match request.label {
-            Some(label) => (self.method).tell(context!(self), &mut self.rng, label, &request.table),
-            None => self.method.notice(&self.space, &request.table),
+        if let Some(label) = request.label {
+            self.method
+                .tell(view!(self), &mut self.rng, label, &request.table);
         }
         self.adopt_answer();
         let open = &mut self.stream.get_or_insert_default().open;

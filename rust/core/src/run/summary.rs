@@ -4,8 +4,9 @@ use serde::Serialize;
 
 use super::Run;
 use super::record::Record;
-use crate::eval::{Member, Residuals, Score};
-use crate::search::Curvature;
+use super::view::view;
+use crate::eval::{Answer, Residuals, Score, Uncertainty};
+use crate::search::{Curvature, Surrogate};
 
 #[derive(Serialize)]
 pub struct Summary {
@@ -49,29 +50,23 @@ struct Zone {
 }
 
 impl Run {
-    /// The best point and its residuals so far, the values of an unfinished batch included.
+    /// The values of an unfinished batch included.
     #[cold]
-    fn latest(&self) -> Record {
+    pub(super) fn answer_so_far(&self) -> Option<Answer> {
         let mut record = Record {
-            best: self.record.best.clone(),
-            residuals: self.record.residuals.clone(),
-            noise: self.record.noise,
+            answer: self.record.answer.clone(),
             ..Record::default()
         };
-        record.absorb(&self.tickets, &self.batch);
-        record
-    }
-
-    pub(super) fn best_so_far(&self) -> Option<Member> {
-        self.latest().best
+        record.absorb(&self.tickets, &self.batch, &self.noise);
+        record.answer
     }
 
     pub fn best(&self) -> Option<Point> {
-        self.best_so_far().map(|best| self.point(best))
+        self.answer_so_far().map(|answer| self.point(answer))
     }
 
     pub fn residuals(&self) -> Option<Residuals> {
-        self.latest().residuals
+        self.answer_so_far()?.residuals
     }
 
     /// Up to `most` of the archive's calls, spread evenly over the run: for each its variables,
@@ -98,18 +93,27 @@ impl Run {
         rows
     }
 
+    /// Of a smooth model, at so many calls around the best one.
+    pub fn prediction_error(&self, neighbours: usize) -> Option<f64> {
+        Surrogate::prediction_error(view!(self).context, neighbours)
+    }
+
     pub fn optima_count(&self) -> usize {
-        let best = self.record.best.as_ref();
+        let best = self.record.answer.as_ref().map(|answer| &answer.best);
         self.method.report(&self.space, best).optima.len().max(1)
     }
 
     pub fn summary(&self) -> Summary {
         let mut record = self.record.clone();
-        record.absorb(&self.tickets, &self.batch);
+        record.absorb(&self.tickets, &self.batch, &self.noise);
         for (_, value) in &mut record.history {
             *value = self.setup.signed(*value);
         }
-        let best = record.best.as_ref().filter(|b| !b.score.value.is_nan());
+        let best = record
+            .answer
+            .as_ref()
+            .map(|answer| &answer.best)
+            .filter(|b| !b.score.value.is_nan());
         let mut report = self.method.report(&self.space, best);
         if report.optima.is_empty() {
             report.optima.extend(best.map(|best| (best.clone(), 0)));
@@ -127,7 +131,7 @@ impl Run {
         Summary {
             optima: optima.collect(),
             zones: zones.collect(),
-            best: record.best.map(|best| self.point(best)),
+            best: record.answer.map(|answer| self.point(answer)),
             nfev: record.nfev,
             nit: record.nit,
             nfail: record.nfail,
@@ -140,13 +144,18 @@ impl Run {
         }
     }
 
-    fn point(&self, best: Member) -> Point {
+    fn point(
+        &self,
+        Answer {
+            best, uncertainty, ..
+        }: Answer,
+    ) -> Point {
         // A failed call has no constraint values, which is no violation where there are none.
         let unconstrained = self.tickets.width == 0;
-        let (noise, fun_error) = self.record.noise.unwrap_or_default();
+        let Uncertainty { noise, error } = uncertainty.unwrap_or_default();
         Point {
             noise,
-            fun_error,
+            fun_error: error,
             runaway: self.space.runaway(&best.point),
             x: best.point,
             fun: self.user_value(best.score),

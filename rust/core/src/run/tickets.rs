@@ -88,7 +88,7 @@ impl Tickets {
         });
         request.table.points.clear();
         (request.label, request.first) = (ask(&mut request.table.points), self.next);
-        if request.table.points.len() == 0 {
+        if request.table.points.is_empty() {
             self.spare.push(request);
             return false;
         }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Ending, Forecast, Progress, Search, gain_bound, max_population};
 use crate::context::Context;
-use crate::eval::{Feedback, Member, Population, sort_indices};
+use crate::eval::{Feedback, Population, sort_indices};
 use crate::numerics::vector::{clip, keep_subset};
 use crate::numerics::{Points, Rng};
 use crate::space::Space;
@@ -31,9 +31,6 @@ const FRESH_OPTION: f64 = 0.05;
 /// take 18 n for their 10,000 n calls, but theirs is the only run.
 const SIZE_FACTOR: f64 = 0.15;
 const SPARE_MEMBERS: f64 = 10.0;
-/// The share of the budget after which the population has a course of its own, and can take in the
-/// run's best points without collapsing onto them.
-const INJECTION_TIME: f64 = 0.3;
 /// A population this narrow can only repeat itself, and one that narrow has found one point.
 const MIN_DIAMETER: f64 = 1e-12;
 const CONVERGED_DIAMETER: f64 = 1e-6;
@@ -59,11 +56,10 @@ pub struct Shade {
     first_size: usize,
     budget: f64,
     calls: f64,
-    /// Good points from elsewhere, until they join.
-    injected: Vec<Member>,
-    /// The mean and the standard deviations of the first members, unless they are uniform. For a
-    /// choice, the deviation is the chance of a fresh option.
-    around: Option<(Vec<f64>, Vec<f64>)>,
+    /// The mean and the standard deviations of the first members. For a choice, the deviation is the
+    /// chance of a fresh option.
+    center: Vec<f64>,
+    deviations: Vec<f64>,
     #[serde(skip)]
     order: Vec<usize>,
     #[serde(skip)]
@@ -71,7 +67,12 @@ pub struct Shade {
 }
 
 impl Shade {
-    pub fn new(calls_per_axis: f64, injected: Vec<Member>, context: Context) -> Self {
+    pub fn around(
+        center: &[f64],
+        deviations: &[f64],
+        calls_per_axis: f64,
+        context: Context,
+    ) -> Self {
         let dim = context.space.dim();
         let size = SIZE_FACTOR * calls_per_axis.sqrt() * dim as f64 + SPARE_MEMBERS;
         Self {
@@ -83,35 +84,22 @@ impl Shade {
             first_size: (size as usize).min(max_population(context)),
             budget: calls_per_axis * dim as f64,
             calls: 0.0,
-            injected,
-            around: None,
+            center: center.to_vec(),
+            deviations: deviations.to_vec(),
             order: Vec::new(),
             draws: Vec::new(),
         }
     }
 
-    pub fn around(
-        center: &[f64],
-        deviations: &[f64],
-        calls_per_axis: f64,
-        context: Context,
-    ) -> Self {
-        Self {
-            around: Some((center.to_vec(), deviations.to_vec())),
-            ..Self::new(calls_per_axis, Vec::new(), context)
-        }
-    }
-
     fn draw_members(&self, space: &Space, rng: &mut Rng, points: &mut Points) {
         points.randomize(self.first_size, rng);
-        if let Some((center, deviations)) = &self.around {
-            for point in points.rows_mut() {
-                for (axis, x) in point.iter_mut().enumerate() {
-                    if !space.choice_axes().contains(&axis) {
-                        *x = clip(center[axis] + deviations[axis] * rng.normal());
-                    } else if !rng.chance(deviations[axis]) {
-                        *x = center[axis];
-                    }
+        for point in points.rows_mut() {
+            for (axis, x) in point.iter_mut().enumerate() {
+                let (center, deviation) = (self.center[axis], self.deviations[axis]);
+                if !space.choice_axes().contains(&axis) {
+                    *x = clip(center + deviation * rng.normal());
+                } else if !rng.chance(deviation) {
+                    *x = center;
                 }
             }
         }
@@ -236,11 +224,6 @@ impl Search for Shade {
         } else {
             self.select(rng, feedback);
         }
-        if self.calls > INJECTION_TIME * self.budget {
-            for member in self.injected.drain(..) {
-                self.population.push(&member.point, member.score);
-            }
-        }
         self.shrink();
         let Population { points, scores } = &self.population;
         let last = scores.len() - 1;
@@ -272,9 +255,10 @@ mod tests {
     use crate::eval::Score;
 
     fn start(calls_per_axis: f64, dim: usize) -> Shade {
-        Shade::new(
+        Shade::around(
+            &vec![0.5; dim],
+            &vec![0.3; dim],
             calls_per_axis,
-            Vec::new(),
             Harness::new(dim, tilted_ellipsoid).context(),
         )
     }

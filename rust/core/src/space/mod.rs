@@ -24,7 +24,7 @@ pub use variable::Variable;
 /// A step of this many gaps between floats is sure to reach another float.
 const SAFE_GAPS: f64 = 4.0;
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Space {
     variables: Vec<Variable>,
     /// The variable behind each axis of the unit cube.

@@ -13,7 +13,7 @@ const MOST_ROOM: f64 = 1e4;
 /// Room is overstated by this share, so that a step to its end is clamped to the very bound.
 const ROUNDING: f64 = 8.0 * f64::EPSILON;
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Room {
     /// For each variable, in the user's units.
     pub lower: Vec<f64>,

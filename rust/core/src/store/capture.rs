@@ -12,7 +12,7 @@ use crate::methods::AnyMethod;
 use crate::run::Run;
 
 pub fn durable(run: &Run) -> Durable<'_> {
-    let record = &run.record;
+    let (record, answer) = (&run.record, run.record.answer.as_ref());
     Durable {
         setup: run.setup.clone(),
         limits: run.limits,
@@ -25,14 +25,18 @@ pub fn durable(run: &Run) -> Durable<'_> {
             first_failure: record.first_failure.clone(),
             inadmissible: record.inadmissible,
         },
-        best: (record.best.clone()).map(|best| Best {
-            x: best.point,
-            score: best.score,
+        best: answer.map(|answer| Best {
+            x: answer.best.point.clone(),
+            score: answer.best.score,
+            bar: Some(answer.bar),
         }),
         history: record.history.clone(),
-        noise: record.noise,
+        noise: answer
+            .and_then(|answer| answer.uncertainty)
+            .map(|u| (u.noise, u.error)),
+        repeats: Some(run.noise.clone()),
         outputs: Cow::Borrowed(&run.outputs),
-        residuals: record.residuals.clone(),
+        residuals: answer.and_then(|answer| answer.residuals.clone()),
         tickets: tickets(run),
         archive: archive(run),
         method: match &run.method {
@@ -94,7 +98,8 @@ fn archive(run: &Run) -> Archive<'_> {
 }
 
 fn findings(auto: &Auto) -> Findings {
-    let optima = auto.optima.iter().map(|(optimum, zone)| Optimum {
+    let found = auto.findings();
+    let optima = found.optima.iter().map(|(optimum, zone)| Optimum {
         x: optimum.x.clone(),
         score: zone.score,
         hits: optimum.hits,
@@ -103,14 +108,14 @@ fn findings(auto: &Auto) -> Findings {
         reach: optimum.reach,
     });
     Findings {
-        frame: auto.optima.frame.variables().to_vec(),
-        sizes: Some(auto.optima.frame.sizes().to_vec()),
+        frame: found.optima.frame.variables().to_vec(),
+        sizes: Some(found.optima.frame.sizes().to_vec()),
         optima: optima.collect(),
-        ranking: auto.optima.ranking.clone(),
-        episodes: auto.hits.episodes,
-        best_hits: auto.hits.count,
-        best_value: auto.hits.value,
+        ranking: found.optima.ranking.clone(),
+        episodes: found.hits.episodes,
+        best_hits: found.hits.count,
+        best_value: found.hits.value,
         converged: auto.verdict() == Verdict::Converged,
-        curvature: auto.curvature.clone(),
+        curvature: found.curvature.clone(),
     }
 }

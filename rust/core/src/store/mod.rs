@@ -170,7 +170,7 @@ mod tests {
                 let mut loaded = load(&save(&loaded)).unwrap();
                 later.extend(call(&mut loaded, 600, constrained));
                 assert!(later.iter().all(|point| !paid.contains(point)));
-                assert!(loaded.record.best.unwrap().score.value < -0.854);
+                assert!(loaded.record.answer.unwrap().best.score.value < -0.854);
             }
         }
     }

@@ -1,12 +1,10 @@
 //! From a durable part to a run. A checksum proves little, so every size and range is checked.
 
-use std::mem::swap;
-
 use super::schema::{Archive, Durable, Findings, Method, Table, Tickets};
-use crate::auto::{Auto, Hits};
+use crate::auto::{self, Auto, Hits};
 use crate::error::Error;
 use crate::eval::archive::Calls;
-use crate::eval::{self, Member, Score, Status};
+use crate::eval::{self, Answer, Member, Noise, Score, Status, Uncertainty};
 use crate::methods::AnyMethod;
 use crate::optima::Optimum;
 use crate::run::Run;
@@ -54,14 +52,29 @@ pub fn run(mut stored: Durable, working: Option<Auto>) -> Result<Run, Error> {
         nfail: counts.nfail,
         first_failure: counts.first_failure,
         inadmissible: counts.inadmissible.min(MAX_COUNT),
-        best: (stored.best).map(|best| Member {
-            point: best.x,
-            score: best.score,
+        answer: stored.best.map(|best| {
+            let point = Member {
+                point: best.x,
+                score: best.score,
+            };
+            let mut answer = match stored.noise {
+                Some((noise, error)) => {
+                    Answer::estimate(point, stored.residuals, Uncertainty { noise, error })
+                }
+                None => Answer::exact(point, stored.residuals),
+            };
+            answer.bar = best.bar.unwrap_or(answer.bar);
+            answer
         }),
         history: stored.history,
-        noise: stored.noise,
-        residuals: stored.residuals,
     };
+    if let Some(noise) = (stored.repeats).or(stored.noise.map(|(size, _)| Noise::of_size(size))) {
+        fits(
+            !noise.is_present() || !run.method.moves_in_generations(),
+            "noise",
+        )?;
+        run.noise = noise;
+    }
     let stream = stored.tickets.stream.take();
     tickets(&mut run, stored.tickets, stream.is_some())?;
     archive(&mut run, stored.archive)?;
@@ -77,12 +90,10 @@ pub fn run(mut stored: Durable, working: Option<Auto>) -> Result<Run, Error> {
         }
         (AnyMethod::Auto(auto), Method::Auto(stored)) => {
             let converged = stored.converged;
-            findings(auto, &run.space, *stored)?;
+            findings(auto.findings_mut(), &run.space, *stored)?;
             match working {
                 Some(mut working) => {
-                    swap(&mut working.optima, &mut auto.optima);
-                    swap(&mut working.hits, &mut auto.hits);
-                    working.curvature = auto.curvature.take();
+                    *working.findings_mut() = std::mem::take(auto.findings_mut());
                     **auto = working;
                 }
                 None => drop_episodes(&mut run, converged, stream.is_some()),
@@ -217,7 +228,7 @@ fn archive(run: &mut Run, stored: Archive) -> Result<(), Error> {
     Ok(())
 }
 
-fn findings(auto: &mut Auto, space: &Space, stored: Findings) -> Result<(), Error> {
+fn findings(found: &mut auto::Findings, space: &Space, stored: Findings) -> Result<(), Error> {
     let mut ranked = stored.ranking.clone();
     ranked.sort_unstable();
     fits(
@@ -231,7 +242,7 @@ fn findings(auto: &mut Auto, space: &Space, stored: Findings) -> Result<(), Erro
     let frame = Space::new(&stored.frame).map_err(Error::damaged)?;
     let window = space.window_like(&frame, sizes);
     fits(window.is_some(), "frame")?;
-    auto.optima.frame = window.unwrap_or(frame);
+    found.optima.frame = window.unwrap_or(frame);
     for stored in stored.optima {
         fits(
             is_inside(space, &stored.x) && stored.hits < MAX_COUNT,
@@ -243,9 +254,9 @@ fn findings(auto: &mut Auto, space: &Space, stored: Findings) -> Result<(), Erro
             precision: stored.precision,
             reach: stored.reach.max(stored.radius),
         };
-        auto.optima.push(optimum, stored.radius, stored.score);
+        found.optima.push(optimum, stored.radius, stored.score);
     }
-    auto.optima.ranking = stored.ranking;
+    found.optima.ranking = stored.ranking;
     if let Some(curvature) = &stored.curvature {
         let (count, all) = (curvature.variables.len(), space.variable_count());
         let shaped = [
@@ -262,9 +273,9 @@ fn findings(auto: &mut Auto, space: &Space, stored: Findings) -> Result<(), Erro
             "curvature",
         )?;
     }
-    auto.curvature = stored.curvature;
+    found.curvature = stored.curvature;
     fits(stored.episodes.max(stored.best_hits) < MAX_COUNT, "counts")?;
-    auto.hits = Hits {
+    found.hits = Hits {
         episodes: stored.episodes,
         count: stored.best_hits,
         value: stored.best_value,
@@ -296,16 +307,16 @@ fn drop_episodes(run: &mut Run, converged: bool, is_stream: bool) {
     for (table, row) in run.archive.calls.iter() {
         remember(&table.points[row], table.scores[row]);
     }
-    for (optimum, zone) in auto.optima.iter() {
+    for (optimum, zone) in auto.findings().optima.iter() {
         remember(&optimum.x, zone.score);
     }
-    if let Some(best) = &run.record.best {
+    let best = run.record.answer.as_ref().map(|answer| &answer.best);
+    if let Some(best) = best {
         remember(&best.point, best.score);
     }
     auto.take_over(
         run.record.nfev + run.batch.calls,
-        (run.record.best.clone(), run.record.residuals.clone()),
+        best.map(|best| best.score),
         converged,
-        run.record.noise.is_some(),
     );
 }

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::eval::{Residuals, Score, Status};
+use crate::eval::{Noise, Residuals, Score, Status};
 use crate::method::Purpose;
 use crate::numerics::{Points, Rng, floats};
 use crate::paper::Paper;
@@ -31,6 +31,8 @@ pub struct Durable<'a> {
     pub residuals: Option<Residuals>,
     pub noise: Option<(f64, f64)>,
     #[serde(default)]
+    pub repeats: Option<Noise>,
+    #[serde(default)]
     pub outputs: Cow<'a, Outputs>,
     pub tickets: Tickets<'a>,
     pub archive: Archive<'a>,
@@ -50,6 +52,8 @@ pub struct Counts {
 pub struct Best {
     pub x: Vec<f64>,
     pub score: Score,
+    #[serde(default)]
+    pub bar: Option<Score>,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -154,9 +154,11 @@ impl State {
             best: (record.best).map(|best| schema::Best {
                 x: best.user,
                 score: best.score,
+                bar: None,
             }),
             history: record.history,
             noise: None,
+            repeats: None,
             outputs: Cow::default(),
             residuals: None,
             archive: Archive {

@@ -2,7 +2,7 @@
 
 use super::{Environment, Episode};
 use crate::auto::report::Outcome;
-use crate::eval::{Data, Member, Residuals};
+use crate::eval::{Answer, Data, Member, Residuals};
 use crate::search::{Separation, Stage, Verdict};
 use crate::space::frame_window;
 
@@ -43,10 +43,13 @@ impl Episode {
     ) -> Option<Outcome> {
         let space = run.context.space;
         // Another episode may have found a better fit in the meantime.
-        let is_still_best = |data: &&Data| !run.best.now.beats(data.clearly_below(canonical.score));
+        let best = run.answer.map_or(run.best.now, |answer| answer.best.score);
+        let is_still_best = |data: &&Data| !best.beats(data.clearly_below(canonical.score));
         if let Some(data) = run.context.data.filter(is_still_best) {
-            let bar = data.clearly_below(canonical.score);
-            (run.incumbent).prefer(canonical.clone(), residuals.clone(), bar);
+            *run.canonical = Some(Answer {
+                bar: data.clearly_below(canonical.score),
+                ..Answer::exact(canonical.clone(), Some(residuals.clone()))
+            });
             run.optima.follow(space, &canonical.point);
             if let Some(listed) = run.optima.tied_with(canonical.score, data) {
                 run.optima.relocate(listed, canonical.clone());
@@ -61,10 +64,7 @@ impl Episode {
     pub(super) fn relabelled(&self, run: &mut Environment) -> Option<Outcome> {
         let (data, score) = (run.context.data?, self.best.score);
         let listed = run.optima.tied_with(score, data)?;
-        let (best, of_best) = (
-            run.incumbent.best.as_ref()?,
-            run.incumbent.residuals.as_ref()?,
-        );
+        let (best, of_best) = (&run.answer?.best, run.answer?.residuals.as_ref()?);
         if best.point == self.best.point {
             run.optima.relocate(listed, self.best.clone());
         }

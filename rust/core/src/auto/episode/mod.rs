@@ -14,9 +14,9 @@ use super::report::{Outcome, Report};
 use super::rules::{Rule, Rules};
 use super::strategy::{Opening, Origin, Role};
 use crate::context::Context;
-use crate::eval::{Member, Residuals, Score, Table, best_index};
+use crate::eval::{Answer, Member, Residuals, Score, Table, best_index};
 use crate::numerics::{Points, Rng};
-use crate::optima::{Incumbent, Optima};
+use crate::optima::Optima;
 use crate::search::{AnySearch, Curvature, Forecast, Progress, Search, Separation};
 use crate::space::Space;
 
@@ -45,7 +45,8 @@ pub struct Environment<'a> {
     pub optima: &'a mut Optima,
     pub curvature: &'a mut Option<Curvature>,
     pub separation: &'a mut Option<Separation>,
-    pub incumbent: &'a mut Incumbent,
+    pub answer: Option<&'a Answer>,
+    pub canonical: &'a mut Option<Answer>,
 }
 
 /// The incumbent's score, before an episode's latest points and with them.
@@ -166,7 +167,7 @@ impl Episode {
         self.refinement.is_smooth
     }
 
-    pub fn is_refining(&self) -> bool {
+    fn is_refining(&self) -> bool {
         matches!(self.phase, Phase::Refine)
     }
 

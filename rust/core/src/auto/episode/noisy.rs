@@ -3,10 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Environment, Episode};
+use crate::auto::race::Race;
 use crate::auto::report::Outcome;
 use crate::auto::strategy::Role;
-use crate::eval::{Member, Score, Table};
-use crate::noise::Race;
+use crate::eval::{Member, Noise, Score, Table};
 use crate::search::{Estimate, Finding, Progress, Stage};
 
 /// It enters an estimate each time its calls have grown by this factor.
@@ -35,8 +35,9 @@ impl Episode {
         table: &Table,
         run: &mut Environment,
         race: &mut Race,
+        noise: &Noise,
     ) -> Option<Outcome> {
-        let (champion, noise) = (race.score(), race.deviation());
+        let (champion, noise) = (race.score(noise), noise.robust_deviation());
         let holds_title = race.episode() == Some(self.number);
         self.note_best(table, run);
         let inner = run.context.within(self.window.as_deref());
@@ -74,7 +75,7 @@ impl Episode {
         let has_grown = entry.calls as f64 >= ENTRY_GROWTH * entry.entered_at as f64;
         let leads = holds_title || !champion.is_feasible() || value < champion.value - noise;
         if (leads && has_grown) || (contends && is_final) {
-            race.enter(x.clone(), Some(self.number));
+            race.enter(&x, self.number);
             entry.entered_at = entry.calls;
         }
         entry.at_noise_floor |= is_at_noise_floor;

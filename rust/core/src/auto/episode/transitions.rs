@@ -143,7 +143,7 @@ mod tests {
     use crate::context::Context;
     use crate::eval::{Member, Residuals, Score};
     use crate::numerics::Rng;
-    use crate::optima::{Incumbent, Optima};
+    use crate::optima::Optima;
     use crate::search::harness::{Harness, integer};
     use crate::search::{Curvature, Ellipsoid, Sample};
     use crate::space::Variable;
@@ -212,7 +212,8 @@ mod tests {
                 optima: &mut self.optima,
                 curvature: &mut self.curvature,
                 separation: &mut None,
-                incumbent: &mut Incumbent::default(),
+                answer: None,
+                canonical: &mut None,
             };
             let outcome = self.episode.advance(ending, &mut run);
             self.accuracy = run.context.accuracy;

@@ -2,7 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::rules::RULE_NAMES;
 use super::strategy::{Role, Strategy};
+use crate::error::{Error, require};
 
 macro_rules! parts {
     ($($module:ident,)*) => {
@@ -18,7 +20,6 @@ parts! {
     hop,
     cma,
     blend,
-    shade,
     polish,
 }
 
@@ -57,4 +58,21 @@ impl Part {
     pub fn is_among(self, names: &[String]) -> bool {
         names.iter().any(|name| name == self.strategy().name)
     }
+}
+
+/// The names of the parts and the rules that can be switched off.
+pub fn switches() -> Vec<&'static str> {
+    let parts = Part::all().map(|part| part.strategy().name);
+    parts.chain(RULE_NAMES.iter().copied()).collect()
+}
+
+/// Other names are let pass, since a stored run may name a part that has been deleted.
+pub fn check_switches(without: &[String]) -> Result<(), Error> {
+    let searches = Part::all().any(|part| part.starts_afresh() && !part.is_among(without));
+    require(
+        searches,
+        "without",
+        "leave a part that starts from fresh points",
+        without,
+    )
 }

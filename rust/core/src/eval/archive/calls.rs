@@ -14,6 +14,8 @@ const MAX_BYTES: usize = 1 << 19;
 const MIN_ROWS: usize = 16;
 /// A row's status and score, as a number of floats.
 const ROW_EXTRA: usize = 3;
+/// Looking through this many of the latest calls takes about a microsecond.
+const RECALLED_CALLS: usize = 1000;
 
 pub struct Calls {
     /// A ring, in which `oldest` is overwritten next once it is full.
@@ -63,11 +65,12 @@ impl Calls {
 
     /// The latest call at this very point.
     pub fn find(&self, point: &[f64]) -> Option<(&Table, usize)> {
-        self.find_among_latest(point, usize::MAX)
+        (self.iter().rev()).find(|(table, row)| &table.points[*row] == point)
     }
 
-    pub fn find_among_latest(&self, point: &[f64], count: usize) -> Option<(&Table, usize)> {
-        (self.iter().rev().take(count)).find(|(table, row)| &table.points[*row] == point)
+    /// The same, but only among the latest calls.
+    pub fn recall(&self, point: &[f64]) -> Option<(&Table, usize)> {
+        (self.iter().rev().take(RECALLED_CALLS)).find(|(table, row)| &table.points[*row] == point)
     }
 
     /// Takes those of the rows that cost a call.

@@ -12,7 +12,7 @@ mod response;
 use serde::{Deserialize, Serialize};
 
 use crate::context::Context;
-use crate::eval::{Member, Score, Table};
+use crate::eval::{Answer, Member, Noise, Score, Status, Table, Uncertainty};
 use crate::numerics::Rng;
 use crate::numerics::order::ascending;
 use crate::numerics::vector::{lerp, upper_median};
@@ -30,12 +30,15 @@ const DESIGN_MARGIN: f64 = 0.1;
 const LEAST_VALUES: usize = 4;
 /// Those draws go this share of the way from a call that has a value.
 const DRAW_REACH: f64 = 0.3;
-/// It keeps the first number of calls, plus the second for each variable. Its cost is cubic in them.
-const KEPT: (usize, usize) = (80, 5);
+/// It keeps this many calls, and more for each variable. Its cost is cubic in them.
+const KEPT: usize = 80;
+const KEPT_A_VARIABLE: usize = 5;
 /// This share of them are the latest, or the same far point would be suggested again and again.
 const KEPT_LATEST: f64 = 0.3;
 /// Hyperparameters are learnt again when this share of the calls kept is new.
 const RELEARNING: f64 = 0.1;
+/// They have settled after learning this many times.
+const LEARNING_FROM_SCRATCH: usize = 5;
 /// Beside one for each variable, this many constraints are modelled: those nearest to their limits at
 /// the best call or at one of the latest few.
 const SPARE_CONSTRAINTS: usize = 5;
@@ -54,6 +57,16 @@ const LEAST_EDGE_EVIDENCE: f64 = -2.0;
 const SURPRISE: f64 = 0.05;
 /// Steps along an axis are at most this many times as long, or as short, as along a typical one.
 const MAX_STRETCH: f64 = 3.0;
+/// A process takes a rough function for noise, and sometimes noise for detail. So it may find at most this
+/// number to the power 1 / d times the noise that d repeats show, and no less than this share of it.
+const MOST_NOISE: f64 = 100.0;
+const LEAST_NOISE: f64 = 0.5;
+/// The process's own error bar leaves out its doubt about the hyperparameters and the kernel.
+const ERROR_WIDENING: f64 = 1.3;
+/// The mean at the point chosen for its mean is too low, by about this many of those errors.
+const OPTIMISM: f64 = 0.35;
+/// A noisy constraint counts as met if it is predicted to hold by this many standard errors.
+const SAFETY: f64 = 2.5;
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Pending {
@@ -75,23 +88,41 @@ pub struct Surrogate {
     edge_evidence: f64,
 }
 
-/// The call that the process believes best.
-pub struct Belief {
-    /// In the user's units.
-    pub best: Member,
-    /// The mean of the calls there.
-    pub observed: f64,
-    /// Standard deviations: of its value, of one call there, and of one call about the process's mean.
-    pub error: f64,
-    pub noise: f64,
-    pub scatter: f64,
-}
-
 fn room(space: &Space) -> usize {
-    KEPT.0 + KEPT.1 * space.dim()
+    KEPT + KEPT_A_VARIABLE * space.dim()
 }
 
 impl Surrogate {
+    pub fn from_archive(context: Context) -> Self {
+        let mut surrogate = Self::default();
+        for (table, row) in context.archive.calls.iter() {
+            surrogate.observe(context, table, row);
+        }
+        surrogate.trim(context);
+        surrogate
+    }
+
+    /// How well the other calls predict each of so many `neighbours` of the best one, as a root mean
+    /// square. What they miss is noise or roughness, which only a repeat can tell apart.
+    pub fn prediction_error(context: Context, neighbours: usize) -> Option<f64> {
+        let (mut surrogate, declared) = (Self::from_archive(context), Noise::new(true));
+        for _ in 1..LEARNING_FROM_SCRATCH {
+            surrogate.response(context, &declared, 0, &[])?;
+            surrogate.learnt[0].at = 0;
+        }
+        let value = surrogate.response(context, &declared, 0, &[])?;
+        let (errors, best) = (value.process.left_out_errors(), surrogate.best()?);
+        let rows = surrogate.rows.iter().filter(|row| row.output(0).is_some());
+        let order = ascending(rows.map(|row| context.space.distance(&row.point, &best.point)));
+        let nearest = order.iter().take(neighbours).map(|&place| errors[place]);
+        let count = nearest.len() as f64;
+        Some(value.warp.rate(best.fitted[0]) * nearest.fold(0.0, f64::hypot) / count.sqrt())
+    }
+
+    pub fn pending(&self) -> usize {
+        self.pending.len()
+    }
+
     pub fn seen(&self) -> usize {
         self.seen
     }
@@ -100,13 +131,16 @@ impl Surrogate {
         self.rows.iter().any(|row| row.has_failed)
     }
 
-    pub fn observe(&mut self, space: &Space, table: &Table, row: usize) {
+    pub fn observe(&mut self, context: Context, table: &Table, row: usize) {
+        if matches!(table.statuses[row], Status::Pending | Status::Counted) {
+            return;
+        }
         let place = self
             .pending
             .iter()
             .position(|pending| pending.x == table.points[row]);
         let chance = place.and_then(|place| self.pending.remove(place).chance);
-        let Some(observation) = Observation::new(space, table, row) else {
+        let Some(mut observation) = Observation::new(context.space, table, row) else {
             return;
         };
         if let Some(chance) = chance {
@@ -127,8 +161,19 @@ impl Surrogate {
             self.edge_evidence = (self.edge_evidence + (edge / anywhere).ln())
                 .clamp(-MAX_EDGE_EVIDENCE, MAX_EDGE_EVIDENCE);
         }
-        self.rows.push(observation);
         self.seen += 1;
+        // Repeats tell the process of the noise while they stand apart, but many would crowd out the rest.
+        let is_full = self.rows.len() >= room(context.space) && context.accuracy.noise().is_some();
+        let mut latest = self.rows.iter_mut().rev().take(room(context.space));
+        match latest.find(|row| {
+            is_full && row.x == observation.x && row.output(0).and(observation.output(0)).is_some()
+        }) {
+            Some(same) => {
+                observation.fitted.clone_from(&same.fitted);
+                same.absorb(&observation);
+            }
+            None => self.rows.push(observation),
+        }
     }
 
     fn best(&self) -> Option<&Observation> {
@@ -154,8 +199,14 @@ impl Surrogate {
     }
 
     /// The model of an output, after learning if that is due.
-    fn response(&mut self, context: Context, index: usize, pending: &[&[f64]]) -> Option<Response> {
-        let is_noisy = context.accuracy.noise().is_some();
+    fn response(
+        &mut self,
+        context: Context,
+        noise: &Noise,
+        index: usize,
+        pending: &[&[f64]],
+    ) -> Option<Response> {
+        let is_noisy = noise.may_be_in(index);
         let column = Column::new(
             &self.rows,
             index,
@@ -173,34 +224,104 @@ impl Surrogate {
         Response::new(&column, learnt, pending)
     }
 
-    /// Under noise. What the process takes for error beyond `max_noise` belongs to the function.
-    pub fn belief(&mut self, context: Context, max_noise: f64) -> Option<Belief> {
-        let mut value = self.response(context, 0, &[])?;
-        let scatter = value.warp.rate(self.best()?.fitted) * value.process.error();
-        let noise = scatter.min(max_noise);
-        let share = (noise / scatter).powi(2).min(1.0);
-        for (index, row) in self
+    /// Sets an output of each call to what its process believes, and gives that process, the noise that it
+    /// may take out, and its whole scatter. What it takes for error beyond the noise belongs to the function.
+    fn smooth(
+        &mut self,
+        context: Context,
+        noise: &Noise,
+        index: usize,
+    ) -> Option<(Response, f64, f64)> {
+        let response = self.response(context, noise, index, &[])?;
+        let level = if index == 0 {
+            self.best()?.fitted[0]
+        } else {
+            0.0
+        };
+        let (scatter, measured) = (
+            response.warp.rate(level) * response.process.error(),
+            noise.deviation(index),
+        );
+        let size = match noise.freedom() {
+            0 => scatter,
+            pairs => scatter
+                .min(measured * MOST_NOISE.powf(1.0 / pairs as f64))
+                .max(LEAST_NOISE * measured),
+        };
+        let share = (size / scatter).powi(2).min(1.0);
+        let rows = self
             .rows
             .iter_mut()
-            .filter(|row| row.output(0).is_some())
-            .enumerate()
-        {
-            let residual = share * value.process.residual(index, row.count);
-            row.fitted = value
-                .warp
-                .invert(value.warp.apply(row.outputs[0]) - residual);
+            .filter(|row| row.output(index).is_some());
+        for (place, row) in rows.enumerate() {
+            let residual = share * response.process.residual(place, row.count);
+            row.fitted[index] = if size == 0.0 {
+                row.outputs[index]
+            } else {
+                response
+                    .warp
+                    .invert(response.warp.apply(row.outputs[index]) - residual)
+            };
         }
+        Some((response, size, scatter))
+    }
+
+    /// Judges the calls by the noisy constraints as their processes predict them, with a margin.
+    fn judge_constraints(&mut self, context: Context, noise: &Noise) -> Option<()> {
+        let mut margins = vec![vec![0.0; context.constraints]; self.rows.len()];
+        let best = self.best()?.clone();
+        for (index, _) in self.foremost_constraints(context, &best) {
+            let Some((mut response, ..)) = noise
+                .may_be_in(index)
+                .then(|| self.smooth(context, noise, index))
+                .flatten()
+            else {
+                continue;
+            };
+            for (row, margins) in self
+                .rows
+                .iter()
+                .zip(&mut margins)
+                .filter(|(row, _)| row.output(index).is_some())
+            {
+                margins[index - 1] =
+                    SAFETY * response.warp.rate(row.fitted[index]) * response.predict(&row.point).1;
+            }
+        }
+        for (row, margins) in self
+            .rows
+            .iter_mut()
+            .zip(margins)
+            .filter(|(row, _)| row.output(0).is_some())
+        {
+            let raised: Vec<f64> = row.fitted[1..]
+                .iter()
+                .zip(margins)
+                .map(|(g, margin)| g + margin)
+                .collect();
+            row.violation = Score::new(0.0, &raised).violation;
+        }
+        Some(())
+    }
+
+    /// Under noise: the call that it believes best, and the scatter of one call about the value's process.
+    pub fn belief(&mut self, context: Context, noise: &Noise) -> Option<(Answer, f64)> {
+        if (1..=context.constraints).any(|index| noise.may_be_in(index)) {
+            self.judge_constraints(context, noise);
+        }
+        let (mut value, size, scatter) = self.smooth(context, noise, 0)?;
         let answers = self.rows.iter().filter(|row| {
             row.output(0).is_some() && context.archive.may_be_answer(context.space, &row.x)
         });
         let best = (answers.min_by(|a, b| a.score().rank(b.score()))).or(self.best())?;
-        let doubt = value.warp.rate(best.fitted) * value.predict(&best.point).1;
-        let belief = Belief {
-            best: Member::new(&best.x, best.score()),
-            observed: best.outputs[0],
-            error: (share * doubt).hypot(noise * ((1.0 - share) / best.count).sqrt()),
-            noise,
-            scatter,
+        let share = (size.min(scatter) / size.max(scatter)).powi(2).min(1.0);
+        let doubt = value.warp.rate(best.fitted[0]) * value.predict(&best.point).1;
+        let error = (share * doubt).hypot(size * ((1.0 - share) / best.count).sqrt());
+        let mut best = Member::new(&best.x, best.score());
+        best.score.value += OPTIMISM * error;
+        let uncertainty = Uncertainty {
+            noise: size,
+            error: ERROR_WIDENING * error,
         };
         let room = room(context.space);
         let (lengths, ordered) = (
@@ -212,15 +333,17 @@ impl Surrogate {
             (0..ordered).map(|axis| apart(axis).powi(2)).sum::<f64>()
                 + context.space.differing_options(a, b) as f64
         };
-        while self
-            .rows
-            .iter()
-            .filter(|row| row.output(0).is_some())
-            .count()
-            > room
+        // Merging changes the outputs, which must be known to be noisy.
+        while noise.repeats() > 0
+            && self
+                .rows
+                .iter()
+                .filter(|row| row.output(0).is_some())
+                .count()
+                > room
             && merge_nearest(&mut self.rows, distance).is_some()
         {}
-        Some(belief)
+        Some((Answer::estimate(best, None, uncertainty), scatter))
     }
 
     /// Drops those farthest from the best call, so the models become local as calls accumulate.
@@ -263,7 +386,7 @@ impl Surrogate {
     }
 
     /// The next point, in the user's units.
-    pub fn suggest(&mut self, context: Context, rng: &mut Rng) -> Vec<f64> {
+    pub fn suggest(&mut self, context: Context, noise: &Noise, rng: &mut Rng) -> Vec<f64> {
         let values = self
             .rows
             .iter()
@@ -273,7 +396,7 @@ impl Surrogate {
         let modelled = if is_early {
             None
         } else {
-            self.optimise(context, rng)
+            self.optimise(context, noise, rng)
         };
         let (point, chance) = modelled.unwrap_or_else(|| (self.draw(context, rng), None));
         let x = context.space.decode(&point);
@@ -324,18 +447,23 @@ impl Surrogate {
     }
 
     /// The best candidate, and its chance by the edge. `None` if the arithmetic gives out.
-    fn optimise(&mut self, context: Context, rng: &mut Rng) -> Option<(Vec<f64>, Option<f64>)> {
+    fn optimise(
+        &mut self,
+        context: Context,
+        noise: &Noise,
+        rng: &mut Rng,
+    ) -> Option<(Vec<f64>, Option<f64>)> {
         let points: Vec<Vec<f64>> = self
             .pending
             .iter()
             .map(|pending| pending.point.clone())
             .collect();
         let pending: Vec<&[f64]> = points.iter().map(Vec::as_slice).collect();
-        let value = self.response(context, 0, &pending)?;
+        let value = self.response(context, noise, 0, &pending)?;
         let best = self.best()?.clone();
-        let (mut limits, mut level) = (Vec::new(), value.warp.apply(best.fitted));
+        let (mut limits, mut level) = (Vec::new(), value.warp.apply(best.fitted[0]));
         for (index, low) in self.foremost_constraints(context, &best) {
-            let Some(response) = self.response(context, index, &pending) else {
+            let Some(response) = self.response(context, noise, index, &pending) else {
                 continue;
             };
             let [low, high] = [low, 0.0].map(|g| {
@@ -345,7 +473,9 @@ impl Surrogate {
                     g
                 }
             });
-            let at_best = best.output(index).map_or(high, |g| response.warp.apply(g));
+            let at_best = best
+                .output(index)
+                .map_or(high, |_| response.warp.apply(best.fitted[index]));
             level += PENALTY * (at_best - high).max(low - at_best).max(0.0);
             limits.push(Limit::Constraint(Box::new(response), (low, high)));
         }
@@ -453,10 +583,14 @@ mod tests {
         for _ in 0..rounds {
             let (context, mut points) = (harness.context(), Points::new(2));
             for _ in 0..width {
-                points.push(&context.space.encode(&surrogate.suggest(context, &mut rng)));
+                points.push(&context.space.encode(&surrogate.suggest(
+                    context,
+                    &Noise::default(),
+                    &mut rng,
+                )));
             }
             let table = harness.evaluate(&points);
-            (0..width).for_each(|row| surrogate.observe(harness.context().space, &table, row));
+            (0..width).for_each(|row| surrogate.observe(harness.context(), &table, row));
             surrogate.trim(harness.context());
         }
         (surrogate, harness.best)

@@ -13,10 +13,10 @@ pub struct Observation {
     /// The value, then each constraint. What is missing is not finite.
     pub outputs: Vec<f64>,
     pub violation: f64,
-    /// The number of calls that the value is the mean of.
+    /// The number of calls that the outputs are the means of.
     pub count: f64,
-    /// The value as the process has it.
-    pub fitted: f64,
+    /// The outputs as the processes have them.
+    pub fitted: Vec<f64>,
     /// It had no value, and no broken constraint explains that.
     pub has_failed: bool,
 }
@@ -24,7 +24,7 @@ pub struct Observation {
 impl Observation {
     /// `None` for a row that holds nothing new.
     pub fn new(space: &Space, table: &Table, row: usize) -> Option<Self> {
-        if matches!(table.statuses[row], Status::Pending | Status::Known) {
+        if table.statuses[row] == Status::Known {
             return None;
         }
         let (Score { value, violation }, constraints) =
@@ -34,11 +34,23 @@ impl Observation {
             x: table.points[row].to_vec(),
             point: space.encode(&table.points[row]),
             has_failed: table.has_failed(row),
+            fitted: outputs.clone(),
             outputs,
             violation,
             count: 1.0,
-            fitted: value,
         })
+    }
+
+    /// Takes in another's calls, by how far they lie from its fitted outputs.
+    pub fn absorb(&mut self, other: &Self) {
+        self.count += other.count;
+        let own = self.outputs.iter_mut().zip(&self.fitted);
+        for ((mean, fitted), (y, theirs)) in own.zip(other.outputs.iter().zip(&other.fitted)) {
+            let change = other.count / self.count * ((fitted - *mean) + (y - theirs));
+            if change.is_finite() {
+                *mean += change;
+            }
+        }
     }
 
     pub fn output(&self, column: usize) -> Option<f64> {
@@ -48,7 +60,7 @@ impl Observation {
     pub fn score(&self) -> Score {
         match self.output(0) {
             Some(_) => Score {
-                value: self.fitted,
+                value: self.fitted[0],
                 violation: self.violation,
             },
             None => Score::UNKNOWN,
@@ -87,10 +99,8 @@ pub fn merge_nearest(
         }
     }
     let (kept, gone) = nearest.1?;
-    let (residual, count) = (rows[gone].outputs[0] - rows[gone].fitted, rows[gone].count);
-    let kept = &mut rows[kept];
-    kept.count += count;
-    kept.outputs[0] += count / kept.count * (kept.fitted + residual - kept.outputs[0]);
+    let other = rows[gone].clone();
+    rows[kept].absorb(&other);
     rows.remove(gone);
     Some(())
 }

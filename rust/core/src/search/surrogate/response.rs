@@ -123,14 +123,11 @@ impl<'a> Column<'a> {
         (rows.len() > 1).then(|| Self {
             index,
             outputs: rows.iter().map(|row| row.outputs[index]).collect(),
-            counts: rows
-                .iter()
-                .map(|row| if index == 0 { row.count } else { 1.0 })
-                .collect(),
+            counts: rows.iter().map(|row| row.count).collect(),
             level: feasible.reduce(f64::min).unwrap_or(f64::NEG_INFINITY),
             rows: rows.clone(),
             ordered_dim,
-            is_noisy: is_noisy && index == 0,
+            is_noisy,
         })
     }
 

@@ -152,7 +152,7 @@ impl Projection {
         match known {
             Some(_) => search.begin(context, rng),
             None => {
-                search.phase = Phase::Separate(LinearityTest::new(context, start.as_deref(), rng))
+                search.phase = Phase::Separate(LinearityTest::new(context, start.as_deref(), rng));
             }
         }
         search
