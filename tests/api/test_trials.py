@@ -168,14 +168,18 @@ def test_the_budget_is_met_exactly_under_hard_constraints(calls):
 
 
 def test_fits_and_noise():
+    """The order of arrival differs from run to run, so the noisy ones are judged by a median."""
     t, rng = np.linspace(0, 5, 30), np.random.default_rng(0)
     with ThreadPoolExecutor(4) as pool:
         options = {"workers": pool, "asynchronous": True, "max_evals": 1500}
         y = 2 * np.exp(-0.7 * t) + rng.normal(0, 0.01, 30)
         fit = ceraf.fit(lambda t, a, k: a * np.exp(-k * t), t, y, [(0, 9)] * 2, **options)
-        noisy = ceraf.minimize(lambda x: 9 * sphere(x) + rng.normal(), BOX, **options)
+        runs = [
+            ceraf.minimize(lambda x: 9 * sphere(x) + rng.normal(), BOX, **options) for _ in range(3)
+        ]
     assert np.all(np.abs(fit.x - [2, 0.7]) < 4 * fit.stderr)
-    assert 0.5 < noisy.noise < 2 and sphere(noisy.x) < 0.2
+    assert 0.5 < np.median([run.noise for run in runs]) < 2
+    assert np.median([sphere(run.x) for run in runs]) < 0.05
 
 
 def test_processes_with_deaths_and_timeouts():

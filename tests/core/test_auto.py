@@ -1,6 +1,7 @@
 """What the default method promises beyond the contract of every method."""
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 import numpy as np
 import pytest
@@ -30,14 +31,23 @@ def points_tried(fun, n, **options):
     return np.array(seen)
 
 
-@pytest.mark.parametrize("name", ceraf.functions.names())
-def test_solves_the_built_in_functions_under_its_own_rule(name):
+@cache
+def solved_with_no_budget(name):
     f = ceraf.functions.get(name)
-    result = ceraf.minimize(f, f.bounds, seed=1)
+    return ceraf.minimize(f, f.bounds, seed=1)
+
+
+@pytest.mark.parametrize("name", ceraf.functions.names())
+def test_solves_the_built_in_functions_with_no_budget(name):
+    f, result = ceraf.functions.get(name), solved_with_no_budget(name)
     assert result.fun == pytest.approx(f.optimum, abs=1e-7)
-    # With hundreds of optima, new ones may turn up until the default budget is spent.
-    assert result.stop is ceraf.Stop.CONVERGED or len(result.optima) > 20
     assert result.best_hits >= 2 and result.optima[0].fun == result.fun == f(result.x)
+
+
+# The Shubert functions have hundreds of optima, and new ones turn up until the budget is spent.
+@pytest.mark.parametrize("name", [n for n in ceraf.functions.names() if "Shubert" not in n])
+def test_its_own_rule_ends_the_search_of_a_built_in_function(name):
+    assert solved_with_no_budget(name).stop is ceraf.Stop.CONVERGED
 
 
 def test_its_own_rule_waits_for_the_evidence_that_the_manual_names():

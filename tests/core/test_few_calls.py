@@ -254,17 +254,27 @@ def test_the_error_is_under_half_the_noise_from_a_few_hundred_calls_on():
             assert lab.result.fun_error < 0.5 * lab.result.noise
 
 
-def test_wins_and_losses_are_seen_to_be_noise():
-    def chance(x):
-        return 0.9 - 0.6 * np.exp(-x @ x)
+def chance_of_loss(x):
+    return 0.9 - 0.6 * np.exp(-x @ x)
 
+
+def wins_and_losses(seed, calls):
+    """The result after each batch."""
+    rng, lab = np.random.default_rng(seed), ceraf.Optimizer([(-2, 2)] * 2, seed=seed)
+    while lab._run.nfev < calls:
+        lab.tell([float(rng.random() < chance_of_loss(x)) for x in lab.ask()])
+        yield lab.result
+
+
+def test_wins_and_losses_are_seen_to_be_noise():
     for seed in range(30):
-        rng = np.random.default_rng(seed)
-        lab = ceraf.Optimizer([(-2, 2)] * 2, seed=seed)
-        while lab._run.nfev < (2000 if seed < 3 else 400) and (seed < 3 or not lab.result.noise):
-            lab.tell([float(rng.random() < chance(x)) for x in lab.ask()])
-        assert lab.result.noise > 0
-        assert seed >= 3 or abs(lab.result.fun - chance(lab.result.x)) < 4 * lab.result.fun_error
+        assert any(result.noise > 0 for result in wins_and_losses(seed, 400))
+
+
+def test_the_value_of_wins_and_losses_is_their_chance():
+    for seed in range(3):
+        *_, result = wins_and_losses(seed, 2000)
+        assert abs(result.fun - chance_of_loss(result.x)) < 4 * result.fun_error
 
 
 def test_noise_on_integers_is_pointed_out_and_no_point_is_repeated():

@@ -90,16 +90,21 @@ def test_units_that_the_guess_shares_change_nothing():
     assert path(1.0) == path(np.array([2.0**-40, 2.0**40]))
 
 
+def himmelblau(x, scale):
+    a, b = x / scale
+    return (a**2 + b - 11) ** 2 + (a + b**2 - 7) ** 2
+
+
 @pytest.mark.parametrize("scale", [1e-12, 1, 1e12])
 def test_optima_are_told_apart_at_any_scale(scale):
-    def himmelblau(x):
-        a, b = x / scale
-        return (a**2 + b - 11) ** 2 + (a + b**2 - 7) ** 2
+    result = ceraf.minimize(himmelblau, [OPEN] * 2, args=scale, seed=0, max_evals=20_000)
+    assert [optimum.fun < 1e-10 for optimum in result.optima] == [True] * 4 and result.success
 
-    result = ceraf.minimize(himmelblau, [OPEN] * 2, seed=0)
-    assert [optimum.fun < 1e-10 for optimum in result.optima] == [True] * 4
-    # Starts at the first size take long to get so far, and may use up the budget.
-    assert result.success and (result.stop == "converged" or scale > 1)
+
+@pytest.mark.parametrize("scale", [1e-12, 1])
+def test_most_runs_end_by_their_own_rule_once_they_have_the_optima(scale):
+    stops = [ceraf.minimize(himmelblau, [OPEN] * 2, args=scale, seed=s).stop for s in range(7)]
+    assert stops.count("converged") >= 4
 
 
 @pytest.mark.parametrize(

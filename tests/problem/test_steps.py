@@ -135,7 +135,7 @@ def test_the_command_line_and_a_template(folders, capsys):
     assert main([*words, "--bounds", "t=-0.1:0.35:0.1", "n=4:5.9:1"]) == 0
     result = json.loads(capsys.readouterr().out)
     assert (result["nfev"], result["fun"]) == (10, 0.3)
-    assert (folders.parent / "best" / "out").read_text() in ("0.3 4", "0.3 5")
+    assert (folders.parent / "best" / "out").read_text() == f"0.3 {result['params']['n']}"
     for wrong in ("t=1:0.25:5", "t=0:1:0", "t=:1:0.1", "t=0:1:0,1", "t=0:1:0.1:1"):
         assert main([*words, "--bounds", wrong, "n=1:2"]) == 2
         assert "LOW:HIGH:STEP" in capsys.readouterr().err

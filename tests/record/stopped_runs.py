@@ -299,18 +299,22 @@ def check_case(case, tally):
 
         assert rows[: len(rows_before)] == rows_before, "a row was lost"
         assert not rounded(rows) - rounded(all_ended), "a row is no call"
-        assert not case.record or saved <= len(rows), "the checkpoint is ahead of the record"
+        if case.record:
+            assert saved <= len(rows), "the checkpoint is ahead of the record"
         if saved:
             check_answer(case, ceraf.Optimizer.load("run").result, all_ended)
         if result is not None:
             check_answer(case, result, all_ended)
-            assert result.nfev == saved and (not case.record or saved == len(rows)), "not saved"
+            assert result.nfev == saved, "not saved"
+            if case.record:
+                assert saved == len(rows), "not recorded"
 
         lost = len(ended) - ((len(rows) if case.record else saved) - kept)
         is_killed = leg.stop in ("SIGKILL", "stall")
         if leg.stop is None:
             assert lost == 0 and len(began) == len(ended), "calls were not counted"
-            assert result.nfev == case.budget or result.stop != "max_evals"
+            if result.stop == "max_evals":
+                assert result.nfev == case.budget, "the budget is not spent"
         elif leg.workers in ("serial", "map") and (case.record or not is_killed):
             assert lost <= (leg.stop != "exception"), f"{lost} calls were lost"
         elif leg.workers == "threads" and not (is_killed or case.fails):
@@ -332,7 +336,8 @@ def check_case(case, tally):
         # A kill loses the text of a failure.
         facts = [json.loads(r.to_json()) | {"first_failure": None} for r in (result, whole)]
         assert facts[0] == facts[1], "the result is not that of an unbroken run"
-        assert not case.record or rounded(rows) == rounded(logged("ended")), "other calls"
+        if case.record:
+            assert rounded(rows) == rounded(logged("ended")), "other calls"
 
 
 def main(first, count):
