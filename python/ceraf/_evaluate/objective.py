@@ -19,7 +19,7 @@ from ceraf._problem.constraints import Constraint
 from ceraf._problem.outcome import in_full, to_replies, to_reply
 
 if TYPE_CHECKING:
-    from ceraf._programs.kept import Kept
+    from ceraf._programs.kept import KeepFolder
     from ceraf._programs.program import Program
 
 
@@ -45,7 +45,7 @@ class Objective:
         return {name: value for name, value in vars(self).items() if name != "caller"}
 
     @property
-    def kept(self) -> Kept | None:
+    def kept(self) -> KeepFolder | None:
         """With this, each call leaves a folder on the disk until the run has its value."""
         return None if self.program is None else self.program.kept
 

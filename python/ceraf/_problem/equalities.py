@@ -14,8 +14,8 @@ from ceraf._problem.constraints import Constraint
 from ceraf._problem.problem import Problem
 from ceraf._problem.timeouts import call_within
 
-# The convention of the standard test problems. Below the ordinary size, it is a share of the size.
-_TOLERANCE, _ORDINARY_SIZE = 1e-4, 0.1
+_TOLERANCE = 1e-4  # the convention of the standard test problems
+_ORDINARY_SIZE = 0.1  # below this, the tolerance is a share of the size
 # A fit gains from any slack, and would use all of it.
 _SHARE_IN_FIT = 1e-8
 _FIT_IN_BOX = 1e-2  # a fit's box may be far wider than its answer

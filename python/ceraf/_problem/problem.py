@@ -15,9 +15,9 @@ from ceraf._problem.bounds import ends_of
 from ceraf._problem.constraints import Constraint
 from ceraf._problem.names import Names
 
-# A spreadsheet saves 15 digits, or the 9 or so that it shows. The latter is believed only where it
-# is a small share of the step or the range.
-_ROUNDING, _SHOWN_ROUNDING, _SHARE = 1e-14, 1e-8, 1e-6
+SAVED_ROUNDING = 1e-14  # a spreadsheet saves 15 digits
+SHOWN_ROUNDING = 1e-8  # or only the 9 or so that it shows
+_SHARE = 1e-6  # of the step or the range: rounding to the digits shown is believed up to this
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ class Problem:
         values = np.clip(values, lower, upper) + 0.0
         with np.errstate(invalid="ignore", over="ignore"):
             size, scale = np.abs(values) + step, np.where(step, step, upper - lower)
-            slack = np.clip(_SHARE * scale, _ROUNDING * size, _SHOWN_ROUNDING * size)
+            slack = np.clip(_SHARE * scale, SAVED_ROUNDING * size, SHOWN_ROUNDING * size)
             return values, np.abs(points - values) <= np.where(integer, 0, slack)
 
     @cached_property

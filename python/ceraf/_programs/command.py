@@ -21,11 +21,11 @@ from ceraf._problem.names import Names
 from ceraf._problem.outcome import Outcome
 from ceraf._problem.problem import Problem
 from ceraf._programs.arguments import for_fresh_folder
+from ceraf._programs.checks import check_formats, check_placeholders
 from ceraf._programs.files import read_all
-from ceraf._programs.kept import Kept
+from ceraf._programs.kept import KeepFolder
 from ceraf._programs.listing import Listed, Tree, locate
 from ceraf._programs.program import Program, Read, as_arguments
-from ceraf._programs.review import check_formats, review
 from ceraf._programs.template import BRACES, Template
 from ceraf._public import public
 
@@ -138,15 +138,15 @@ class Command:
         stands_for_all = _ALL_VARIABLES if "x" not in names.names else None
         words = [w for word in self._words for w in (every if word == stands_for_all else [word])]
         arguments = [Template.parse(word, names.names, None) for word in words]
-        tree = Tree.of(self._files)
+        tree = Tree(self._files)
         files = read_all(tree.files.values(), names)
         inputs = [file for file, _ in files]
-        kept = None if self._keep is None else Kept(self._keep)
+        kept = None if self._keep is None else KeepFolder(self._keep)
         program = Program(
             arguments, inputs, tree, names, timeout, self._constraints, self._read, kept
         )
         texts = {str(file.source): text for file, text in files}
-        review(program, extremes, {"command": " ".join(words)} | texts)
+        check_placeholders(program, extremes, {"command": " ".join(words)} | texts)
         return program
 
 

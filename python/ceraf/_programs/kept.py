@@ -16,7 +16,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,16 @@ from ceraf._programs.calls import remove
 
 _LIST, _WAITING = ".ceraf-keep.json", ".ceraf-calls"
 
-_Entry = tuple[str, int, int]  # a path within the folder, and a file's size and time of change
+
+class _Entry(NamedTuple):
+    path: str  # within the folder
+    size: int = 0  # this and the time of its last change are 0 for a folder
+    time: int = 0
+
+
+class SavedCall(NamedTuple):
+    name: str  # of its folder
+    x: list[float]
 
 
 def name_of(x: Floats, value: float) -> str:
@@ -36,7 +45,7 @@ def point_name(x: Floats) -> str:
     return hashlib.sha256(repr((x + 0.0).tolist()).encode()).hexdigest()[:16]
 
 
-class Kept:
+class KeepFolder:
     def __init__(self, path: Path) -> None:
         self.path, self.waiting = path, path / _WAITING
 
@@ -64,10 +73,10 @@ class Kept:
                 f"{self.path} holds something else, and is left as it is"
             )
 
-    def call(self) -> tuple[str, list[float]] | None:
-        """The name and the point of the call whose files are here."""
+    def call(self) -> SavedCall | None:
+        """The one whose files are here."""
         listed = self._read_list()
-        return (listed["name"], listed["x"]) if listed["name"] else None
+        return SavedCall(listed["name"], listed["x"]) if listed["name"] else None
 
     def put(self, name: str, x: list[float]) -> None:
         """A waiting call's files take the place of the last one's."""
@@ -87,7 +96,7 @@ class Kept:
         arrived = set(listed["files"]) - set(_entries(source))
         outdated = set(listed["former"]) - arrived
         for entry in reversed([entry for entry in _entries(self.path) if entry in outdated]):
-            path = self.path / entry[0]
+            path = self.path / entry.path
             if _is_folder(path):
                 with suppress(OSError):  # the user has put something in it
                     path.rmdir()
@@ -101,7 +110,7 @@ class Kept:
         with suppress(OSError, ValueError, TypeError, KeyError, RecursionError):
             stored = json.loads((self.path / _LIST).read_bytes())
             entries = {
-                key: [(str(path), int(size), int(time)) for path, size, time in stored[key]]
+                key: [_Entry(str(path), int(size), int(time)) for path, size, time in stored[key]]
                 for key in ("files", "former")
             }
             if stored["name"].replace("-", "").isalnum():
@@ -123,10 +132,10 @@ def _entries(top: Path, within: str = "") -> Iterator[_Entry]:
             if path in (_LIST, _WAITING):
                 continue
             if stat.S_ISDIR(status.st_mode):
-                yield path, 0, 0
+                yield _Entry(path)
                 yield from _entries(top, f"{path}/")
             else:
-                yield path, status.st_size, status.st_mtime_ns
+                yield _Entry(path, status.st_size, status.st_mtime_ns)
 
 
 def _move_into(source: Path, target: Path) -> None:

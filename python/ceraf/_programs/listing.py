@@ -1,10 +1,7 @@
 """Where each of a command's input files goes in the folder of a call."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,11 +28,10 @@ def locate(files: Any) -> list[Listed]:
     for path in dict.fromkeys(paths):
         top = paths[0].parent if path.is_relative_to(paths[0].parent) else path.parent
         listed.append(Listed(path, path.relative_to(top)))
-    Tree.of(listed)  # finds mistakes at once
+    Tree(listed)  # finds mistakes at once
     return listed
 
 
-@dataclass
 class Tree:
     """What is in the listed folders now.
 
@@ -43,25 +39,21 @@ class Tree:
     so that no call writes through it.
     """
 
-    files: dict[Path, Listed] = field(default_factory=dict)
-    folders: list[Path] = field(default_factory=list)
-    links: dict[Path, str] = field(default_factory=dict)
-
-    @classmethod
-    def of(cls, listed: Iterable[Listed]) -> Tree:
-        tree = cls()
+    def __init__(self, listed: Iterable[Listed]) -> None:
+        self.files: dict[Path, Listed] = {}
+        self.folders: list[Path] = []
+        self.links: dict[Path, str] = {}
         for item in listed:
             if item.source.is_dir():
-                tree._add_folder(item, item, ())
+                self._add_folder(item, item, ())
             elif item.source.is_file():
-                tree._add_file(item)
+                self._add_file(item)
             else:
                 rule = "files must name files or folders that exist"
                 raise FileNotFoundError(f"{rule}; got {str(item.source)!r}")
         # One that is listed by itself too is a copy.
-        copied = {*tree.files, *tree.folders, *(p for file in tree.files for p in file.parents)}
-        tree.links = {place: to for place, to in tree.links.items() if place not in copied}
-        return tree
+        copied = {*self.files, *self.folders, *(p for file in self.files for p in file.parents)}
+        self.links = {place: to for place, to in self.links.items() if place not in copied}
 
     def _add_file(self, file: Listed) -> None:
         if self.files.setdefault(file.place, file).source != file.source:

@@ -16,7 +16,7 @@ from ceraf._programs import process
 from ceraf._programs.calls import Calls, remove
 from ceraf._programs.errors import CommandError
 from ceraf._programs.files import InputFile, digest_of
-from ceraf._programs.kept import Kept, name_of
+from ceraf._programs.kept import KeepFolder, name_of
 from ceraf._programs.listing import Tree
 from ceraf._programs.output import read_numbers, tail
 from ceraf._programs.template import Template
@@ -37,7 +37,7 @@ class Program:
     timeout: float | None
     constraints: int
     read: Read | None
-    kept: Kept | None
+    kept: KeepFolder | None
     calls: Calls = field(default_factory=Calls)
 
     def __call__(self, x: Floats) -> float | Outcome:

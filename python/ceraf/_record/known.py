@@ -104,7 +104,7 @@ def _from_record(known: Any, names: Names) -> tuple[Known, list[int] | None]:
 
     is_file = isinstance(known, str | os.PathLike)
     recorded = (reading.read_file if is_file else reading.read_frame)(known, names)
-    _warn_of_strangers(recorded.strangers)
+    _warn_of_unknown(recorded.unknown_columns)
     for note in recorded.table.notes:
         warn(f"{recorded.table.path}: {note}.")
     points = np.reshape([row.x for row in recorded.rows], (-1, len(names.integer)))
@@ -154,7 +154,7 @@ def _with_positions(columns: list[list[Any]], names: Names) -> list[tuple[Any, .
 
 def _variables_in(table: Any, values: Any, names: Names) -> list[list[Any]]:
     from ceraf._record.columns import Columns
-    from ceraf._record.reading import columns_of, find_columns, strangers_among
+    from ceraf._record.reading import columns_of, find_columns, unknown_among
 
     cells, layout = columns_of(table), Columns(names)
     header, value = list(cells), layout.own("value")
@@ -170,7 +170,7 @@ def _variables_in(table: Any, values: Any, names: Names) -> list[list[Any]]:
     name_of_values = getattr(getattr(values, "value", values), "name", None)
     end = header.index(name_of_values) if name_of_values in header else len(header)
     others = [at for at in range(min(end, places.get(value, end))) if at not in places.values()]
-    _warn_of_strangers(strangers_among([header[at] for at in others]))
+    _warn_of_unknown(unknown_among([header[at] for at in others]))
     return columns
 
 
@@ -184,7 +184,7 @@ def _is_record_of_numbered(table: Any, count: int) -> bool:
     return len(header) != count and "x0" in header
 
 
-def _warn_of_strangers(columns: list[str]) -> None:
+def _warn_of_unknown(columns: list[str]) -> None:
     if columns:
         warn(
             f"known has columns for {columns}, which are no variables of this run. Its calls are "

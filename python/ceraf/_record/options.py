@@ -8,29 +8,34 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ceraf._checks import Floats
 from ceraf._notes import warn
 from ceraf._problem.names import as_cell
+from ceraf._problem.problem import SAVED_ROUNDING
 from ceraf._problem.variables import Option
 from ceraf._tables.numbers import readings
 
-_ROUNDING = 1e-14  # a spreadsheet keeps 15 digits
 # What pandas takes for a missing value.
 _MISSING = re.compile(r"|#?N/?A|#N/A N/A|<NA>|n/a|NULL|null|None|-?(NaN|nan|1\.#IND|1\.#QNAN)")
 WHOLE = re.compile(r"[+-]?\d{1,99}", re.ASCII)
 
-_Look = tuple[str, Any]  # a kind, and what is left of a value that has been taken for that kind
+
+class _Parsed(NamedTuple):
+    """What a program that guesses types may make of a value."""
+
+    kind: str
+    value: Any
 
 
 def positions(name: str, options: Sequence[Option], cells: Sequence[Any]) -> Floats:
     """NaN for a cell that is no option."""
     spelt = {spell(option): at for spell in (str, as_cell) for at, option in enumerate(options)}
-    alike = _by_look(options)
-    numbers = [look for look in alike if look[0] == "number"]
+    alike = _by_parse(options)
+    numbers = [parsed for parsed in alike if parsed.kind == "number"]
 
     @lru_cache(maxsize=None, typed=True)
     def position(cell: Any) -> float:
@@ -38,9 +43,9 @@ def positions(name: str, options: Sequence[Option], cells: Sequence[Any]) -> Flo
             return spelt[cell]
         if cell is None and None in options:
             return options.index(None)
-        looks = _looks(cell)
-        near = (other for other in numbers for look in looks if _is_rounded(look, other))
-        found = {at for look in (looks & alike.keys()) or near for at in alike[look]}
+        parses = _parses(cell)
+        near = (other for other in numbers for parsed in parses if _is_rounded(parsed, other))
+        found = {at for parsed in (parses & alike.keys()) or near for at in alike[parsed]}
         if len(found) < 2:
             return found.pop() if found else math.nan
         text = (
@@ -62,7 +67,7 @@ def positions(name: str, options: Sequence[Option], cells: Sequence[Any]) -> Flo
 def warn_if_merged(path: str, name: str, options: Sequence[Option], found: Floats) -> None:
     """In a file that was saved again, 1.10 may have become 1.1."""
     used = set(found.tolist())
-    for group in _by_look(options).values():
+    for group in _by_parse(options).values():
         if group & used and group - used:
             text = (
                 f"{path} is not as ceraf wrote it, and a spreadsheet may have merged the options "
@@ -71,28 +76,28 @@ def warn_if_merged(path: str, name: str, options: Sequence[Option], found: Float
             return warn(text)
 
 
-def _by_look(options: Sequence[Option]) -> dict[_Look, set[int]]:
+def _by_parse(options: Sequence[Option]) -> dict[_Parsed, set[int]]:
     alike = defaultdict(set)
     for at, option in enumerate(options):
-        for look in _looks(option):
-            alike[look].add(at)
+        for parsed in _parses(option):
+            alike[parsed].add(at)
     return dict(alike)
 
 
-def _looks(value: object) -> set[_Look]:
+def _parses(value: object) -> set[_Parsed]:
     text = unicodedata.normalize("NFC", str(value).strip())
     if _MISSING.fullmatch(text):
-        return {("missing", None)}
+        return {_Parsed("missing", None)}
     if text.lower() in ("true", "false"):
-        return {("flag", text.lower())}
+        return {_Parsed("flag", text.lower())}
     if WHOLE.fullmatch(text):
-        return {("number", int(text))}
+        return {_Parsed("number", int(text))}
     numbers = [value] if isinstance(value, float) else readings(text).values()
-    return {("number", number) for number in numbers} or {("text", text)}
+    return {_Parsed("number", number) for number in numbers} or {_Parsed("text", text)}
 
 
-def _is_rounded(look: _Look, number: _Look) -> bool:
-    return look[0] == "number" and math.isclose(look[1], number[1], rel_tol=_ROUNDING)
+def _is_rounded(cell: _Parsed, number: _Parsed) -> bool:
+    return cell.kind == "number" and math.isclose(cell.value, number.value, rel_tol=SAVED_ROUNDING)
 
 
 def _listed(options: Sequence[Option], places: set[int]) -> str:

@@ -55,7 +55,7 @@ class Row:
 class Recorded:
     rows: list[Row]  # NaN in `x` stands for an option that is none, and 0 for no `call`
     table: Table
-    strangers: list[str]  # the columns of variables that the run does not have
+    unknown_columns: list[str]  # the columns of variables that the run does not have
 
 
 def read_file(path: str | os.PathLike[str], names: Names) -> Recorded:
@@ -107,7 +107,7 @@ def find_columns(header: Sequence[str], wanted: Sequence[str]) -> dict[str, int]
     return found
 
 
-def strangers_among(names: Sequence[str]) -> list[str]:
+def unknown_among(names: Sequence[str]) -> list[str]:
     return [name for name in names if not (_INDEX.fullmatch(name) or OWN.fullmatch(name.lower()))]
 
 
@@ -132,7 +132,7 @@ class _Reader:
     def read(self) -> Recorded:
         table, value = self._table, self._own["value"]
         others = sorted(set(range(len(table.names))) - set(self._places.values()))
-        strangers = strangers_among([table.names[at] for at in others if at < value])
+        unknown_columns = unknown_among([table.names[at] for at in others if at < value])
         outputs = {
             self._columns.output_in(table.names[at]): self._outputs(at)
             for at in others
@@ -154,7 +154,7 @@ class _Reader:
             )
             for row, status in enumerate(self._statuses())
         ]
-        return Recorded(rows, table, strangers)
+        return Recorded(rows, table, unknown_columns)
 
     def _numbers(self, name: str) -> Floats:
         if name not in self._own:

@@ -8,11 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from ceraf import _core
-from ceraf._problem.problem import Problem
+from ceraf._problem.problem import SHOWN_ROUNDING, Problem
 from ceraf._record.reading import Recorded, Row, read_file
 from ceraf._store import checkpoint
-
-_ROUNDING = 1e-8  # a spreadsheet may save no more digits than it shows
 
 
 def signature(row: Row) -> list[float]:
@@ -28,7 +26,7 @@ def read_own(path: str, run: _core.Run, problem: Problem) -> Recorded:
     if recorded.table.sheet is not None:
         raise ValueError("it is a workbook, and a record is CSV")
     rows = sorted(recorded.rows, key=lambda row: row.call)
-    if recorded.strangers or not rows or len({row.call for row in rows} - {0}) < len(rows):
+    if recorded.unknown_columns or not rows or len({row.call for row in rows} - {0}) < len(rows):
         raise ValueError("it has other columns, or rows without a number of their own")
     points, allowed = problem.nearest_allowed(np.array([row.x for row in rows]))
     rows = [replace(row, x=x) for row, x in zip(rows, points, strict=True)]
@@ -48,5 +46,5 @@ def _are_own(rows: list[Row], run: _core.Run) -> bool:
 
 def _is_rounded(numbers: list[float], exact: object) -> bool:
     with suppress(TypeError, ValueError):  # a forged note
-        return np.allclose(numbers, np.array(exact, float), rtol=_ROUNDING, atol=0)
+        return np.allclose(numbers, np.array(exact, float), rtol=SHOWN_ROUNDING, atol=0)
     return False

@@ -15,23 +15,25 @@ from ceraf._evaluate.objective import Replies
 from ceraf._evaluate.tasks import Give
 from ceraf._notes import warn
 from ceraf._problem.outcome import in_full
+from ceraf._problem.problem import SHOWN_ROUNDING
 from ceraf._programs.calls import remove
-from ceraf._programs.kept import Kept, name_of, point_name
+from ceraf._programs.kept import KeepFolder, SavedCall, name_of, point_name
 
 # Under noise the best is not known at once. A call has the time of this many later ones, or of a
-# batch, to become it. A point that is being measured by repeats has longer.
-_LATEST, _REPEATED = 4, 2
+# batch, to become it.
+_LATEST = 4
+_REPEATED = 2  # points that are being measured by repeats, and so have longer
 
 
 class Keeper:
     """For the length of a `with` block."""
 
-    def __init__(self, kept: Kept, run: _core.Run, workers: int, give: Give) -> None:
+    def __init__(self, kept: KeepFolder, run: _core.Run, workers: int, give: Give) -> None:
         kept.check()
         self._kept, self._run, self._give = kept, run, give
         self._is_new = not kept.path.exists()
         self._room = max(_LATEST, run.setup["batch_size"], workers)
-        self._waiting: dict[str, tuple[str, list[float]]] = {}  # by point, the latest last
+        self._waiting: dict[str, SavedCall] = {}  # by point, the latest last
         self._called: set[str] = set()
         self._repeated: deque[str] = deque(maxlen=_REPEATED)
         self._best: str | None = None  # the name that was last put in place
@@ -47,7 +49,7 @@ class Keeper:
         with suppress(OSError):
             self._kept.finish()
         if (here := self._kept.call()) is not None and self._run.nfev:
-            self._best = here[0]
+            self._best = here.name
         names = os.listdir(self._kept.waiting)
         self._update(names)
         for name in names if self._error is None else ():
@@ -55,7 +57,7 @@ class Keeper:
         self._shortlist([])
 
     def __exit__(self, *exception: object) -> None:
-        self._update([name for name, _ in self._waiting.values()])
+        self._update([call.name for call in self._waiting.values()])
         if self._error is None:
             remove(self._kept.waiting)
         if self._is_new:
@@ -75,20 +77,19 @@ class Keeper:
                 self._give([ticket], x[np.newaxis], [reply])
             finally:  # a full disk may stop the record, but the call counts
                 if has_files:
-                    self._note(point, name, x.tolist())
+                    self._note(point, SavedCall(name, x.tolist()))
                 elif in_full(reply).failure:  # of a constraint, after the program has run
                     self._drop_strays(point)
-                self._update([name for name, _ in self._waiting.values()])
+                self._update([call.name for call in self._waiting.values()])
                 self._drop_others()
 
-    def _note(self, point: str, name: str, x: list[float]) -> None:
+    def _note(self, point: str, call: SavedCall) -> None:
         if point in self._called and point not in self._repeated:
             self._repeated.append(point)
         self._called.add(point)
-        earlier, _ = self._waiting.pop(point, (name, x))
-        if earlier != name:
-            remove(self._kept.waiting / earlier)
-        self._waiting[point] = name, x
+        if (earlier := self._waiting.pop(point, call)).name != call.name:
+            remove(self._kept.waiting / earlier.name)
+        self._waiting[point] = call
 
     def _update(self, names: list[str]) -> None:
         """The best call's own, or under noise the latest at its point, as with its outputs."""
@@ -116,18 +117,18 @@ class Keeper:
         if best is not None and self._error is not None:
             needed.add(point_name(np.array(best["x"])))
         for point in self._waiting.keys() - needed:
-            remove(self._kept.waiting / self._waiting.pop(point)[0])
+            remove(self._kept.waiting / self._waiting.pop(point).name)
         with suppress(OSError):
             self._kept.waiting.mkdir(parents=True, exist_ok=True)  # the user may have moved it
 
     def _drop_strays(self, point: str) -> None:
         for folder in self._kept.waiting.glob(f"{point}-*"):
-            if folder.name != self._waiting.get(point, ("",))[0]:
+            if point not in self._waiting or folder.name != self._waiting[point].name:
                 remove(folder)
 
     def _shortlist(self, more: list[list[float]]) -> None:
         here = self._kept.call()
-        held = [x for _, x in [*self._waiting.values(), *([here] if here else [])]]
+        held = [call.x for call in [*self._waiting.values(), *([here] if here else [])]]
         self._run.choose_answer_among(held + more)
 
     def _why_not_kept(self) -> str | None:
@@ -137,6 +138,10 @@ class Keeper:
         if best is None or math.isnan(best["fun"]):
             return None
         # A known call may have lost digits in a spreadsheet.
-        if here and len(here[1]) == len(best["x"]) and np.allclose(here[1], best["x"], 1e-8, 0):
+        if (
+            here
+            and len(here.x) == len(best["x"])
+            and np.allclose(here.x, best["x"], SHOWN_ROUNDING, 0)
+        ):
             return None
         return "it was made before this run, or on a worker that cannot write to that folder"

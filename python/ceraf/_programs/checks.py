@@ -12,11 +12,11 @@ from ceraf._notes import warn
 from ceraf._programs.program import Program
 from ceraf._programs.template import BRACES, Template
 
-_ALIKE = 0.75  # difflib's ratio, from which a word may be a slip for a name
+_ALIKE = 0.75  # difflib's ratio, from which a word may be a typo for a name
 _MOST_WORDS = 1000
 
 
-def review(
+def check_placeholders(
     program: Program, extremes: Sequence[Sequence[Any]], texts: dict[str, str | None]
 ) -> None:
     """`extremes` has each variable's bounds or options. `texts` has None for a binary file."""
@@ -26,12 +26,12 @@ def review(
         _check_values(source, template, encoding, extremes)
     used = {place.index for _, template, _ in sources for place in template.placeholders}
     names = program.names.names
-    slips = _slips(names, {source: text for source, text in texts.items() if text})
+    typos = _typos(names, {source: text for source, text in texts.items() if text})
     # A program that gets numbered variables as arguments has always been free to leave some out.
     for index in range(len(extremes)) if names or program.files else ():
         if index not in used and len(set(extremes[index])) > 1:
             key = names[index] if names else str(index)
-            hints = [f" {source} has {{{word}}}." for source, word, name in slips if name == key]
+            hints = [f" {source} has {{{word}}}." for source, word, name in typos if name == key]
             hints += [
                 f" {source} is binary, and is not filled in."
                 for source, text in texts.items()
@@ -41,7 +41,7 @@ def review(
                 f"each variable must appear in the command or its files; {{{key}}} does not."
                 + "".join(hints)
             )
-    for source, word, name in slips:
+    for source, word, name in typos:
         warn(f"{source} has {{{word}}}, which is no variable and stays. Is it {{{name}}}?")
     for source, template, _ in sources[len(program.arguments) :]:
         numbered = [place for place in template.placeholders if place.is_numbered]
@@ -82,15 +82,15 @@ def _check_values(
                 raise ValueError(f"{source} {error}") from None
 
 
-def _slips(names: Sequence[str], texts: dict[str, str]) -> list[tuple[str, str, str]]:
+def _typos(names: Sequence[str], texts: dict[str, str]) -> list[tuple[str, str, str]]:
     """Words in braces that are like a name. A solver's own are defined outside braces too."""
     by_lower_case = {name.lower(): name for name in names}
-    slips = []
+    typos = []
     for source, text in texts.items() if names else ():
         words = dict.fromkeys(m["key"] for m in BRACES.finditer(text) if m["key"])
         for word in [w for w in words if w.strip().isidentifier() and w not in names][:_MOST_WORDS]:
             alike = difflib.get_close_matches(word.strip().lower(), by_lower_case, 1, _ALIKE)
             outside = re.compile(rf"(?<![{{\w]){re.escape(word)}(?![}}\w])")
             if alike and not any(outside.search(other) for other in texts.values()):
-                slips.append((source, word, by_lower_case[alike[0]]))
-    return slips
+                typos.append((source, word, by_lower_case[alike[0]]))
+    return typos
