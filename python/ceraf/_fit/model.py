@@ -19,6 +19,7 @@ from ceraf._problem.names import Names, check_signature
 from ceraf._problem.points import by_label, in_order, rows_of
 
 _OPEN = (None, None)
+_OPTIONS = (bool, np.bool_, type)  # defaults that only look like numbers, as `dtype=float` does
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Model:
     args: tuple[object, ...]
     input_name: str
     is_open: bool  # no bounds say where it is defined
+    held: Mapping[str, float]  # the defaults of parameters that the bounds leave out
 
     def __call__(self, x: object, parameters: Floats) -> Any:
         if self.positional == len(parameters):
@@ -54,13 +56,21 @@ class _Signature:
         except (TypeError, ValueError):
             signature, self.text = inspect.signature(lambda x, *p, **_: None), repr(fun)
         every = signature.parameters.values()
-        fixed = fun.keywords if isinstance(fun, functools.partial) else {}
+        fixed = _fixed_keywords(fun)
         positional = [p for p in every if p.kind <= p.POSITIONAL_OR_KEYWORD]
         self.input_name = positional[0].name if positional else "x"
         self.positional = positional[1:]
         self.keyword_only = [p for p in every if p.kind is p.KEYWORD_ONLY and p.name not in fixed]
         self.rest = next((p.name for p in every if p.kind is p.VAR_POSITIONAL), None)
         self.takes_any_name = any(p.kind is p.VAR_KEYWORD for p in every)
+
+
+def _fixed_keywords(fun: Callable[..., object]) -> set[str]:
+    """Those that a `partial` has set, under any wrappers. A signature shows them as defaults."""
+    fun = inspect.unwrap(fun, stop=lambda inner: isinstance(inner, functools.partial))
+    if not isinstance(fun, functools.partial):
+        return set()
+    return set(fun.keywords) | _fixed_keywords(fun.func)
 
 
 def read_model(
@@ -114,7 +124,11 @@ def read_model(
             x0 = rows or in_order("x0", by_label(x0, labels), labels)
         labels += [f"{signature.rest or 'p'}[{i}]" for i in range(positional - len(labels))]
         names = replace(names, names=tuple(labels))
-    return Model(fun, names, positional, args, signature.input_name, is_open(variables)), bounds, x0
+    unfilled = signature.positional[positional + len(args) :] + signature.keyword_only
+    left_out = [p for p in unfilled if p.name not in by_name and p.name not in _fixed_keywords(fun)]
+    held = {p.name: float(p.default) for p in left_out if _is_number(p)}
+    model = Model(fun, names, positional, args, signature.input_name, is_open(variables), held)
+    return model, bounds, x0
 
 
 def _completed(x0: Any, bounds: Mapping[str, Any], defaults: Mapping[str, float]) -> Any:
@@ -135,4 +149,4 @@ def _is_number(parameter: Parameter) -> bool:
     default = parameter.default
     if default is parameter.empty:
         return True
-    return is_real(default) and np.ndim(default) == 0 and not isinstance(default, bool | np.bool_)
+    return is_real(default) and np.ndim(default) == 0 and not isinstance(default, _OPTIONS)

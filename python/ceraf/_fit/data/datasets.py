@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -12,10 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ceraf._checks import Floats
-from ceraf._fit.data.arrays import Mask, as_input, is_array, numbers
+from ceraf._fit.data.arrays import Mask, as_array, as_input, is_array, numbers
 from ceraf._fit.data.missing import SharedAxis, along_rows, shared_axis
-from ceraf._fit.data.units import Unit, without_units
+from ceraf._fit.data.units import Unit, is_pint, without_units
 from ceraf._fit.residuals import as_reals
+
+
+class TooFewPointsError(ValueError):
+    """The model's output is short, as a solver's is when it gives up on the way."""
 
 
 class Abscissa(NamedTuple):
@@ -41,7 +46,7 @@ class DataSet:
     def by_residual(self, inputs: NDArray[Any]) -> NDArray[Any]:
         """From inputs in the shape of y. The two parts of a complex measurement share theirs."""
         picked = inputs.ravel() if self.used is None else inputs[self.used]
-        return np.resize(picked, len(self.measured))
+        return np.tile(picked, 2) if np.iscomplexobj(self.y) else picked
 
     @cached_property
     def measured(self) -> Floats:
@@ -50,8 +55,9 @@ class DataSet:
     @cached_property
     def abscissa(self) -> Abscissa | None:
         x, shape = self.x, self.y.shape
-        if isinstance(x, list | tuple) or hasattr(x, "to_numpy") or hasattr(x, "magnitude"):
-            x = _as_array(x)
+        if isinstance(x, list | tuple) or hasattr(x, "to_numpy") or is_pint(x):
+            with suppress(TypeError, ValueError):
+                x = as_array(x)
         if not is_array(x, "fiumM"):
             return None
         axis = shared_axis(x.shape, shape)
@@ -73,28 +79,14 @@ class DataSet:
         return [first + row[row >= 0] for first in firsts for row in rows]
 
 
-def _as_array(x: Any) -> Any:
-    """Dates and times too, as numpy holds them. A time zone is left aside."""
-    try:
-        array = np.asarray(getattr(x, "magnitude", x))
-        first = array.flat[0]
-        if array.dtype == object and hasattr(first, "total_seconds"):
-            return array.astype("timedelta64[us]")
-        if array.dtype == object and hasattr(first, "isoformat"):
-            naive = [d.replace(tzinfo=None) if hasattr(d, "tzinfo") else d for d in array.flat]
-            return np.array(naive, "datetime64[us]").reshape(array.shape)
-    except (TypeError, ValueError, IndexError):
-        return None
-    return array
-
-
 @dataclass(frozen=True)
 class Data:
     """`x` is the input as the model gets it: a list, if each of several sets has its own."""
 
     x: Any
     sets: tuple[DataSet, ...]
-    units: tuple[Unit, ...]
+    x_units: tuple[Unit, ...]
+    y_units: tuple[Unit, ...]
 
     @cached_property
     def measured(self) -> Floats:
@@ -118,8 +110,10 @@ class Data:
 
     def other_input(self, x: Any) -> Any:
         """An input that the user gives after the fit, as the model gets it."""
-        if not hasattr(self.x, "magnitude"):
-            x = without_units(x, self.units)
+        plain = without_units(x, self.x_units, "x", "the fitted x")
+        if is_pint(self.x) and is_pint(x):
+            return type(x)(plain, self.x.units)
+        x = plain
         if self.has_input_for_each and isinstance(x, list | tuple) and len(x) == len(self.sets):
             return [as_input(each) for each in x]
         return as_input(x)
@@ -134,10 +128,11 @@ class Data:
                 f"model must return a list with an array for each of y's {len(self.sets)} data "
                 f"sets; got a {type(returned).__name__}{length}"
             )
+        name = "the model's output"
         return [
             output
             if type(output) is np.ndarray and output.dtype == each.y.dtype
-            else numbers("the model's output", without_units(output, self.units))
+            else numbers(name, without_units(output, self.y_units, name, "y"))
             for output, each in zip(returned, self.sets, strict=True)
         ]
 
@@ -162,7 +157,7 @@ def _check_output(output: NDArray[Any], data: DataSet, which: str) -> None:
         raise TypeError(f"model must return real numbers, as y{which} holds; got complex ones")
     if output.shape not in (data.y.shape, ()):
         inputs = f", from x of shape {data.x.shape}" if hasattr(data.x, "shape") else ""
-        raise ValueError(
+        raise (TooFewPointsError if output.size < data.y.size else ValueError)(
             f"model must return the shape of y{which}, {data.y.shape}, so x and y must have the "
             f"same length; got {output.shape}{inputs}"
         )

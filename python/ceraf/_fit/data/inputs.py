@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ceraf._checks import Floats
-from ceraf._fit.data.arrays import columns_of, is_array
+from ceraf._fit.data.arrays import columns_of, is_array, is_time
 from ceraf._fit.data.datasets import Data, DataSet
 from ceraf._fit.data.missing import as_columns
 
@@ -21,14 +21,15 @@ def inputs_of(data: Data) -> list[Floats]:
 
 
 def _of_set(data: DataSet, x: Any) -> list[Floats]:
-    columns = [data.abscissa.values] if data.abscissa else _columns(x, data.y.shape)
     inputs = []
-    for column in columns:
-        if column.dtype.kind in "mM":  # a model takes days or seconds from the first, most likely
+    for column in [data.abscissa.values] if data.abscissa else _columns(x, data.y.shape):
+        if is_time(column):  # a model takes days or seconds from the first, most likely
             since = column - np.nanmin(column)
+            if np.datetime_data(since.dtype)[0] in "YM":  # which have no fixed length
+                since = since.astype("timedelta64[s]")
             inputs += [since / np.timedelta64(1, unit) for unit in ("D", "s")]
-        elif column.dtype.kind in "fiu":
-            inputs.append(column.astype(float))
+        elif is_array(column, "fiu"):
+            inputs.append(column.astype(float, copy=False))
     return list(map(data.by_residual, inputs))
 
 
@@ -38,7 +39,6 @@ def _columns(x: Any, shape: tuple[int, ...]) -> list[Any]:
         columns = as_columns(x, shape)
         return [] if columns is None else list(columns[:_MOST_INPUTS])
     try:
-        arrays = [np.asarray(column) for column in columns_of(x) if column is not x]
-        return [np.broadcast_to(array, shape) for array in arrays if array.ndim == len(shape)]
-    except (TypeError, ValueError):
+        return [np.broadcast_to(c, shape) for c, _ in columns_of(x) if c.ndim == len(shape)]
+    except ValueError:
         return []

@@ -61,30 +61,41 @@ def without_gaps(name: str, given: Any, missing: Mask, omits: bool) -> tuple[Any
     and y where that keeps their shapes, and elsewhere another input fills the gap.
     """
     x = as_input(given)
-    if hasattr(x, "select_dtypes") and len(x) in missing.shape:  # a pandas table
-        values, masked = numbers(name, x.select_dtypes("number")), False
-        axis = SharedAxis(0, missing.shape.index(len(x)))
-    elif is_array(x, "fc") and (shared := shared_axis(x.shape, missing.shape)):
-        values, masked, axis = x, mask_of(given), shared
-    else:
-        return x, missing | _gaps_within(x, missing.shape, omits), ...
+    if is_array(x, "fc") and (axis := shared_axis(x.shape, missing.shape)):
+        lacking = _gaps_in_numbers(name, x, mask_of(given), missing, omits, axis)
+        if lacking.any() and missing.ndim > 1 and as_columns(x, missing.shape) is not None:
+            return _filled(x, lacking, axis.of_x), missing | _spread(lacking, missing.shape), ...
+        gone: Any = along_rows(lacking, axis.of_x).any(axis=1)
+    else:  # it reaches the model as it is, which may well ignore a column with NaN
+        gaps, columns = np.zeros(missing.shape, bool), columns_of(x)
+        for values, masked in columns:
+            gaps |= _spread(np.asarray(masked | (np.isnan(values) & omits)), missing.shape)
+        shapes = {values.shape for values, _ in columns}
+        is_table = hasattr(x, "__array__") and len(shapes) == 1 and len(shape := shapes.pop()) == 1
+        if not (is_table and (axis := shared_axis(shape, missing.shape))):
+            return x, missing | gaps, ...
+        gone = along_rows(gaps, axis.of_y).any(axis=1)
+        if hasattr(x, "select_dtypes"):  # pandas tells which columns are numbers
+            values = numbers(name, x.select_dtypes("number", exclude="timedelta"))
+            gone |= _gaps_in_numbers(name, values, False, missing, omits, axis).any(axis=1)
+    if not np.any(gone):
+        return x, missing, ...
+    kept, missing = np.flatnonzero(~gone), missing.copy()
+    np.moveaxis(missing, axis.of_y, 0)[gone] = True
+    x = x.take(kept, axis.of_x) if hasattr(x, "take") else x[kept]
+    return x, missing, (*[slice(None)] * axis.of_y, kept)
 
-    is_pointwise = values is x and missing.ndim > 1 and as_columns(x, missing.shape) is not None
-    unused = np.zeros(values.shape, bool)
-    if is_pointwise:
-        as_columns(unused, missing.shape)[:] = missing  # type: ignore[index]
+
+def _gaps_in_numbers(
+    name: str, x: NDArray[Any], masked: Any, missing: Mask, omits: bool, axis: SharedAxis
+) -> Mask:
+    """An input need not be finite if all that was measured at it is missing."""
+    unused = np.zeros(x.shape, bool)
+    if missing.ndim > 1 and (columns := as_columns(unused, missing.shape)) is not None:
+        columns[:] = missing
     else:
         np.moveaxis(unused, axis.of_x, -1)[:] = along_rows(missing, axis.of_y).all(axis=1)
-    lacking = missing_in(name, values, masked | (unused & ~np.isfinite(values)), omits, axis.of_x)
-    if not lacking.any():
-        return x, missing, ...
-    if is_pointwise:
-        return _filled(x, lacking, axis.of_x), missing | _spread(lacking, missing.shape), ...
-    kept = ~np.asarray(along_rows(lacking, axis.of_x).any(axis=1))
-    x = x.compress(kept, axis.of_x) if values is x else x[kept]
-    missing = missing.copy()
-    np.moveaxis(missing, axis.of_y, 0)[~kept] = True
-    return x, missing, (*[slice(None)] * axis.of_y, kept)
+    return missing_in(name, x, masked | (unused & ~np.isfinite(x)), omits, axis.of_x)
 
 
 def along_rows(values: NDArray[Any], axis: int) -> NDArray[Any]:
@@ -108,15 +119,3 @@ def _filled(x: NDArray[Any], lacking: Mask, axis: int) -> NDArray[Any]:
     first = np.argmin(lacking, axis=-1, keepdims=True)
     source = np.maximum.accumulate(np.where(lacking, first, np.arange(x.shape[-1])), axis=-1)
     return np.moveaxis(np.take_along_axis(x, source, axis=-1), -1, axis)
-
-
-def _gaps_within(x: Any, y_shape: tuple[int, ...], omits: bool) -> Mask:
-    """For an input that reaches the model as it is, which may well ignore a column with NaN."""
-    gaps = np.zeros(y_shape, bool)
-    for member in columns_of(x):
-        values, lacking = as_input(member), mask_of(member)
-        if hasattr(values, "to_numpy"):
-            values = np.asarray(values)
-        if is_array(values, "fcmM"):
-            gaps |= _spread(np.asarray(lacking | (np.isnan(values) & omits)), y_shape)
-    return gaps

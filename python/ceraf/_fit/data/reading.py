@@ -10,35 +10,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ceraf._checks import Floats, real_array, refusal, wrong_type
-from ceraf._fit.data.arrays import Mask, as_input, is_array, mask_of, numbers
+from ceraf._fit.data.arrays import Mask, as_input, holds_arrays, is_array, mask_of, numbers
 from ceraf._fit.data.datasets import Data, DataSet
 from ceraf._fit.data.missing import as_columns, missing_in, refuse_any, without_gaps
-from ceraf._fit.data.units import (
-    common_units,
-    errors_without_units,
-    holds_arrays,
-    is_pint,
-    square_of,
-    units_in,
-    without_units,
-)
+from ceraf._fit.data.units import is_pint, refuse_mixed, units_in, without_units
 from ceraf._fit.residuals import as_reals
 
 
 def read_data(x: Any, y: Any, sigma: Any, sigma_x: Any, nan_policy: object) -> Data:
     if nan_policy not in ("raise", "omit"):
         raise ValueError(refusal("nan_policy", "be 'raise' or 'omit'", nan_policy))
-    omits, units = nan_policy == "omit", common_units(x, y)
+    omits, x_units, y_units = nan_policy == "omit", units_in(x), units_in(y)
+    refuse_mixed(x_units, y_units)
     is_matrix = (getattr(sigma, "ndim", None), getattr(y, "ndim", None)) == (2, 1)
-    sigma = errors_without_units("sigma", sigma, "y", square_of(y) if is_matrix else y)
-    sigma_x = errors_without_units("sigma_x", sigma_x, "x", x)
+    sigma = without_units(sigma, y_units, "sigma", "y", power=2 if is_matrix else 1)
+    sigma_x = without_units(sigma_x, x_units, "sigma_x", "x", power=1)
     # Unlike astropy's, pint's quantities are no arrays, and a model may count on getting them.
-    if not is_pint(x) or any(units_in(y)) or sigma_x is not None:
-        x = without_units(x, units)
-    y = without_units(y, units)
+    if not is_pint(x) or y_units or sigma_x is not None:
+        x = without_units(x)
+    y = without_units(y)
     if not _has_sets(y):
         only = _data_set("", x, y, sigma, sigma_x, omits)
-        return Data(only.x, (only,), units)
+        return Data(only.x, (only,), x_units, y_units)
 
     has_own_x = isinstance(x, list | tuple) and len(x) == len(y)
     inputs = x if has_own_x else [None] * len(y)
@@ -47,14 +40,15 @@ def read_data(x: Any, y: Any, sigma: Any, sigma_x: Any, nan_policy: object) -> D
     sets = [_data_set(f"[{index}]", *each, omits) for index, each in enumerate(given)]
     if len({each.sigma is None for each in sets}) > 1:
         raise ValueError(refusal("sigma", "be given for every data set or for none", sigma))
-    return Data([each.x for each in sets] if has_own_x else as_input(x), tuple(sets), units)
+    x = [each.x for each in sets] if has_own_x else as_input(x)
+    return Data(x, tuple(sets), x_units, y_units)
 
 
 def _has_sets(y: Any) -> bool:
     """Arrays of one shape are simply rows of a larger one."""
     if not holds_arrays(y) or not all(isinstance(each, Sized) for each in y):
         return False
-    return len({np.shape(without_units(each, ())) for each in y}) > 1
+    return len({np.shape(each) for each in y}) > 1
 
 
 def _for_each_set(name: str, errors: Any, count: int) -> list[Any]:
