@@ -55,8 +55,8 @@ def test_a_file_and_a_formula_give_the_report_and_a_picture(tmp_path):
         ("--sigma error --absolute-sigma", {"sigma": SIGMA, "absolute_sigma": True}),
         ("--sigma '0.1 * sqrt(signal)'", {"sigma": 0.1 * np.sqrt(Y)}),
         (
-            "--sigma 0.05 --sigma-x error --max-evals 30",
-            {"sigma": 0.05, "sigma_x": SIGMA, "max_evals": 30},
+            "--sigma 0.05 --sigma-x error --max-evals 90",
+            {"sigma": 0.05, "sigma_x": SIGMA, "max_evals": 90},
         ),
         ("--loss huber --f-scale 0.05 --seed 3", {"loss": "huber", "f_scale": 0.05, "seed": 3}),
         ("--loss poisson", {"loss": "poisson"}),

@@ -9,6 +9,7 @@ from ceraf._evaluate.objective import Objective
 from ceraf._problem.bounds import is_open
 from ceraf._problem.compiled import Pointer, as_pointer, is_built_in
 from ceraf._problem.names import ByKeyword, check_signature
+from ceraf._problem.outcome import NoValueError
 from ceraf._problem.problem import Problem
 from ceraf._problem.types import ObjectiveLike
 
@@ -28,7 +29,9 @@ def make_objective(given: ObjectiveLike, problem: Problem, keywords: Keywords) -
         check_signature("fun", fun, *args, **dict.fromkeys(names.names))
         fun = ByKeyword(fun, names)
     # An overflow under open bounds is the search's own doing.
-    always_skipped = (OverflowError,) if is_open(problem.variables) else ()
+    always_skipped = (
+        (NoValueError, OverflowError) if is_open(problem.variables) else (NoValueError,)
+    )
     return Objective(
         fun,
         args,

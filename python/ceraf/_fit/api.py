@@ -1,6 +1,7 @@
 """`least_squares` and `fit`."""
 # mypy: disable-error-code="empty-body"
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,6 +13,7 @@ from ceraf._api.call import Call, as_tuple
 from ceraf._api.keywords import Keywords, done_by
 from ceraf._checks import flag, refusal
 from ceraf._fit.data.reading import read_data
+from ceraf._fit.guard import Guard, HopelessRowsError
 from ceraf._fit.misfit import Misfit
 from ceraf._fit.model import read_model
 from ceraf._fit.orthogonal import Orthogonal
@@ -119,10 +121,18 @@ def _either_way(constraints: Any, names: Names) -> Any:
 def _solve(call: Call, fun: Any, keywords: Keywords, absolute_sigma: bool) -> Fit:
     misfit = fun if isinstance(fun, Misfit) else None
     knows_scatter = flag("absolute_sigma", absolute_sigma) or isinstance(fun, Poisson)
-    source = Source(misfit, partial(refit, fun, call.problem, keywords), knows_scatter)
-    return cast(
-        Fit, call.solve(fun, misfit.describe_to if misfit else None, partial(fit_of, source))
-    )
+    guard = Guard(fun, cuts_off=keywords.timeout is None)
+    source = Source(misfit, partial(refit, Guard(fun), call.problem, keywords), knows_scatter)
+    try:
+        with guard:
+            found = call.solve(
+                guard, misfit.describe_to if misfit else None, partial(fit_of, source)
+            )
+    except HopelessRowsError as error:
+        return cast(Fit, replace(vars(error)["ceraf_result"], message=str(error)))
+    if not math.isfinite(found.fun) and (reason := guard.explain_no_value()):
+        found = replace(found, message=f"{reason} {found.message}")
+    return cast(Fit, found)
 
 
 @public

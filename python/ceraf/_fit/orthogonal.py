@@ -21,8 +21,8 @@ from ceraf._fit.misfit import Misfit, share_explained
 
 _STEP = 1e-2  # slopes come from steps of this share of sigma_x
 _MAX_ITERATIONS = 25
-# A point has arrived when it can gain less than this share of its squared distance.
-_GAIN_LEFT = 1e-12
+# A point has arrived when it is this near in standard deviations of x, or in gaps between floats.
+_NEAR, _NEAR_IN_FLOATS = 1e-5, 8
 # Near a centre of curvature the distance is flat. Newton's curvature stays above this there.
 _LEAST_CURVATURE = 0.1
 # A step that fails is cut by this factor, until it is this share of Newton's.
@@ -47,26 +47,31 @@ class Orthogonal(Misfit):
         sigma_x = self._sigma_x
         # Shifts are in standard deviations of x, and heights above the data in those of y.
         shifts, heights = np.zeros_like(sigma_x), differences
-        squares, signs = heights**2, heights
+        squares = heights**2
         reach = np.where(np.isfinite(heights), 1.0, 0.0)
         for _ in range(_MAX_ITERATIONS):
             slopes, bends = self._derivatives(parameters, self._x + shifts * sigma_x, heights)
+            # The tangent's height above the measurement, and the way to its nearest point.
             signs = heights - np.sum(slopes * shifts, axis=0)
-            gradient = shifts + heights * slopes
-            step = _newton_step(gradient, slopes, np.maximum(1 + heights * bends, _LEAST_CURVATURE))
-            is_moving = (-np.sum(gradient * step, axis=0) > _GAIN_LEFT * squares) & (
-                reach > _SHORTEST
-            )
+            steepness = 1 + np.sum(slopes**2, axis=0)
+            left = np.abs(slopes * (signs / steepness) + shifts)
+            has_arrived = np.all(left <= self._resolution, axis=0)
+            is_moving = ~has_arrived & (reach > _SHORTEST)
             if not is_moving.any():
                 break
-            tried = np.where(is_moving, shifts + reach * step, shifts)
-            tried_heights = self._heights(parameters, self._x + tried * sigma_x)
+            curvature = np.maximum(1 + signs / steepness * bends, _LEAST_CURVATURE)
+            step = _newton_step(shifts, heights, slopes, curvature)
+            moved = self._x + np.where(is_moving, shifts + reach * step, shifts) * sigma_x
+            tried = np.divide(moved - self._x, sigma_x, np.zeros_like(moved), where=sigma_x > 0)
+            tried_heights = self._heights(parameters, moved)
             tried_squares = tried_heights**2 + np.sum(tried**2, axis=0)
             is_nearer = tried_squares < squares
             shifts = np.where(is_nearer, tried, shifts)
             heights = np.where(is_nearer, tried_heights, heights)
             squares = np.where(is_nearer, tried_squares, squares)
             reach = np.where(is_nearer, np.minimum(reach / _CUT, 1), reach * _CUT)
+        # The tangent is exact even where no float of x is within a tiny sigma of the curve.
+        squares = np.where(has_arrived, signs**2 / steepness, squares)
         return np.asarray(np.copysign(np.sqrt(squares), signs))
 
     def r_squared(self, residuals: Floats) -> float:
@@ -112,11 +117,22 @@ class Orthogonal(Misfit):
     @cached_property
     def _steps(self) -> Floats:
         least = LEAST_STEP_IN_FLOATS * np.spacing(np.abs(self._x))
-        return np.where(self._sigma_x > 0, np.maximum(_STEP * self._sigma_x, least), 0.0)
+        steps = (
+            self._x + np.maximum(_STEP * self._sigma_x, least)
+        ) - self._x  # as floats take them
+        return np.where(self._sigma_x > 0, steps, 0.0)
+
+    @cached_property
+    def _resolution(self) -> Floats:
+        gaps = np.spacing(np.abs(self._x)) / np.where(self._sigma_x > 0, self._sigma_x, np.inf)
+        return np.asarray(np.maximum(_NEAR, _NEAR_IN_FLOATS * gaps))
 
 
-def _newton_step(gradient: Floats, slopes: Floats, diagonal: Floats) -> Floats:
-    """For each column, with the Hessian diag(diagonal) + slopes slopes' (Sherman and Morrison)."""
+def _newton_step(shifts: Floats, heights: Floats, slopes: Floats, diagonal: Floats) -> Floats:
+    """For each column, with the Hessian diag(diagonal) + slopes slopes' (Sherman and Morrison).
+
+    The gradient, shifts + heights slopes, is never formed: a steep curve would cancel its digits.
+    """
     scaled = slopes / diagonal
-    along = np.sum(scaled * gradient, axis=0) / (1 + np.sum(scaled * slopes, axis=0))
-    return np.asarray(scaled * along - gradient / diagonal)
+    along = (np.sum(scaled * shifts, axis=0) - heights) / (1 + np.sum(scaled * slopes, axis=0))
+    return np.asarray(scaled * along - shifts / diagonal)

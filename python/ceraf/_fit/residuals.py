@@ -17,8 +17,13 @@ from ceraf._problem.tensors import readable
 
 LOSSES = ("linear", "soft_l1", "huber", "cauchy", "arctan")
 LOSSES_OF_FIT = (*LOSSES, "poisson")  # which needs the counts, and not only residuals
-# How `math` words it, before Python 3.14 and since.
-_OUT_OF_DOMAIN = ("math domain error", "expected a nonnegative input", "expected a positive input")
+# A call outside its domain, for each way in which `math` may word that.
+_OUT_OF_DOMAIN = {
+    **dict.fromkeys(["sqrt", "log", "log1p", "acosh", "gamma", "lgamma"], (-2.0,)),
+    **dict.fromkeys(["asin", "acos", "atanh"], (2.0,)),
+    "sin": (math.inf,),
+    "pow": (-1.0, 0.5),
+}
 
 
 def make_loss(loss: object, f_scale: object, allowed: tuple[str, ...]) -> _core._Loss:
@@ -55,11 +60,21 @@ class Residuals:
 def no_value_for(error: BaseException, is_open: bool) -> float:
     """A search tries parameters at which models overflow. Such points just rank last."""
     # `math` and `numpy.linalg` raise these where numpy's functions would give NaN.
-    is_out_of_domain = type(error) is ValueError and str(error).startswith(_OUT_OF_DOMAIN)
-    is_maths = is_out_of_domain or isinstance(error, ArithmeticError | np.linalg.LinAlgError)
+    is_maths = _is_of_math(error) or isinstance(error, ArithmeticError | np.linalg.LinAlgError)
     if isinstance(error, OverflowError) or (is_open and is_maths):
         return math.nan
     raise error
+
+
+def _is_of_math(error: BaseException) -> bool:
+    """`math` has no error type of its own and leaves no frame, so ask it what it would raise."""
+    for name, arguments in _OUT_OF_DOMAIN.items() if type(error) is ValueError else ():
+        try:
+            getattr(math, name)(*arguments)
+        except ValueError as its:
+            if str(error).partition(", got")[0] == str(its).partition(", got")[0]:
+                return True
+    return False
 
 
 def as_reply(returned: object) -> _core.Reply | Refused:

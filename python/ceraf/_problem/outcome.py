@@ -40,6 +40,10 @@ class Outcome:
         vars(self).update({"outputs": {}} | state)  # older pickles lack them
 
 
+class NoValueError(Exception):
+    """From ceraf's own wrapper. It makes a failed call, whatever `on_error` says."""
+
+
 class Refused(NamedTuple):
     """The complaint of ceraf's own wrapper. It is returned: `on_error` would skip it if raised."""
 

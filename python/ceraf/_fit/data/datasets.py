@@ -38,6 +38,7 @@ class DataSet:
     sigma: Floats | None = None  # one for each residual
     whitening: Floats | None = None  # the inverse Cholesky factor, if errors are correlated
     sigma_x: Floats | None = None  # a row for each input, and a column for each residual
+    as_given: Mask | None = None  # like `used`, with the rows that have gone from x and y
 
     def pick(self, values: NDArray[Any]) -> Floats:
         """One real number for each residual, from values in the shape of y."""
@@ -101,6 +102,15 @@ class Data:
         """The share of each set in something that has a number for each residual."""
         edges = accumulate((len(each.measured) for each in self.sets), initial=0)
         return [values[..., start:end] for start, end in pairwise(edges)]
+
+    def describe(self, residual: int) -> str:
+        """Its place in the data as they were given."""
+        ends = np.cumsum([len(each.measured) for each in self.sets])
+        each = self.sets[index := int(np.searchsorted(ends, residual, "right"))]
+        places, residual = np.argwhere(each.as_given), residual - ends[index]  # type: ignore[arg-type]
+        row = places[residual % len(places), each.abscissa.axis.of_y if each.abscissa else 0]
+        x = f" (x = {each.by_residual(each.abscissa.values)[residual]})" if each.abscissa else ""
+        return f"row {row}{f' of y[{index}]' if len(self.sets) > 1 else ''}{x}"
 
     def with_inputs(self, inputs: Sequence[Any]) -> Any:
         """What the model gets if each set has these inputs in place of its own."""

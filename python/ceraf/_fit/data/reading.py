@@ -95,7 +95,8 @@ def _data_set(which: str, x: Any, y: Any, sigma: Any, sigma_x: Any, omits: bool)
             raise wrong_type(f"sigma{which}", "be real, as y is", sigma)
         sigma = as_reals("sigma", sigma[used])
     sigma_x = None if sigma_x is None else sigma_x[:, used]
-    return DataSet(x, y[rest], None if used[rest].all() else used[rest], sigma, whitening, sigma_x)
+    left = None if used[rest].all() else used[rest]
+    return DataSet(x, y[rest], left, sigma, whitening, sigma_x, used)
 
 
 def _errors(name: str, errors: Any, shape: tuple[int, ...]) -> tuple[NDArray[Any], Any]:

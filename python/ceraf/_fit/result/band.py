@@ -17,6 +17,7 @@ from ceraf._fit.result.statistics import student_t
 
 # Slopes come from steps of this many standard errors; more if the model's values are rounded.
 _STEP, _INEXACT_STEP = 1e-3, 0.3
+_MOST_BEND = 0.05  # of a smooth curve: its second difference, as a share of the first
 
 Curves = list[NDArray[Any]]
 
@@ -27,12 +28,20 @@ def band(fit: FitFields, source: Source, misfit: Misfit, x: object, level: float
     is_known = source.axes is not None and np.isfinite(fit.stderr).any()
     variances = [np.full((2, *curve.shape), 0.0 if is_known else np.nan) for curve in curves]
 
-    def curves_at(parameters: Floats) -> Sequence[Any]:
+    def curves_at(parameters: Floats, x: object = x) -> Sequence[Any]:
         is_inside = np.array_equal(parameters, np.clip(parameters, *fit.bounds.T))
         return misfit.curves(x, parameters) if is_inside else [np.nan] * len(curves)
 
+    def is_smooth(move: Floats) -> bool:
+        """At the data, where a rounded curve stands still or jumps over so short a move."""
+        sides = (curves_at(fit.x + side * move, misfit.data.x) for side in (-1, 0, 1))
+        slopes, bends = np.abs(np.hstack(list(map(_flat_differences, *sides))))
+        return bool(np.nansum(bends) < _MOST_BEND * np.nansum(slopes))
+
     for axis in filter(np.any, source.axes or ()):
-        step = _step(fit, axis, _INEXACT_STEP if source.is_inexact else _STEP)
+        step = _step(fit, axis, _STEP)
+        if source.is_inexact or not is_smooth(step * axis):
+            step = _step(fit, axis, _INEXACT_STEP)
         sides = curves_at(fit.x - step * axis), curves, curves_at(fit.x + step * axis)
         for variance, *values in zip(variances, *sides, strict=True):
             slope = central_differences(*values)[0] / step
@@ -46,6 +55,10 @@ def band(fit: FitFields, source: Source, misfit: Misfit, x: object, level: float
         for curve, (real, imag) in zip(curves, variances, strict=True)
     ]
     return [[c + sign * w for c, w in zip(curves, widths, strict=True)] for sign in (-1, 1)]
+
+
+def _flat_differences(behind: Any, at: NDArray[Any], ahead: Any) -> NDArray[Any]:
+    return np.reshape(central_differences(behind, at, ahead), (2, -1))
 
 
 def _step(fit: FitFields, axis: Floats, step: float) -> float:

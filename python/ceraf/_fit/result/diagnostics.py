@@ -1,15 +1,19 @@
-"""Signs in the residuals that the model, or the errors given, do not describe the data."""
+"""Signs that the model, its parameters or the errors given do not describe the data."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from ceraf._checks import Floats
+from ceraf._fit.data.inputs import inputs_of
 from ceraf._fit.misfit import Misfit
 from ceraf._fit.poisson import Poisson
 from ceraf._fit.result.statistics import chi_square_in_sigmas
+from ceraf._fit.result.uncertainty import LinearModel
+from ceraf._result.fields import Fields, labels, spacings
 
 # A sign counts if chance gives it to fewer than one good fit in a thousand, and if it is off by
 # this factor: a large data set shows even the flaws that do not matter.
@@ -19,6 +23,45 @@ _FAR = 1.2
 _FEW_COUNTS = 5
 # The mean deviance of a bin is at most this, near one count. It falls to 0 for empty ones.
 _MOST_DEVIANCE = 1.17
+# A parameter that is not measured has run off if it is this far beyond the scales of the data.
+_RUN_OFF = 1e5
+_VAGUE = 10  # ranges of x
+
+
+def held_at_defaults(held: Mapping[str, float]) -> list[str]:
+    values = ", ".join(f"{name} = {value:g}" for name, value in held.items())
+    return [f"Held at the model's default, for want of bounds: {values}."] if held else []
+
+
+def out_of_scale(
+    result: Fields, stderr: Floats, linear: LinearModel | None, misfit: Misfit
+) -> list[str]:
+    """A parameter's unit is not known, so it is held against those of x, 1 / x, y and y / x."""
+    inputs, y = inputs_of(misfit.data), misfit.data.measured
+    spans = [span for x in inputs if 0 < (span := float(x.max()) - float(x.min())) < math.inf]
+    if not spans:
+        return []
+    height, reach = float(np.abs(y).max()) or 1.0, max(float(np.abs(x).max()) for x in inputs)
+    across = max(reach, 1 / min(spans), 1.0)
+    least, most = min(height, 1.0) / across / _RUN_OFF**2, max(height, 1.0) * across * _RUN_OFF
+    sizes, names = np.abs(result.x), np.array(labels(result))
+    is_free = (spacings(result) == 0) & (result.x[:, None] != result.bounds).all(axis=1)
+    # An offset of about 0 has an error larger than itself too. But that error is small beside y,
+    # and so is its effect on the curve if no other parameter makes up for it.
+    effects = np.zeros_like(stderr)
+    if linear:
+        effects[linear.variables] = np.hypot.reduce(linear.factor, axis=0)
+    with np.errstate(all="ignore"):
+        is_telling = (stderr > height) | (effects * stderr > _VAGUE * math.sqrt(result.fun))
+    is_vague = is_free & is_telling & (stderr > np.maximum(sizes / 2, _VAGUE * max(spans)))
+    is_tiny = (sizes > 0) & (sizes < least) & np.isnan(stderr)
+    has_run_off = is_free & (is_tiny | ((sizes > most) & ~(stderr < sizes / 2)))
+    findings = {
+        "Far from any scale of the data, and may have run off": has_run_off,
+        f"Hardly determined, with an error over {_VAGUE} times the range of x": is_vague
+        & ~has_run_off,
+    }
+    return [f"{text}: {', '.join(names[which])}." for text, which in findings.items() if any(which)]
 
 
 def long_stretches(residuals: Floats, misfit: Misfit | None) -> list[str]:

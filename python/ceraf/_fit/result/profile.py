@@ -27,6 +27,11 @@ _FIRST_GROWTH = 2.0
 # Where the profile jumps, as at a constraint, the limit is found to this share of its distance.
 _JUMP_WIDTH = 1e-4
 _MAX_REFITS = 100
+# A profile is level if its height changes by less than this share over this factor in distance.
+_LEVEL, _LEVEL_STRETCH = 1e-3, 16
+_FARTHEST = 1e100  # a profile that is still too low here has no end
+# `rounding` allows for a search that stops short. This share of it is a few gaps between floats.
+_SHARE_OF_ROUNDING = 1e-8
 
 
 class _Sample(NamedTuple):
@@ -48,15 +53,16 @@ def intervals(fit: FitFields, source: Source, level: float) -> Floats:
         errors, variance = student_t(level, fit.dof), fit.fun / fit.dof
     else:
         errors = variance = math.nan
-    rise = errors**2 * variance
-    if not math.isfinite(rise + fit.fun) or fit.noise or fit.violation > 0:
+    rise = max(errors**2 * variance, _SHARE_OF_ROUNDING * source.rounding)
+    # Data that are all 0 have neither scatter nor rounding to measure a rise by.
+    if not (rise > 0 and math.isfinite(rise + fit.fun)) or fit.noise or fit.violation > 0:
         limits[is_free] = np.nan
         return limits
 
-    profiles = _Profiles(fit, source, max(rise, source.rounding), fit.x, fit.fun)
+    profiles = _Profiles(fit, source, rise, fit.x, fit.fun)
     is_discrete = spacings(fit) > 0
     limits[is_free & is_discrete] = np.nan
-    for index in np.flatnonzero(is_free & ~is_discrete).tolist() if profiles.rise else ():
+    for index in np.flatnonzero(is_free & ~is_discrete).tolist():
         step = errors * fit.stderr[index]
         limits[index] = [profiles.limit(index, side, step) for side in (-1, 1)]
     if not is_same_fit(fit.fun - profiles.lowest, variance, source.rounding):
@@ -88,7 +94,7 @@ class _Profiles:
         distance, growth = min(max(step, math.ulp(centre)), room), _FIRST_GROWTH
         outside = math.inf
         for _ in range(_MAX_REFITS):
-            if inside.distance >= room or math.isinf(distance):
+            if inside.distance >= room or abs(centre) + distance > _FARTHEST:
                 return bound
             sample = self._sample(index, side, distance, inside)
             guess, is_closing = _crossing(last, sample), sample.miss <= last.miss / 2
@@ -96,6 +102,8 @@ class _Profiles:
             if sample.miss <= _TOLERANCE:
                 is_near = abs(guess - distance) <= _MOST_CORRECTION * distance
                 return centre + side * min(guess if is_near else distance, room)
+            if math.isinf(min(room, outside)) and _has_levelled_off(inside, sample, centre):
+                return bound
             if sample.height < 1:
                 inside = sample
                 if distance == outside:
@@ -132,13 +140,19 @@ class _Profiles:
         bounds[index] = np.clip(fit.x[index] + side * distance, *fit.bounds[index])
         with np.errstate(all="ignore"):
             ahead = fit.x + distance * slopes
-        starts = [
-            np.clip(x, *bounds.T) for x in (np.where(np.isfinite(ahead), ahead, last.x), last.x)
-        ]
+        ahead = np.where(np.abs(ahead) <= _FARTHEST, ahead, last.x)
+        starts = [np.clip(x, *bounds.T) for x in (ahead, last.x)]
         x, value = self.source.refit(bounds, starts)
         if value < self.lowest:
             self.best, self.lowest = x, value
         return _Sample(distance, math.sqrt(max(value - fit.fun, 0) / self.rise), x)
+
+
+def _has_levelled_off(near: _Sample, far: _Sample, centre: float) -> bool:
+    """Farther out, floats would fail before the profile rose again, and pass for a limit."""
+    is_far = far.distance >= _LEVEL_STRETCH * max(near.distance, abs(centre))
+    is_level = abs(far.height - near.height) < _LEVEL * near.height
+    return is_far and is_level and _TOLERANCE < far.height < 1
 
 
 def _crossing(one: _Sample, other: _Sample) -> float:

@@ -23,7 +23,7 @@ def describe_fit(fit: FitFields, rivals: Sequence[int]) -> str:
         + (error and (f" {error}" if error == _FIXED else f" +/- {error}"))
         for name, (value, error) in zip(names, estimates(fit), strict=True)
     ]
-    return "\n".join([lay_out(head(fit)), *table, lay_out(tail(fit, rivals))])
+    return "\n".join([lay_out(doubts(fit, rivals) + head(fit)), *table, lay_out(tail(fit))])
 
 
 def fit_html(fit: FitFields, rivals: Sequence[int]) -> str:
@@ -31,7 +31,7 @@ def fit_html(fit: FitFields, rivals: Sequence[int]) -> str:
 
     values, errors = zip(*estimates(fit), strict=True)
     columns = {"parameter": labels(fit), "value": values, "standard error": errors}
-    return page(fit, head(fit) + tail(fit, rivals), columns)
+    return page(fit, doubts(fit, rivals) + head(fit) + tail(fit), columns)
 
 
 def head(fit: FitFields) -> list[Row]:
@@ -49,14 +49,15 @@ def estimates(fit: FitFields) -> list[tuple[str, str]]:
     ]
 
 
-def tail(fit: FitFields, rivals: Sequence[int]) -> list[Row]:
+def doubts(fit: FitFields, rivals: Sequence[int]) -> list[Row]:
     return [
-        *_criteria(fit),
-        *_correlations(fit),
-        *other_optima(fit, "fits too", [fit.optima[place] for place in rivals]),
         *(("warning", text) for text in fit.caveats + fit._warnings),
-        *about_the_run(fit),
+        *other_optima(fit, "fits too", [fit.optima[place] for place in rivals]),
     ]
+
+
+def tail(fit: FitFields) -> list[Row]:
+    return [*_criteria(fit), *_correlations(fit), *about_the_run(fit)]
 
 
 def _estimate(value: float, error: float, is_fixed: bool) -> tuple[str, str]:

@@ -12,11 +12,17 @@ from ceraf._checks import Floats
 from ceraf._fit.data.arrays import is_array
 from ceraf._fit.misfit import Misfit
 from ceraf._fit.poisson import Poisson
-from ceraf._fit.result.diagnostics import long_stretches, unlikely_chi_square, unlikely_deviance
+from ceraf._fit.result.diagnostics import (
+    held_at_defaults,
+    long_stretches,
+    out_of_scale,
+    unlikely_chi_square,
+    unlikely_deviance,
+)
 from ceraf._fit.result.fields import Source
 from ceraf._fit.result.fit import Fit
 from ceraf._fit.result.statistics import information_criteria, is_same_fit
-from ceraf._fit.result.uncertainty import LinearModel, uncertainty
+from ceraf._fit.result.uncertainty import NOT_CONVERGED, LinearModel, uncertainty
 from ceraf._problem.problem import Problem
 from ceraf._result.fields import Stop
 from ceraf._result.result import Result
@@ -49,7 +55,7 @@ def fit_of(source: Source, run: _core.Run, result: Result) -> Fit:
     counts = misfit if isinstance(misfit, Poisson) else None
     if counts and described and (impossible := counts.impossible(residuals)):
         flaw = f"No fit was found that keeps the model positive; {impossible:,} values are not."
-        result, linear = replace(result, success=False, message=f"{flaw} {result.message}"), None
+        result, linear = _failed(result, flaw), None
     if counts and described and linear and counts.touches_zero(residuals):
         linear = linear._replace(is_on_inequality=True)
 
@@ -57,12 +63,21 @@ def fit_of(source: Source, run: _core.Run, result: Result) -> Fit:
     found = uncertainty(result, linear, free, variance, _far_input(misfit) if misfit else None)
     rounding = linear.rounding() if linear else 0.0
     r_squared = described.r_squared(residuals) if described else math.nan
-    warnings = []
+    stderr = np.sqrt(np.diag(found.covariance))
+    warnings = held_at_defaults(misfit.model.held) if misfit else []
+    if described:
+        warnings += out_of_scale(result, stderr, linear, described)
+    stretches = []
     if dof and math.isfinite(result.fun) and result.fun > rounding:
-        warnings += long_stretches(residuals, described)
-    misses = r_squared < _FLAT or bool(described and warnings)
+        warnings += (stretches := long_stretches(residuals, described))
+    misses = r_squared < _FLAT or bool(described and stretches)
     if _may_be_a_plateau(result, linear, len(free), result.fun / max(dof, 1), misses):
-        result = replace(result, success=False, message=f"{_UNTRIED} {result.message}")
+        result = _failed(result, _UNTRIED)
+    if described and count < parameters:
+        flaw = f"{count} measurements cannot determine {parameters} parameters."
+        result = _failed(result, flaw)
+    if result.success and NOT_CONVERGED in found.caveats:
+        result = _failed(result, "The fit has not converged.")
     has_sigma = source.knows_scatter or (misfit and misfit.data.sets[0].sigma is not None)
     # A robust loss does not follow the distribution of chi-square.
     if dof and math.isfinite(result.fun) and setup["loss"] and setup["loss"]["kind"] == "linear":
@@ -77,7 +92,7 @@ def fit_of(source: Source, run: _core.Run, result: Result) -> Fit:
         residuals=residuals,
         dof=dof,
         covariance=found.covariance,
-        stderr=np.sqrt(np.diag(found.covariance)),
+        stderr=stderr,
         caveats=tuple(found.caveats),
         aic=aic,
         bic=bic,
@@ -86,6 +101,10 @@ def fit_of(source: Source, run: _core.Run, result: Result) -> Fit:
         _warnings=tuple(warnings),
         _source=replace(source, rounding=rounding, is_inexact=is_inexact, axes=found.axes),
     )
+
+
+def _failed(result: Result, flaw: str) -> Result:
+    return replace(result, success=False, message=f"{flaw} {result.message}")
 
 
 def _may_be_a_plateau(

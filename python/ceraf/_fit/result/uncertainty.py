@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ceraf import _core
 from ceraf._checks import Floats
 from ceraf._fit.result.statistics import is_same_fit
-from ceraf._result.fields import Fields, labels, spacings
+from ceraf._result.fields import Fields, Stop, labels, spacings
 
 # With each column scaled to length 1, smaller singular values are within the error of the slopes.
 _MIN_SINGULAR = 1e-8
@@ -29,7 +29,8 @@ _ON_BOUND = 1e-9  # as a share of the range, or of the bound's size if that is l
 _NARROW, _NARROW_IN_SIZE = 0.1, 1e-7
 _PARALLEL = 1e-6  # normals of length 1 are not independent within this
 
-_NOT_CONVERGED = "No uncertainties: the run ended before the fit had converged and been measured."
+NOT_CONVERGED = "No uncertainties: the run ended before the fit had converged and been measured."
+_NOT_MEASURED = "No uncertainties: the run did not measure a smooth minimum at its best point."
 _HELD = "the other uncertainties hold if it stays there."
 
 Indices = NDArray[np.intp]
@@ -55,7 +56,11 @@ class LinearModel(NamedTuple):
         """`count` is the number of residuals."""
         n = len(curvature["variables"])
         factor = np.reshape(curvature["factor"], (n, n)).T
+        # Checkpoints of earlier releases hold no check.
+        check = np.reshape(curvature["check"] or curvature["factor"], (n, n)).T
         x, variables = np.array(curvature["x"]), np.array(curvature["variables"], np.intp)
+        has_effect = ~_is_rounding(factor, check, x[variables])
+        factor, check = factor * has_effect, check * has_effect
         normals = np.reshape([edge["normal"] for edge in curvature["edges"]], (-1, n))
         widths = np.array([edge["width"] for edge in curvature["edges"]], float)
         scatter = np.sqrt(curvature["value"] / max(count, 1))
@@ -68,8 +73,7 @@ class LinearModel(NamedTuple):
             curvature["value"],
             variables,
             factor,
-            # Checkpoints of earlier releases hold no check.
-            np.reshape(curvature["check"] or curvature["factor"], (n, n)).T,
+            check,
             np.array(curvature["gradient"]),
             np.reshape(curvature["second_order"] or np.zeros(n * n), (n, n)),
             normals[is_narrow],
@@ -169,7 +173,7 @@ def uncertainty(
         reason = "every parameter is an integer or a choice, or has a step"
         return found.withhold(free, f"No uncertainties: {reason}.")
     if linear is None or result.violation > 0:
-        return found.withhold(free, _NOT_CONVERGED)
+        return found.withhold(free, _why_unmeasured(result, hits=1))
     # Far from 0 a probe is long, and may overflow where there is no edge.
     if linear.is_on_inequality or (linear.is_at_edge and far_input is None):
         reason = "the fit lies on a constraint, or at the edge of the model's range"
@@ -182,7 +186,7 @@ def uncertainty(
     on_bound, linear = linear.variables[~is_inside].tolist(), linear.over(is_inside)
     kept = linear.variables
     if not all(np.isfinite(m).all() for m in (linear.factor, linear.check, linear.second_order)):
-        return found.withhold(free, _NOT_CONVERGED)
+        return found.withhold(free, _why_unmeasured(result, hits=1))
     root, is_involved = linear.root(linear.factor)
     is_idle = is_involved & ~linear.factor.any(axis=0)
     is_tangled = is_involved & ~is_idle
@@ -205,7 +209,7 @@ def uncertainty(
     # With the second-order term the curvature is the whole Hessian, as a likelihood's errors need.
     correction = np.eye(root.shape[1]) + root.T @ linear.second_order @ root
     if not has_converged or np.any(np.linalg.eigvalsh(correction) <= 0):
-        return found.withhold(free, _NOT_CONVERGED)
+        return found.withhold(free, _why_unmeasured(result, hits=2))
 
     axes = np.zeros((root.shape[1], len(names)))
     axes[:, kept] = np.linalg.solve(np.linalg.cholesky(correction), root.T)
@@ -221,6 +225,20 @@ def uncertainty(
         kept[is_tangled].tolist(),
         "The data cannot tell these apart, and fix only a combination of them: {}.",
     )
+
+
+def _why_unmeasured(result: Fields, hits: int) -> str:
+    """The fit has converged all the same, as at a kink, if this many episodes ended there."""
+    is_done = result.stop in (Stop.TARGET, Stop.EXHAUSTED) or result.best_hits >= hits
+    return _NOT_MEASURED if is_done else NOT_CONVERGED
+
+
+def _is_rounding(factor: Floats, check: Floats, x: Floats) -> NDArray[np.bool_]:
+    """The columns that are next to nothing, and another nothing with a step of another length."""
+    lengths, others = (np.hypot.reduce(matrix, axis=0) for matrix in (factor, check))
+    with np.errstate(all="ignore"):
+        is_tiny = lengths * np.maximum(np.abs(x), 1) < _ROUNDING * np.max(lengths * np.abs(x))
+        return np.asarray(is_tiny & (np.abs(lengths - others) > _INEXACT_AGREEMENT * lengths))
 
 
 def _slopes_agree(linear: LinearModel, root: Floats, is_involved: NDArray[np.bool_]) -> bool:
