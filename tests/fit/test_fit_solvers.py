@@ -22,8 +22,8 @@ BEST = pytest.approx(fit().x, rel=1e-5)
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr(guard, "_LEAST_SECONDS", 0.05)
-    monkeypatch.setattr(guard, "_LEAST_SECONDS_ONCE_HUNG", 0.01)
+    monkeypatch.setattr(guard, "_LEAST_SECONDS", 0.2)
+    monkeypatch.setattr(guard, "_MOST_SHORTENED", 10)
 
 
 def spin(seconds=math.inf):
@@ -122,10 +122,10 @@ def test_the_users_handlers_and_timers_are_left_alone(impatient):
 
 @pytest.mark.parametrize(("call", "delay"), [(1, "work"), (30, "pause"), (30, "import")])
 def test_a_pause_a_slow_start_or_an_import_changes_nothing(impatient, tmp_path, call, delay):
-    (tmp_path / "slow_import.py").write_text("from test_fit_solvers import spin\nspin(0.4)")
+    (tmp_path / "slow_import.py").write_text("from test_fit_solvers import spin\nspin(0.6)")
     delays = {
-        "work": lambda: spin(0.4),
-        "pause": lambda: time.sleep(0.4),
+        "work": lambda: spin(0.6),
+        "pause": lambda: time.sleep(0.6),
         "import": lambda: __import__("slow_import"),
     }
     calls = []

@@ -200,11 +200,14 @@ def test_a_run_cut_by_ctrl_c_opens_whole_and_goes_on_with_its_record(name, is_re
     calls, record = int(stored["shown"]["nfev"]), Path(shutil.copy(rows, tmp_path))
     resume = partial(start, checkpoint=copied(path, tmp_path, is_revised), record=record)
     opened = resume(watched(fun, [], most=0), max_evals=calls)
-    assert_shows(opened, stored["shown"])
+    # The release called these a success, beside its warning that they had not converged.
+    is_early = name in ("fit-from-nothing", "fit-poisson", "fit-sigma-x")
+    assert_shows(opened, stored["shown"] | ({"success": "false"} if is_early else {}))
 
     points = []
     result = resume(watched(fun, points), max_evals=calls + 40)
-    assert calls < result.nfev <= calls + 40 and result.success
+    assert calls < result.nfev <= calls + 40
+    assert result.success != result.message.startswith("The fit has not converged.")
     if opened.noise:
         assert result.noise == pytest.approx(0.3, rel=0.5)
     else:

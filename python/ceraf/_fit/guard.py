@@ -24,10 +24,10 @@ from ceraf._fit.residuals import Residuals
 from ceraf._problem.outcome import NoValueError, Refused
 
 # A call may take this many times the median of the first ones that have a value, and at least so
-# many seconds. A model that has hung once will again, so each time must then cost less.
+# many seconds. A model that has hung once will again, so each time shortens that limit.
 _TIMED_CALLS = 15
 _SLOWER, _LEAST_SECONDS = 1000, 2.0
-_SLOWER_ONCE_HUNG, _LEAST_SECONDS_ONCE_HUNG = 100, 0.1
+_MOST_SHORTENED = 50
 _SLOWER_THAN_BEST = 10  # it may always take this many times as long as the best call
 # Before any call has had a value, an error that comes so often is the model's and no solver's.
 _SAME_ERRORS, _ANY_ERRORS = 10, 100
@@ -133,12 +133,9 @@ class Guard:
             return
         count = len(self._durations)
         usual = sorted(self._durations)[count // 2]
-        if self._cut:
-            limit = max(_SLOWER_ONCE_HUNG * usual, _LEAST_SECONDS_ONCE_HUNG)
-        else:
-            limit = max(_SLOWER * usual, _LEAST_SECONDS)
+        limit = max(_SLOWER * usual, _LEAST_SECONDS) / min((1 + self._cut) ** 2, _MOST_SHORTENED)
         if count < min(self._cut, _TIMED_CALLS):  # the few quick calls may have been the exception
-            limit *= 2 ** (self._cut - count)
+            limit *= _MOST_SHORTENED * 2 ** (self._cut - count - 1)
         self._limit = max(limit, _SLOWER_THAN_BEST * self._best[1])
 
     def _excuses(self, error: Exception) -> bool:

@@ -40,11 +40,14 @@ class Misfit:
         """From the model's `values` at the data, and their weighted `differences` from y."""
         return differences
 
-    def weighted(self, differences: Floats) -> Floats:
-        """Differences in y over their standard deviations, as far as the data alone tell those."""
+    def weighted(self, differences: Floats, is_spare: bool = False) -> Floats:
+        """Differences in y over their standard deviations, as far as the data alone tell those.
+
+        A spare array may be written over.
+        """
         sets = self.data.sets
         if len(sets) == 1:
-            return _weighted(sets[0], differences)
+            return _weighted(sets[0], differences, differences if is_spare else None)
         return joined(list(map(_weighted, sets, self.data.split(differences))))
 
     def r_squared(self, residuals: Floats) -> float:
@@ -82,7 +85,7 @@ class Misfit:
             values = self.data.predicted(returned)
         except (TypeError, ValueError) as error:
             return Refused(error)
-        differences = self.weighted(values - self.data.measured)
+        differences = self.weighted(values - self.data.measured, is_spare=True)
         residuals = self.residuals(values, differences, parameters)
         if residuals is differences:
             return as_reply(residuals)
@@ -95,10 +98,10 @@ def share_explained(residuals: Floats, of_constant: Floats) -> float:
     return 1 - float(residuals @ residuals) / total if total > 0 else math.nan
 
 
-def _weighted(data: DataSet, differences: Floats) -> Floats:
+def _weighted(data: DataSet, differences: Floats, out: Floats | None = None) -> Floats:
     if data.whitening is not None:
         return (differences.reshape(-1, len(data.whitening)) @ data.whitening.T).ravel()
-    return differences if data.sigma is None else differences / data.sigma
+    return differences if data.sigma is None else np.divide(differences, data.sigma, out)
 
 
 def _unweighted(data: DataSet, residuals: Floats) -> Floats:

@@ -37,8 +37,8 @@ class Poisson(Misfit):
     def residuals(self, values: Floats, differences: Floats, parameters: Floats) -> Floats:
         return self._of_means(values)
 
-    def weighted(self, differences: Floats) -> Floats:
-        return differences / np.sqrt(self._divisors)
+    def weighted(self, differences: Floats, is_spare: bool = False) -> Floats:
+        return np.divide(differences, self._deviations, differences if is_spare else None)
 
     def r_squared(self, residuals: Floats) -> float:
         """The share of a constant's deviance that the model removes."""
@@ -63,15 +63,26 @@ class Poisson(Misfit):
     def _divisors(self) -> Floats:
         return np.where(self.data.measured > 0, self.data.measured, 1.0)
 
+    @cached_property
+    def _deviations(self) -> Floats:
+        return np.sqrt(self._divisors)
+
     def _of_means(self, means: Floats) -> Floats:
         counts, divisors = self.data.measured, self._divisors
-        positive = np.maximum(means, _LEAST_MEAN)
-        excess = positive - counts
+        excess = np.maximum(means, _LEAST_MEAN)
+        excess -= counts
         # log1p keeps the digits of a mean near its count, and loses those of one near 0.
-        is_near = np.abs(excess) < counts / 2
-        logs = np.log(positive) - np.log(divisors)
-        logs[is_near] = np.log1p(excess[is_near] / counts[is_near])
-        residuals = np.copysign(np.sqrt(2 * np.maximum(excess - counts * logs, 0)), excess)
+        terms = excess / divisors
+        low = np.flatnonzero(terms < -0.5)
+        terms[low] = 0
+        np.log1p(terms, terms)
+        terms[low] = np.log(np.maximum(means[low], _LEAST_MEAN)) - np.log(divisors[low])
+        # In place, since new arrays cost more than the arithmetic.
+        terms *= counts
+        np.subtract(excess, terms, terms)
+        np.maximum(terms, 0, out=terms)
+        terms *= 2
+        residuals = np.copysign(np.sqrt(terms, terms), excess, terms)
         if (means < 0).any():
             residuals += np.minimum(means, 0) * np.where(counts > 0, divisors**-0.5, _STEEPNESS)
         return np.asarray(residuals)

@@ -15,7 +15,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-_TICK_SECONDS = 0.02
+_TICK_SECONDS = 0.01
 # Their work is done once, or is not the model's, and they do not survive being cut off.
 _EXCUSED = ("importlib", "numba.core", "jax._src.compiler", "torch._dynamo", "bdb", "_pydevd")
 
@@ -30,11 +30,13 @@ class CutOff(BaseException):
 
 class _Call:
     first_seen: float | None = None  # on its clock
+    clock: int | None = None
     is_cut_off = False
 
     def __init__(self, seconds: float, thread: int) -> None:
         self.seconds = seconds
-        self.clock = time.pthread_getcpuclockid(thread) if sys.platform == "linux" else None
+        if sys.platform == "linux":
+            self.clock = time.pthread_getcpuclockid(thread)
 
 
 _running: dict[_Call, int] = {}  # with its thread
