@@ -1,7 +1,7 @@
 """A fit that is in doubt says so first, and its intervals and bands do not hide it."""
 
 import os
-import time
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -107,15 +107,17 @@ def test_a_profile_that_levels_off_ends_there():
 
 def test_intervals_after_a_timeout_stay_in_this_process_and_keep_it():
     here, seen = os.getpid(), set()
+    done = threading.Event()
 
     def model(t, height, rate, floor):
         seen.add(os.getpid())
         if os.getpid() == here and rate > 0.76 and "slept" not in seen:
             seen.add("slept")
-            time.sleep(30)
+            done.wait(100)
         return by_rate(t, height, rate, floor)
 
     limits = fit(model, timeout=1, x0=TRUTH, max_evals=100).intervals()
+    done.set()
     assert seen == {here, "slept"} and limits == pytest.approx(fit().intervals(), rel=1e-3)
 
 
@@ -126,11 +128,17 @@ def test_the_band_of_a_rounded_model_has_its_width(seed):
     assert np.ptp(result.band(T), axis=0) == pytest.approx(np.ptp(fit().band(T), axis=0), rel=0.15)
 
 
+@pytest.mark.parametrize("start", [0, 2.45e6])
 @pytest.mark.parametrize("sigma", [1e-20, 1e-9, 0.3])
-def test_errors_in_x_give_demings_line_however_small_those_in_y(sigma):
+def test_errors_in_x_give_demings_line_however_small_those_in_y(sigma, start):
     y = 2 * X + 1 + 0.3 * N
     (xx, xy), (_, yy) = np.cov(X, y)
     ratio = (sigma / 0.15) ** 2
     slope = (yy - ratio * xx + np.hypot(yy - ratio * xx, 2 * np.sqrt(ratio) * xy)) / (2 * xy)
-    result = blind(line, y, sigma=sigma, sigma_x=0.15)
-    assert result.success and result.x[0] == pytest.approx(slope, rel=1e-6)
+    result = blind(line, y, X + start, sigma=sigma, sigma_x=0.15)
+    assert result.success and result.x[0] == pytest.approx(slope, rel=1e-5)
+
+
+def test_errors_in_x_at_unix_times_ask_for_a_shift():
+    result = blind(line, 2 * X + 1 + 0.3 * N, X + 1.7e9, sigma=0.3, sigma_x=0.15)
+    assert not result.success and "Shift x to start near 0" in report(result)

@@ -1,6 +1,7 @@
 """Calls that have no value: a solver gives up or hangs, or the model fails at some rows."""
 
 import math
+import pickle
 import signal
 import sys
 import threading
@@ -8,6 +9,7 @@ import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pytest
@@ -82,6 +84,15 @@ def test_an_output_that_is_always_short_is_an_error(max_evals):
     with pytest.raises(ValueError, match=r"shape of y, \(40,\).*got \(39,\)"):
         fit(lambda t, *p: calls.append(p) or decay(t[1:], *p), max_evals=max_evals)
     assert len(calls) <= 10
+
+
+def test_a_pool_that_copies_the_model_for_each_task_gets_that_error_too():
+    def copying(function, tasks):
+        return [pickle.loads(cloudpickle.dumps(function))(task) for task in tasks]
+
+    with pytest.raises(ValueError, match="shape of y") as caught:
+        fit(lambda t, *p: decay(t[1:], *p), workers=copying, max_evals=100)
+    assert caught.value.ceraf_result.nfev < 10
 
 
 def hanging(t, height, rate, floor):

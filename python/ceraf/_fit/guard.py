@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+import os
 import time
 import traceback
 import warnings
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
 from types import FrameType, FunctionType
 from typing import Any
 
@@ -48,21 +50,35 @@ class _SolverGaveUp(Warning, metaclass=_WithinCalls):
     """To a filter, odeint's warning during a call. scipy need not be imported for that."""
 
 
-class Guard:
-    """Stands around a fit's objective. A worker's copy learns for itself what is usual."""
+@dataclass
+class _History:
+    durations: list[float] = field(default_factory=list)
+    cut: int = 0
+    limit: float = math.inf
+    best: tuple[float, float] = (math.inf, 0.0)  # of the timed calls: sum of squares, and seconds
+    # Of the calls before the first value:
+    errors: list[Exception] = field(default_factory=list)
+    gaps: Mask | None = None  # the residuals that were never finite
+    gap_counts: Counter[int] = field(default_factory=Counter)
 
-    def __init__(self, fun: Misfit | Residuals, cuts_off: bool = True) -> None:
-        self.fun, self.cuts_off = fun, cuts_off
-        self._durations: list[float] = []
-        self._cut, self._limit = 0, math.inf
-        self._best = math.inf, 0.0  # of the timed calls: its sum of squares, and its seconds
-        # Of the calls before the first value:
-        self._errors: list[Exception] = []
-        self._gaps: Mask | None = None  # the residuals that were never finite
-        self._gap_counts: Counter[int] = Counter()
+
+@lru_cache(maxsize=8)
+def _history_in_worker(key: bytes) -> _History:
+    """A user's pool sends a new copy of the guard with each task."""
+    return _History()
+
+
+class Guard:
+    """Stands around a fit's objective. Each worker learns for itself what is usual."""
+
+    def __init__(
+        self, fun: Misfit | Residuals, cuts_off: bool = True, key: bytes | None = None
+    ) -> None:
+        self.fun, self.cuts_off, self._key = fun, cuts_off, key or os.urandom(16)
+        self._seen = _History() if key is None else _history_in_worker(key)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Guard, (self.fun, self.cuts_off)
+        return Guard, (self.fun, self.cuts_off, self._key)
 
     def __call__(self, *arguments: Any) -> Any:
         """For many points at once, which cannot be told apart."""
@@ -82,25 +98,27 @@ class Guard:
 
     def explain_no_value(self) -> str:
         """For a run that ended with none. An error that was excused till now is raised."""
-        if self._errors and not self._durations and self._gaps is None:
-            raise self._errors[0]
+        seen = self._seen
+        if seen.errors and not seen.durations and seen.gaps is None:
+            raise seen.errors[0]
         return self._blame_rows()
 
     def _call(self, fun: Callable[..., object], *arguments: object) -> object:
+        seen = self._seen
         if not warnings.filters or warnings.filters[0][2] is not _SolverGaveUp:
             # What odeint returns after its warning is whatever was in memory.
             warnings.filterwarnings("error", "(?!Integration successful)", _SolverGaveUp)
-        is_timed = self._cut or len(self._durations) < _TIMED_CALLS
+        is_timed = seen.cut or len(seen.durations) < _TIMED_CALLS
         began = time.process_time() if is_timed else None
         try:
-            reply = watchdog.watched(self._limit, fun, arguments)
+            reply = watchdog.watched(seen.limit, fun, arguments)
         except Exception as error:
             if type(error).__name__ == "ODEintWarning" or self._excuses(error):
                 raise NoValueError(f"{type(error).__name__}: {error}") from None
             self._refuse_dates(error)
             raise
         if reply is watchdog.CutOff:
-            self._cut += 1
+            seen.cut += 1
             self._set_limit()
             raise NoValueError("the call ran far longer than the others, and was cut off")
         if isinstance(reply, Refused):
@@ -112,46 +130,50 @@ class Guard:
         return reply
 
     def _learn(self, reply: _core.Reply, seconds: float) -> object:
+        seen = self._seen
         residuals: Any = reply.__getnewargs__()[2]
         if residuals is None:
             return reply
         if np.isfinite(residuals).all():
-            self._best = min(self._best, (float(residuals @ residuals), seconds))
-            if len(self._durations) < _TIMED_CALLS:
-                self._durations.append(seconds)
+            seen.best = min(seen.best, (float(residuals @ residuals), seconds))
+            if len(seen.durations) < _TIMED_CALLS:
+                seen.durations.append(seconds)
             self._set_limit()
-        elif not self._durations and isinstance(self.fun, Misfit):
+        elif not seen.durations and isinstance(self.fun, Misfit):
             gaps = ~np.isfinite(residuals)
-            self._gaps = gaps if self._gaps is None else gaps & self._gaps
-            self._gap_counts[int(gaps.sum())] += 1
-            if self._gap_counts.total() >= _HOPELESS_CALLS and (blame := self._blame_rows()):
+            seen.gaps = gaps if seen.gaps is None else gaps & seen.gaps
+            seen.gap_counts[int(gaps.sum())] += 1
+            if seen.gap_counts.total() >= _HOPELESS_CALLS and (blame := self._blame_rows()):
                 return Refused(HopelessRowsError(blame))
         return reply
 
     def _set_limit(self) -> None:
+        seen = self._seen
         if not self.cuts_off:
             return
-        count = len(self._durations)
-        usual = sorted(self._durations)[count // 2]
-        limit = max(_SLOWER * usual, _LEAST_SECONDS) / min((1 + self._cut) ** 2, _MOST_SHORTENED)
-        if count < min(self._cut, _TIMED_CALLS):  # the few quick calls may have been the exception
-            limit *= _MOST_SHORTENED * 2 ** (self._cut - count - 1)
-        self._limit = max(limit, _SLOWER_THAN_BEST * self._best[1])
+        count = len(seen.durations)
+        usual = sorted(seen.durations)[count // 2]
+        limit = max(_SLOWER * usual, _LEAST_SECONDS) / min((1 + seen.cut) ** 2, _MOST_SHORTENED)
+        if count < min(seen.cut, _TIMED_CALLS):  # the few quick calls may have been the exception
+            limit *= _MOST_SHORTENED * 2 ** (seen.cut - count - 1)
+        seen.limit = max(limit, _SLOWER_THAN_BEST * seen.best[1])
 
     def _excuses(self, error: Exception) -> bool:
         """`solve_ivp` gives up in silence. The model may then trip on its short output."""
+        seen = self._seen
         frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
         has_tripped = isinstance(error, ValueError | IndexError) and any(map(_solves, frames))
         if not (has_tripped or isinstance(error, TooFewPointsError)):
             return False
-        if self._durations:
+        if seen.durations:
             return True
-        self._errors.append(error)
-        is_steady = len(set(map(repr, self._errors))) == 1 and self._gaps is None
-        return len(self._errors) < (_SAME_ERRORS if is_steady else _ANY_ERRORS)
+        seen.errors.append(error)
+        is_steady = len(set(map(repr, seen.errors))) == 1 and seen.gaps is None
+        return len(seen.errors) < (_SAME_ERRORS if is_steady else _ANY_ERRORS)
 
     def _refuse_dates(self, error: Exception) -> None:
-        if self._durations or not (isinstance(self.fun, Misfit) and isinstance(error, TypeError)):
+        seen = self._seen
+        if seen.durations or not (isinstance(self.fun, Misfit) and isinstance(error, TypeError)):
             return
         if any(is_time(values) for values, _ in columns_of(self.fun.data.x)):
             raise TypeError(
@@ -160,7 +182,8 @@ class Guard:
             ) from error
 
     def _blame_rows(self) -> str:
-        gaps, counts = self._gaps, self._gap_counts
+        seen = self._seen
+        gaps, counts = seen.gaps, seen.gap_counts
         if gaps is None or gaps.all() or not isinstance(self.fun, Misfit):
             return ""
         if not gaps.any() or counts[int(gaps.sum())] < _BLAMING_SHARE * counts.total():

@@ -50,7 +50,7 @@ class Orthogonal(Misfit):
         squares = heights**2
         reach = np.where(np.isfinite(heights), 1.0, 0.0)
         for _ in range(_MAX_ITERATIONS):
-            slopes, bends = self._derivatives(parameters, self._x + shifts * sigma_x, heights)
+            slopes, bends = self._derivatives(parameters, shifts, heights)
             # The tangent's height above the measurement, and the way to its nearest point.
             signs = heights - np.sum(slopes * shifts, axis=0)
             steepness = 1 + np.sum(slopes**2, axis=0)
@@ -92,12 +92,17 @@ class Orthogonal(Misfit):
         values = self.data.predicted(self.model(self.data.with_inputs(inputs), parameters))
         return self.weighted(values - self.data.measured)
 
-    def _derivatives(self, parameters: Floats, x: Floats, heights: Floats) -> tuple[Floats, Floats]:
+    def _derivatives(
+        self, parameters: Floats, shifts: Floats, heights: Floats
+    ) -> tuple[Floats, Floats]:
         """The first and second, along each input. They are 0 where they cannot be measured."""
+        x = self._x + shifts * self._sigma_x
+        # Rounding in the slopes counts for more, the farther the curve is.
+        steps = (x + self._steps * np.maximum(np.abs(shifts), 1)) - x  # as floats take them
         slopes, bends = np.zeros_like(x), np.zeros_like(x)
         for row in np.flatnonzero(self._sigma_x.any(axis=1)):
             step = np.zeros_like(x)
-            step[row] = self._steps[row]
+            step[row] = steps[row]
             ahead, behind = self._heights(parameters, x + step), self._heights(parameters, x - step)
             first, second = central_differences(behind, heights, ahead)
             rate = self._sigma_x[row] / step[row]
@@ -117,10 +122,7 @@ class Orthogonal(Misfit):
     @cached_property
     def _steps(self) -> Floats:
         least = LEAST_STEP_IN_FLOATS * np.spacing(np.abs(self._x))
-        steps = (
-            self._x + np.maximum(_STEP * self._sigma_x, least)
-        ) - self._x  # as floats take them
-        return np.where(self._sigma_x > 0, steps, 0.0)
+        return np.where(self._sigma_x > 0, np.maximum(_STEP * self._sigma_x, least), 0.0)
 
     @cached_property
     def _resolution(self) -> Floats:

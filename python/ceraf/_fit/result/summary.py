@@ -11,6 +11,7 @@ from ceraf import _core
 from ceraf._checks import Floats
 from ceraf._fit.data.arrays import is_array
 from ceraf._fit.misfit import Misfit
+from ceraf._fit.orthogonal import Orthogonal
 from ceraf._fit.poisson import Poisson
 from ceraf._fit.result.diagnostics import (
     held_at_defaults,
@@ -78,6 +79,9 @@ def fit_of(source: Source, run: _core.Run, result: Result) -> Fit:
         result = _failed(result, flaw)
     if result.success and NOT_CONVERGED in found.caveats:
         result = _failed(result, "The fit has not converged.")
+    # With errors in x no parameter is linear, and a descent stalls in so narrow a valley.
+    if result.success and found.is_blurred and isinstance(misfit, Orthogonal):
+        result = _failed(result, "With sigma_x, an input so far from 0 may hide a better fit.")
     has_sigma = source.knows_scatter or (misfit and misfit.data.sets[0].sigma is not None)
     # A robust loss does not follow the distribution of chi-square.
     if dof and math.isfinite(result.fun) and setup["loss"] and setup["loss"]["kind"] == "linear":

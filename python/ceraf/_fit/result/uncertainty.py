@@ -141,6 +141,7 @@ class Uncertainty:
     # Independent moves of one standard error, along which no large slopes have to cancel. They
     # leave integers and parameters on a bound as they are. None if any other error is withheld.
     axes: list[Floats] | None = field(default_factory=list)
+    is_blurred: bool = False  # by an input far from 0
 
     def withhold(self, which: Sequence[int], reason: str, advice: str = "") -> Uncertainty:
         """The names take the place of {} in `reason`."""
@@ -194,6 +195,7 @@ def uncertainty(
     has_converged = _has_converged(result, linear, root, variance)
     is_flawed = linear.is_at_edge or not has_slopes or not has_converged or is_tangled.any()
     if far_input is not None and is_flawed:
+        found.is_blurred = True
         return found.withhold(
             free,
             "No uncertainties for {}: floats cannot tell their effects apart, since ",
