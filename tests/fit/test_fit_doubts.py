@@ -1,7 +1,7 @@
 """A fit that is in doubt says so first, and its intervals and bands do not hide it."""
 
 import os
-import threading
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -107,18 +107,18 @@ def test_a_profile_that_levels_off_ends_there():
 
 def test_intervals_after_a_timeout_stay_in_this_process_and_keep_it():
     here, seen = os.getpid(), set()
-    done = threading.Event()
 
     def model(t, height, rate, floor):
         seen.add(os.getpid())
         if os.getpid() == here and rate > 0.76 and "slept" not in seen:
             seen.add("slept")
-            done.wait(100)
+            while "done" not in seen:
+                time.sleep(0.01)
         return by_rate(t, height, rate, floor)
 
     limits = fit(model, timeout=1, x0=TRUTH, max_evals=100).intervals()
-    done.set()
-    assert seen == {here, "slept"} and limits == pytest.approx(fit().intervals(), rel=1e-3)
+    seen.add("done")
+    assert seen == {here, "slept", "done"} and limits == pytest.approx(fit().intervals(), rel=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(10))
