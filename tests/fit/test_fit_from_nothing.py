@@ -100,11 +100,15 @@ class TestFitsThatEndedInTheWrongPlace:
     def test_four_peaks_stop_soon_and_in_order(self, bounds):
         truth = [3, 2, 0.3, 2, 4, 0.4, 4, 6, 0.3, 1.5, 8, 0.5]
         problem = (peaks, X, peaks(X, *truth) + noise(0.05, 200), bounds)
-        result = blind(*problem)
-        found_at = blind(*problem, target=1.0001 * result.fun).nfev
-        assert result.stop == "converged" and result.nfev < max(3000, 2.5 * found_at) < 12_000
-        assert result.x == pytest.approx(truth, rel=0.05)
-        assert sum(o.fun < 1.001 * result.fun for o in result.optima) == 1
+        calls = []
+        for seed in range(3):
+            result = blind(*problem, seed=seed)
+            found_at = blind(*problem, target=1.0001 * result.fun, seed=seed).nfev
+            assert result.stop == "converged" and result.nfev < max(3000, 2.5 * found_at)
+            assert result.x == pytest.approx(truth, rel=0.05)
+            assert sum(o.fun < 1.001 * result.fun for o in result.optima) == 1
+            calls.append(result.nfev)
+        assert np.median(calls) < 6000
 
     def test_a_plateau_is_no_success_while_the_scales_are_untried(self):
         x = np.linspace(1540, 1560, 100)

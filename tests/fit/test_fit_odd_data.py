@@ -56,3 +56,15 @@ def test_few_points_and_constant_measurements_of_any_size(count, size):
         x, y = row[:count], np.full(count, size)
         fit = ceraf.fit(decay, x, y, max_evals=300, seed=0)
         assert fit.nfev <= 300 and np.isfinite(fit.x).all()
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("offset", [3e9, 1e12])
+def test_a_peak_on_a_huge_offset_is_found_and_measured_soon(offset, seed):
+    def peak(x, height, centre, width):
+        return offset + height * np.exp(-(((x - centre) / width) ** 2))
+
+    x = np.linspace(0, 5, 40)
+    y = peak(x, 3, 2.5, 0.5) + np.random.default_rng(0).normal(0, 0.05, 40)
+    fit = ceraf.fit(peak, x, y, [(0, 10), (0, 5), (0.1, 2)], max_evals=600, seed=seed)
+    assert (abs(fit.x - [3, 2.5, 0.5]) < 4 * fit.stderr).all()

@@ -24,11 +24,13 @@ const FULL_WIDTH: f64 = 2.5;
 const ALIKE: f64 = 2.0;
 /// Noise gives a wave this many times the usual power, plus the logarithm of their number, seldom.
 const STRAY_WAVE: f64 = 6.0;
-/// Values within the first share are the same, and curves within the second share of the value.
+/// Values within this share are the same.
 const SAME_VALUE: f64 = 1e-8;
-const SAME_FIT: f64 = 1e-3;
 /// An exact fit may miss these shares of the data's variation, and of the data with their offset.
-const ROUNDING: (f64, f64) = (1e-12, 2.0 * f64::EPSILON);
+const VARIATION_ROUNDING: f64 = 1e-12;
+const OFFSET_ROUNDING: f64 = 2.0 * f64::EPSILON;
+/// Two forms of one curve may differ by this many times the square of that.
+const FORM_ROUNDINGS: f64 = 100.0;
 
 pub struct Data {
     /// Those that are numbers, and vary.
@@ -55,8 +57,8 @@ pub struct Input {
     /// The median and the least gap between different values.
     pub gap: f64,
     pub least_gap: f64,
-    /// The least and the largest size of a value other than 0.
-    pub sizes: (f64, f64),
+    /// Of the values other than 0.
+    pub least_size: f64,
     pub is_even: bool,
     /// Those of the measurements themselves.
     pub own_waves: Vec<Wave>,
@@ -78,6 +80,9 @@ pub struct Wave {
 }
 
 impl Data {
+    /// The precision of a fit that a descent has come to.
+    pub const DESCENDED: f64 = 0.02;
+
     /// An input of another length than the `baseline` is left out.
     pub fn new(inputs: &[Vec<f64>], size: f64, baseline: Vec<f64>) -> Self {
         let fitting = inputs.iter().filter(|x| x.len() == baseline.len());
@@ -88,7 +93,7 @@ impl Data {
         let highest = baseline.iter().copied().fold(lowest, f64::max);
         Self {
             contrast: (highest - lowest) / max_abs(&baseline),
-            error: ROUNDING.0 * variation.sqrt() + ROUNDING.1 * length,
+            error: VARIATION_ROUNDING * variation.sqrt() + OFFSET_ROUNDING * length,
             inputs: fitting.filter_map(|x| Input::new(x, &baseline)).collect(),
             size,
             length,
@@ -109,9 +114,10 @@ impl Data {
         }
     }
 
-    /// Whether two local searches have ended at the same curve.
-    pub fn is_same_fit(&self, one: &[f64], other: &[f64]) -> bool {
-        squared_distance(one, other) <= SAME_FIT * dot(one, one) + self.rounding()
+    /// Whether two vectors of residuals are one fit, if each is known to a `precision`: a share of
+    /// the sum of squares.
+    pub fn is_same_fit(&self, one: &[f64], other: &[f64], precision: f64) -> bool {
+        squared_distance(one, other) <= precision * dot(one, one) + FORM_ROUNDINGS * self.rounding()
     }
 }
 
@@ -158,7 +164,7 @@ impl Input {
             span,
             gap,
             least_gap: gaps.iter().copied().fold(gap, f64::min),
-            sizes: (sizes.fold(f64::INFINITY, f64::min), max_abs(x)),
+            least_size: sizes.fold(f64::INFINITY, f64::min),
             is_even,
             order,
             values,

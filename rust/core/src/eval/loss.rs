@@ -123,7 +123,13 @@ impl Loss {
         self.rho(residual)[1]
     }
 
-    /// Its weight ρ' + 2ρ''z in the curvature, where that is positive (Triggs et al., 2000).
+    /// The roots of those weights, by which the rows of a linear model count. None if all are 1.
+    pub fn row_weights(self, residuals: &[f64]) -> Option<Vec<f64>> {
+        let weight = |&residual: &f64| self.slope_weight(residual).sqrt();
+        (!self.is_linear()).then(|| residuals.iter().map(weight).collect())
+    }
+
+    /// A residual's weight ρ' + 2ρ''z in the curvature, where that is positive (Triggs et al., 2000).
     pub fn curvature_weight(self, residual: f64) -> f64 {
         let [_, first, second] = self.rho(residual);
         (first + 2.0 * second * (residual / self.scale).powi(2)).max(f64::EPSILON)

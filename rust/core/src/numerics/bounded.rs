@@ -9,8 +9,8 @@ use super::vector::{add_scaled, dot};
 const MIN_RIDGE: f64 = 1e-10;
 /// It has no effect if each column has this share of its length to itself.
 const INDEPENDENT: f64 = 1e-5;
-/// The set of unknowns on their limits is revised this many times at most.
-const MAX_ROUNDS: usize = 12;
+/// The set of unknowns on their limits is revised this many times more than there are unknowns.
+const SPARE_ROUNDS: usize = 12;
 
 /// The sum of squares of `A x + b`, reduced to as many rows as it has columns.
 #[derive(Clone, Serialize, Deserialize)]
@@ -62,7 +62,7 @@ impl BoundedSquares {
     pub fn solve(&self, ridge: &[f64], limits: &[(f64, f64)]) -> Vec<f64> {
         let mut x = vec![0.0; self.unknowns()];
         let mut is_held: Vec<bool> = limits.iter().map(|(low, high)| low >= high).collect();
-        for _ in 0..MAX_ROUNDS {
+        for _ in 0..SPARE_ROUNDS + x.len() {
             self.solve_free(ridge, &is_held, &mut x);
             let mut has_hit = false;
             for ((x, is_held), &(low, high)) in x.iter_mut().zip(&mut is_held).zip(limits) {

@@ -28,6 +28,10 @@ pub fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
     sum_pairs(a, b, |a, b| (a - b) * (a - b))
 }
 
+pub fn length(x: &[f64]) -> f64 {
+    dot(x, x).sqrt()
+}
+
 pub fn distance(a: &[f64], b: &[f64]) -> f64 {
     squared_distance(a, b).sqrt()
 }

@@ -38,7 +38,7 @@ macro_rules! searchers {
 searchers! {
     cma::Cma,
     quasi_newton::QuasiNewton,
-    fit::LevenbergMarquardt,
+    fit::LeastSquares,
     fit::CanonicalForm,
     fit::Projection,
     fit::Sensitivity,

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::any::AnySearch;
 use super::cma::Cma;
-use super::fit::LevenbergMarquardt;
+use super::fit::LeastSquares;
 use super::integer::IntegerSearch;
 use super::quasi_newton::{Mode, QuasiNewton};
 use super::roughness::Roughness;
@@ -47,7 +47,7 @@ pub fn local_search(
         && start.score.value.is_finite();
     let is_fit = context.loss.is_some()
         && context.constraints == 0
-        && (1..=LevenbergMarquardt::MAX_AXES).contains(&axes);
+        && (1..=LeastSquares::MAX_AXES).contains(&axes);
     let can_model = fits_model && context.may_model;
     let model_is_cheap = can_model && !is_fit && axes <= MAX_EXACT_MODEL_AXES;
     let step = MODEL_STEP * mode.initial_step();
@@ -57,7 +57,7 @@ pub fn local_search(
         Accuracy::Untested | Accuracy::Exact | Accuracy::Inexact
             if is_fit && stage != Stage::Stalled =>
         {
-            LevenbergMarquardt::new(context, start, residuals).into()
+            LeastSquares::new(context, start, residuals).into()
         }
         Accuracy::Noisy(_) if can_model => model().into(),
         // In many variables, slopes get further if the errors allow them.
@@ -150,7 +150,7 @@ mod tests {
         ));
         assert!(matches!(
             chosen(Harness::fit(2, <[f64]>::to_vec), Untested, false, true),
-            AnySearch::LevenbergMarquardt(_)
+            AnySearch::LeastSquares(_)
         ));
     }
 }

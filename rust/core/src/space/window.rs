@@ -3,8 +3,8 @@
 //! Near its middle the unit cube has 16 digits, and searchers use about 12. That is too few where
 //! the bounds are far wider than the answer, or open, so the search then goes on in a window.
 
-use super::Space;
 use super::variable::Variable;
+use super::{SAFE_GAPS, Space};
 
 /// A range is loose at a value if it is this many times as wide as the value's size.
 const LOOSE: f64 = 1e4;
@@ -30,6 +30,12 @@ const LOG_GROWTH: f64 = 1.0;
 const ZOOM: f64 = 1e-5;
 /// A window spans at least this many gaps between floats, so that it still looks continuous.
 const MIN_GAPS: f64 = 1024.0;
+/// In a window, a value near 0 is taken to have this size, as a share of the range.
+const LEAST_SIZE: f64 = 1e-3;
+/// Unscaled, a value of 0 is taken to have this share of its range, or of 1 if that is less.
+const SIZE_OF_ZERO: f64 = 1e-2;
+/// Two probes of this share of the range still fit in it.
+const LONGEST_PROBE: f64 = 0.3;
 
 impl Variable {
     pub(super) fn may_be_loose(self) -> bool {
@@ -65,6 +71,46 @@ impl Space {
     pub fn with_sizes(mut self, sizes: &[f64]) -> Self {
         self.sizes.copy_from_slice(sizes);
         self
+    }
+
+    /// The size of a variable at a coordinate of its axis: that of its value, unless that is 0.
+    pub fn size_at(&self, axis: usize, x: f64) -> f64 {
+        let (least, largest) = self.limits(axis);
+        match self.is_unscaled {
+            false => self.size_and_rate(axis, x).0 + LEAST_SIZE,
+            true if x.is_normal() => x.abs(),
+            true => SIZE_OF_ZERO * (largest - least).min(1.0),
+        }
+    }
+
+    /// The least and the largest coordinate.
+    pub fn limits(&self, axis: usize) -> (f64, f64) {
+        if self.is_unscaled {
+            let variable = self.closed(self.axes[axis]);
+            (variable.lower, variable.upper)
+        } else {
+            self.room(axis)
+        }
+    }
+
+    /// The length nearest to the `wanted` one that floats resolve at `x`, and the range has room for.
+    pub fn probe_length(&self, axis: usize, x: f64, wanted: f64) -> f64 {
+        if self.is_unscaled {
+            let (least, largest) = self.limits(axis);
+            (wanted.max(SAFE_GAPS * f64::EPSILON * x.abs())).min(LONGEST_PROBE * (largest - least))
+        } else {
+            // Beyond the window, floats are further apart.
+            wanted.max(self.resolution(axis)).min(LONGEST_PROBE) * x.abs().max(1.0)
+        }
+    }
+
+    /// The step between two coordinates, as floats took it.
+    pub fn probe_taken(&self, axis: usize, from: f64, to: f64) -> f64 {
+        if self.is_unscaled {
+            to - from
+        } else {
+            self.step_taken(axis, from, to)
+        }
     }
 
     /// For each variable, the size of the values that this window was made for.

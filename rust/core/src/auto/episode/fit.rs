@@ -8,7 +8,8 @@ use crate::space::frame_window;
 
 /// A local search that needs more than this many gradients to finish a projection's work, and this
 /// share of the run so far, is creeping along a valley with no end.
-const FINISHING: (f64, f64) = (15.0, 0.2);
+const FINISHING_GRADIENTS: f64 = 15.0;
+const FINISHING_SHARE: f64 = 0.2;
 
 impl Episode {
     pub(super) fn follow_projection(
@@ -16,7 +17,7 @@ impl Episode {
         (separation, verdict): (Separation, Verdict),
         run: &mut Environment,
     ) -> Option<Outcome> {
-        *run.separation = Some(separation.merged(run.separation.take()));
+        *run.separation = Some(separation);
         match (verdict, run.optima.ranking.first()) {
             (Verdict::Same, Some(&best)) => return Some(Outcome::known(best)),
             // It knows nothing of constraints, and may have met them only at some poor probe.
@@ -28,7 +29,7 @@ impl Episode {
             (Verdict::Promising(_), _) if self.best.score.is_finite() => {}
             _ => return Some(Outcome::Nothing),
         }
-        let gradients = FINISHING.0.max(FINISHING.1 * run.calls_per_variable) as usize;
+        let gradients = FINISHING_GRADIENTS.max(FINISHING_SHARE * run.calls_per_variable) as usize;
         self.refinement.deadline = (run.context.constraints == 0)
             .then_some(self.entry.calls + gradients * (self.request.dim() + 1));
         self.move_to(Some(run.context.space.at_own_size(&self.best.point)));
@@ -70,7 +71,7 @@ impl Episode {
         }
         // Symmetric data give other curves of the best value.
         let is_same = best.score.beats(data.clearly_below(score))
-            || data.is_same_fit(of_best, self.residuals.as_ref()?);
+            || data.is_same_fit(of_best, self.residuals.as_ref()?, Data::DESCENDED);
         is_same.then_some(Outcome::known(listed))
     }
 }

@@ -2,25 +2,31 @@
 //! It does so twice, with steps of two lengths, so that the two can be held against each other.
 
 mod edges;
-mod ladder;
 mod second_order;
-
-use std::ops::ControlFlow::{self, Break, Continue};
 
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
-use super::jacobian::{Probes, scales};
-use super::linear::gradient;
+use super::{loss, residuals_of};
 use crate::context::{Accuracy, Context};
-use crate::eval::{Feedback, Loss, Residuals};
+use crate::eval::{Feedback, Residuals};
 use crate::numerics::triangular::triangular_factor;
+use crate::numerics::vector::dot;
 use crate::numerics::{Points, Rng};
+use crate::search::differences::Differences;
 use crate::search::{AnySearch, Ending, Finding, Progress, Roughness, Search};
 use edges::{Edge, edges};
-use ladder::Ladder;
 use second_order::SecondOrder;
 
+/// The step of central differences on exact values, about ∛ε.
+const CENTRAL_STEP: f64 = 3e-6;
+/// A probe that bends so little is linear. One that bends more than the last is all error.
+const LINEAR: f64 = 1e-3;
+const LINEAR_IF_INEXACT: f64 = 3e-2;
+const SATURATED: f64 = 0.3;
+/// The factor between one length of probe and the next, and the most that are tried each way.
+const LENGTH_FACTOR: f64 = 30.0;
+const MAX_LENGTHS: i32 = 5;
 /// The check's steps are this many times longer, or shorter where there is no room. It is no whole
 /// number, or rounded values would err alike in both.
 const CHECK_FACTOR: f64 = 2.3;
@@ -51,9 +57,8 @@ pub struct Curvature {
 
 #[derive(Clone, Serialize, Deserialize)]
 enum Phase {
-    /// At the usual lengths of probe, which mostly serve.
-    FirstSlopes,
-    Lengths(Ladder),
+    /// With how many other lengths of probe have been tried each way.
+    Lengths(i32),
     Slopes,
     Check(Curvature),
     SecondOrder(Curvature, SecondOrder),
@@ -63,8 +68,9 @@ enum Phase {
 pub struct Sensitivity {
     point: Vec<f64>,
     residuals: Residuals,
-    probes: Probes,
-    scales: Vec<f64>,
+    differences: Differences,
+    /// For each continuous axis: the scale whose probes bend least, and how much they do.
+    best: Vec<((usize, f64), f64)>,
     phase: Phase,
 }
 
@@ -81,147 +87,149 @@ impl Sensitivity {
     pub const MAX_AXES: usize = 1000;
 
     pub fn new(context: Context, point: &[f64], residuals: &Residuals) -> Self {
+        let mut differences =
+            Differences::of_residuals(context, context.space.continuous_axes(), point);
+        (differences.step, differences.central) = (differences.step.max(CENTRAL_STEP), true);
         Self {
             point: point.to_vec(),
             residuals: residuals.clone(),
-            probes: Probes::new(context, true),
-            scales: scales(context, point),
-            phase: Phase::FirstSlopes,
+            best: differences.axes.iter().map(|&axis| (axis, 0.0)).collect(),
+            differences,
+            phase: Phase::Lengths(0),
         }
     }
 
-    fn lengths(&self, context: Context) -> Vec<f64> {
-        let axes = context.space.continuous_axes().iter().zip(&self.scales);
-        axes.map(|(&axis, &scale)| self.probes.length(context, axis, scale))
-            .collect()
+    /// The scale that a probe really has along an axis, if it is meant to have another.
+    fn scale_taken(&self, context: Context, axis: usize, scale: f64) -> f64 {
+        let step = self.differences.step;
+        context
+            .space
+            .probe_length(axis, self.point[axis], step * scale)
+            / step
     }
 
-    /// For each continuous axis, how far its variable moves for a step of 1.
-    fn rates(&self, context: Context) -> Vec<f64> {
-        let axes = context.space.continuous_axes().iter();
-        axes.map(|&axis| context.space.size_and_rate(axis, self.point[axis]).1)
-            .collect()
-    }
-
-    /// The factor and the gradient in the user's units, from probes along every axis.
-    fn slopes(&self, context: Context, feedback: Feedback) -> (Vec<f64>, Vec<f64>) {
-        let (loss, residuals) = (context.loss.unwrap_or(Loss::SQUARES), &self.residuals);
-        let columns =
-            self.probes
-                .columns(context, (&self.point, residuals), &self.scales, feedback);
-        let mut slopes = gradient(
-            columns.iter().map(Vec::as_slice),
-            loss,
-            residuals,
-            residuals,
-        );
-        let weight = |row: usize| {
-            if loss.is_linear() {
-                1.0
-            } else {
-                loss.curvature_weight(residuals[row]).sqrt()
-            }
+    /// The probes to try next, on the axes that are not linear yet. Curvature bends a long probe and
+    /// rounding a short one, and one probe cannot tell which it is, so the search goes both ways.
+    fn other_lengths(&mut self, context: Context, tried: i32) -> Vec<(usize, f64)> {
+        let linear = match context.accuracy {
+            Accuracy::Inexact => LINEAR_IF_INEXACT,
+            _ => LINEAR,
         };
-        let mut factor = triangular_factor(&columns, weight);
-        for (place, (scale, rate)) in self.scales.iter().zip(self.rates(context)).enumerate() {
-            factor.column_mut(place).unscale_mut(scale * rate);
-            slopes[place] /= scale * rate;
-        }
-        (factor.as_slice().to_vec(), slopes.as_slice().to_vec())
-    }
-
-    fn measure(&self, context: Context, feedback: Feedback) -> Curvature {
-        let (space, (factor, gradient)) = (context.space, self.slopes(context, feedback));
-        let (edges, unknown): (Vec<Edge>, _) = edges(context, &self.point, feedback)
-            .partition(|edge| edge.normal.iter().all(|slope| slope.is_finite()));
-        let axes = space.continuous_axes().iter();
-        Curvature {
-            x: space.decode(&self.point),
-            value: (context.loss.unwrap_or(Loss::SQUARES)).total(&self.residuals),
-            variables: axes.map(|&axis| space.variable_of(axis)).collect(),
-            factor,
-            gradient,
-            is_inexact: context.accuracy == Accuracy::Inexact,
-            is_at_edge: !unknown.is_empty()
-                || feedback.scores.iter().any(|score| !score.value.is_finite()),
-            check: Vec::new(),
-            edges,
-            second_order: Vec::new(),
-        }
-    }
-
-    fn take_other_lengths(&mut self, context: Context) {
-        let axes = context.space.continuous_axes().iter();
-        let others = axes.zip(self.lengths(context)).map(|(&axis, length)| {
-            let scale = length / self.probes.step;
-            let longest = self.probes.length(context, axis, f64::INFINITY);
-            if CHECK_FACTOR * length <= longest {
-                scale * CHECK_FACTOR
-            } else {
-                scale / CHECK_FACTOR
+        let mut next = Vec::new();
+        for (&(axis, scale), &bend) in self.differences.axes.iter().zip(&self.differences.bends) {
+            let place = self.best.partition_point(|best| best.0.0 < axis);
+            let (best, least) = &mut self.best[place];
+            // A probe with no value marks an edge, which a shorter one would only hide.
+            let is_better = tried == 0 || bend < least.min(SATURATED);
+            if bend.is_nan() || !(is_better || *least >= SATURATED) {
+                continue;
             }
-        });
-        self.scales = others.collect();
+            if is_better {
+                (best.1, *least) = (scale, bend);
+            }
+            let first = context.space.size_at(axis, self.point[axis]);
+            let ways = [
+                (scale <= first, 1.0 / LENGTH_FACTOR),
+                (scale >= first, LENGTH_FACTOR),
+            ];
+            for (_, factor) in ways.into_iter().filter(|way| way.0 && tried < MAX_LENGTHS) {
+                let [taken, other] =
+                    [scale, factor * scale].map(|s| self.scale_taken(context, axis, s));
+                next.extend((other != taken).then_some((place, factor * scale)));
+            }
+        }
+        next.retain(|&(place, _)| self.best[place].1 > linear);
+        (next
+            .into_iter()
+            .map(|(place, scale)| (self.best[place].0.0, scale)))
+        .collect()
+    }
+
+    /// For each continuous axis, how far its variable moves for a step of its scale.
+    fn rates(&self, context: Context) -> Vec<f64> {
+        let rate = |&(axis, scale): &(usize, f64)| {
+            scale * context.space.size_and_rate(axis, self.point[axis]).1
+        };
+        self.differences.axes.iter().map(rate).collect()
+    }
+
+    /// The triangular factor of the Jacobian, in the user's units.
+    fn factor(&self, context: Context) -> Vec<f64> {
+        let columns: Vec<&[f64]> = self
+            .differences
+            .slopes
+            .chunks(self.residuals.len())
+            .collect();
+        let weight = |row: usize| loss(context).curvature_weight(self.residuals[row]).sqrt();
+        let mut factor = triangular_factor(&columns, weight);
+        for (mut column, rate) in factor.column_iter_mut().zip(self.rates(context)) {
+            column.unscale_mut(rate);
+        }
+        factor.data.into()
+    }
+
+    /// It also sets the probes for the check.
+    fn measure(&mut self, context: Context, feedback: Feedback) -> Curvature {
+        let (space, loss, rates) = (context.space, loss(context), self.rates(context));
+        let weighted: Vec<f64> = self
+            .residuals
+            .iter()
+            .map(|&r| loss.slope_weight(r) * r)
+            .collect();
+        let columns = self.differences.slopes.chunks(weighted.len()).zip(&rates);
+        let has_values = |row: usize| {
+            feedback.scores[row].value.is_finite()
+                && feedback
+                    .constraints_of(row)
+                    .iter()
+                    .all(|g| *g < f64::INFINITY)
+        };
+        let measured = Curvature {
+            x: space.decode(&self.point),
+            value: loss.total(&self.residuals),
+            variables: (space
+                .continuous_axes()
+                .iter()
+                .map(|&axis| space.variable_of(axis)))
+            .collect(),
+            factor: self.factor(context),
+            gradient: columns
+                .map(|(column, rate)| dot(column, &weighted) / rate)
+                .collect(),
+            is_inexact: context.accuracy == Accuracy::Inexact,
+            is_at_edge: !(0..feedback.scores.len()).all(has_values),
+            check: Vec::new(),
+            edges: edges(context, &mut self.differences, &rates, feedback),
+            second_order: Vec::new(),
+        };
+        let other = |&(axis, scale): &(usize, f64)| {
+            let [scale, longest] =
+                [scale, f64::INFINITY].map(|s| self.scale_taken(context, axis, s));
+            let has_room = CHECK_FACTOR * scale <= longest;
+            (
+                axis,
+                scale
+                    * if has_room {
+                        CHECK_FACTOR
+                    } else {
+                        1.0 / CHECK_FACTOR
+                    },
+            )
+        };
+        self.differences.axes = self.differences.axes.iter().map(other).collect();
+        measured
     }
 
     /// Second differences of inexact values would be all error.
     fn second_order(&self, context: Context, measured: &Curvature) -> Option<SecondOrder> {
-        let (rates, count) = (self.rates(context), self.scales.len());
-        let is_wanted = context.loss?.is_deviance && count <= SecondOrder::MAX_AXES;
+        let Differences { axes, step, .. } = &self.differences;
+        let is_wanted = context.loss?.is_deviance && axes.len() <= SecondOrder::MAX_AXES;
         if !is_wanted || measured.is_inexact || measured.is_at_edge {
             return None;
         }
-        let factor = DMatrix::from_fn(count, count, |i, j| {
-            measured.factor[j * count + i] * rates[j]
-        });
-        let second = SecondOrder::new(context, &self.point, &factor, &self.lengths(context));
-        (!second.is_done()).then_some(second)
-    }
-
-    fn next_phase(
-        &mut self,
-        context: Context,
-        feedback: Feedback,
-    ) -> ControlFlow<Curvature, Phase> {
-        let base = (&self.point[..], &self.residuals[..], self.probes);
-        match self.phase.clone() {
-            Phase::FirstSlopes
-                if let Some(ladder) = Ladder::after(context, base, &self.scales, feedback) =>
-            {
-                Continue(Phase::Lengths(ladder))
-            }
-            Phase::Lengths(mut ladder) => {
-                ladder.tell(context, base, &mut self.scales, feedback);
-                Continue(if ladder.is_done() {
-                    Phase::Slopes
-                } else {
-                    Phase::Lengths(ladder)
-                })
-            }
-            Phase::FirstSlopes | Phase::Slopes => {
-                let measured = self.measure(context, feedback);
-                self.take_other_lengths(context);
-                Continue(Phase::Check(measured))
-            }
-            Phase::Check(mut measured) => {
-                measured.check = self.slopes(context, feedback).0;
-                match self.second_order(context, &measured) {
-                    Some(second) => Continue(Phase::SecondOrder(measured, second)),
-                    None => Break(measured),
-                }
-            }
-            Phase::SecondOrder(mut measured, mut second) => {
-                second.tell(&self.residuals, feedback);
-                if !second.is_done() {
-                    return Continue(Phase::SecondOrder(measured, second));
-                }
-                let rates = self.rates(context);
-                let matrix = second.matrix(rates.len());
-                let matrix = matrix.map_with_location(|i, j, entry| entry / rates[i] / rates[j]);
-                measured.second_order = matrix.as_slice().to_vec();
-                Break(measured)
-            }
-        }
+        let factor = DMatrix::from_column_slice(axes.len(), axes.len(), &measured.factor);
+        let margins: Vec<f64> = axes.iter().map(|(_, scale)| step * scale).collect();
+        SecondOrder::new(context, &self.point, factor, &margins).filter(|second| !second.is_done())
     }
 }
 
@@ -231,25 +239,58 @@ impl Search for Sensitivity {
     }
 
     fn ask(&mut self, context: Context, _: &mut Rng, points: &mut Points) {
-        match &self.phase {
-            Phase::FirstSlopes | Phase::Slopes | Phase::Check(_) => {
-                self.probes.ask(context, &self.point, &self.scales, points);
-            }
-            Phase::Lengths(ladder) => {
-                ladder.ask(context, (&self.point, &self.residuals, self.probes), points);
-            }
-            Phase::SecondOrder(_, second) => second.ask(context, &self.point, points),
+        if let Phase::SecondOrder(_, second) = &self.phase {
+            return second.ask(context, &self.point, points);
+        }
+        self.differences.ask(&self.point, context, points);
+        // The slopes of constraints need their values at the point.
+        if context.constraints > 0 && matches!(self.phase, Phase::Lengths(0) | Phase::Slopes) {
+            points.push(&self.point);
         }
     }
 
     fn tell(&mut self, context: Context, _: &mut Rng, feedback: Feedback) -> Progress<'_> {
-        match self.next_phase(context, feedback) {
-            Continue(phase) => {
-                self.phase = phase;
-                Progress::Working
-            }
-            Break(found) => Progress::Ended(Ending::found(Finding::Curvature(Box::new(found)))),
+        let found =
+            |measured| Progress::Ended(Ending::found(Finding::Curvature(Box::new(measured))));
+        if !matches!(self.phase, Phase::SecondOrder(..)) {
+            let residuals = |row| residuals_of(feedback, row).map(|r| &r[..]);
+            (self.differences).tell_vector(
+                (&self.point, &self.residuals),
+                context,
+                feedback.points,
+                residuals,
+            );
         }
+        self.phase = match std::mem::replace(&mut self.phase, Phase::Slopes) {
+            Phase::Lengths(tried) => match self.other_lengths(context, tried) {
+                next if !next.is_empty() => {
+                    self.differences.axes = next;
+                    Phase::Lengths(tried + 1)
+                }
+                _ if tried == 0 => Phase::Check(self.measure(context, feedback)),
+                _ => {
+                    self.differences.axes = self.best.iter().map(|best| best.0).collect();
+                    Phase::Slopes
+                }
+            },
+            Phase::Slopes => Phase::Check(self.measure(context, feedback)),
+            Phase::Check(mut measured) => {
+                measured.check = self.factor(context);
+                match self.second_order(context, &measured) {
+                    Some(second) => Phase::SecondOrder(measured, second),
+                    None => return found(measured),
+                }
+            }
+            Phase::SecondOrder(mut measured, mut second) => {
+                second.tell(&self.residuals, feedback);
+                if second.is_done() {
+                    measured.second_order = second.matrix().data.into();
+                    return found(measured);
+                }
+                Phase::SecondOrder(measured, second)
+            }
+        };
+        Progress::Working
     }
 }
 
@@ -310,7 +351,7 @@ mod tests {
         let factor = DMatrix::from_row_slice(2, 2, &[10.0, 20.0, 30.0, 0.0]);
         let mut search = Sensitivity::new(harness.context(), &at, &Residuals::new(function(&at)));
         let measured = finish(&mut harness, &mut search);
-        let second = SecondOrder::new(harness.context(), &at, &factor, &[0.0; 2]);
+        let second = SecondOrder::new(harness.context(), &at, factor, &[0.0; 2]).unwrap();
         search.phase = Phase::SecondOrder(measured, second);
         let found = DMatrix::from_vec(2, 2, finish(&mut harness, &mut search).second_order);
         let expected = DMatrix::from_vec(2, 2, vec![7.5 * 60.0, 5.0 * 40.0, 5.0 * 40.0, 0.0]);

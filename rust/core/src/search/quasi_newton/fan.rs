@@ -25,8 +25,7 @@ impl QuasiNewton {
     pub(super) fn ask_fan(&mut self, context: Context, points: &mut Points) {
         let probes =
             context.space.continuous_axes().len() * (1 + usize::from(self.differences.central));
-        let has_probes =
-            probes <= context.spare_workers && self.differences.fits_one_request(context);
+        let has_probes = probes <= context.spare_workers && self.differences.fits_one_request();
         let most = if context.batch_size < MANY_WORKERS {
             LONGEST + 1
         } else {

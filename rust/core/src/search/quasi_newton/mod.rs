@@ -140,8 +140,11 @@ impl QuasiNewton {
 
     fn take_probes(&mut self, context: Context, feedback: Feedback) -> Progress<'_> {
         let Member { point, score } = &self.current;
-        let rise = |row: usize, _| feedback.scores[row].gap_to(*score);
-        if self.differences.tell(point, context, feedback, 1, rise) {
+        let rise = |row: usize, rise: &mut [f64]| rise[0] = feedback.scores[row].gap_to(*score);
+        if self
+            .differences
+            .tell((point, 1), context, feedback.points, rise)
+        {
             self.take_gradient(context)
         } else {
             Progress::Working

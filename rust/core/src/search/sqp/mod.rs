@@ -362,17 +362,13 @@ impl Sqp {
             self.differences.restart_on_both_sides();
             return Progress::Working;
         }
-        let rise = |row: usize, i: usize| match i {
-            0 => feedback.scores[row].value - self.value,
-            _ => feedback.constraints_of(row)[i - 1] - self.constraints[i - 1],
+        let rises = |row: usize, rises: &mut [f64]| {
+            rises[0] = feedback.scores[row].value - self.value;
+            rises[1..].copy_from_slice(feedback.constraints_of(row));
+            add_scaled(&mut rises[1..], -1.0, &self.constraints);
         };
-        if (self.differences).tell(
-            &self.point,
-            context,
-            feedback,
-            1 + self.constraints.len(),
-            rise,
-        ) {
+        let at = (&self.point[..], 1 + self.constraints.len());
+        if self.differences.tell(at, context, feedback.points, rises) {
             self.take_slopes(context)
         } else {
             Progress::Working

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::region::Region;
 use super::samples::{Call, Samples};
 use super::step::Subproblem;
-use crate::context::{Accuracy, Context};
+use crate::context::Context;
 use crate::model::{KnownError, Quadratic, Regression, Sizes, Spectrum, Surface};
 use crate::numerics::product::{congruence, product};
 
@@ -63,24 +63,6 @@ fn fit_size(dim: usize, averages: bool) -> usize {
     .min(MAX_POINTS)
 }
 
-/// The `calls` are sorted, nearest first.
-fn known_error(accuracy: Accuracy, calls: &[Call], dim: usize) -> KnownError {
-    let mut known = KnownError::default();
-    match accuracy {
-        Accuracy::Noisy(deviation) => known.noise = SURE_NOISE * deviation,
-        // Rounding and a solver's tolerance are shares of the value.
-        Accuracy::Inexact => {
-            let sizes = calls.iter().map(|call| call.value.abs());
-            let near = sizes.clone().take(dim + 1).sum::<f64>() / (dim + 1) as f64;
-            if near > 0.0 {
-                known.factors = sizes.map(|size| (size / near).max(1.0)).collect();
-            }
-        }
-        Accuracy::Untested | Accuracy::Exact => {}
-    }
-    known
-}
-
 impl Model {
     pub fn new(context: Context, center: &[f64]) -> Self {
         let (dim, zeros) = (
@@ -121,7 +103,10 @@ impl Model {
         let known = CURVATURE_MEMORY * congruence(&outward.transpose(), &self.hessian);
         let bends = product(&known, &points).component_mul(&points).row_sum() / 2.0;
         let values = DVector::from_fn(calls.len(), |k, _| calls[k].value - center.value - bends[k]);
-        let known_error = known_error(context.accuracy, calls, dim);
+        let known_error = KnownError {
+            noise: SURE_NOISE * context.accuracy.noise().unwrap_or(0.0),
+            ..KnownError::default()
+        };
         let regression = Regression::new(&points, &values, &known_error, &mut self.sizes[0])?;
         let surface = regression.fit(&values);
         let hessian = known + regression.hessian(&surface);

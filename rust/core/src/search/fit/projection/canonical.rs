@@ -1,24 +1,24 @@
-//! Finds the canonical of the parameters that give the same curve: the lowest alias of a frequency,
-//! positive values, phases near 0, and components in order. A guess sets its own signs and order.
+//! Finds the canonical form among the parameters that give the same curve: the lowest alias of a
+//! frequency, positive values, phases near 0, and components in order. A guess sets its own signs
+//! and order.
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::PI;
 
 use serde::{Deserialize, Serialize};
 
 use super::basis::{Basis, Trial};
-use super::separation::{
-    LinearParameter, Separation, guess, is_continuous, is_within_bounds, length, stepped, variable,
-};
+use super::draws::Reading;
+use super::separation::{LinearParameter, Separation, guess, is_within_bounds, stepped, variable};
 use crate::context::Context;
 use crate::eval::{Feedback, Input, Member, Residuals};
-use crate::numerics::vector::distance;
+use crate::numerics::vector::add_scaled;
 use crate::numerics::{Points, Rng};
 use crate::search::{Ending, Finding, Progress, Search};
 use crate::space::Variable;
 
-/// Two curves are the same within this share of the residuals, and this many roundings.
-const SAME_CURVE: (f64, f64) = (1e-6, 10.0);
-/// A shape is moved by this share to see which columns it changes.
+/// Another form has the same residuals to this share of their squares.
+const EXACT: f64 = 1e-12;
+/// A parameter is moved by this share to see which columns it changes.
 const NUDGE: f64 = 1e-3;
 /// Half a turn in radians and in degrees.
 const HALF_TURNS: [f64; 2] = [PI, 180.0];
@@ -27,64 +27,33 @@ const NEAR_PEAK: f64 = 1.0;
 /// In telling which component a guess stands for, a miss below this share of their distance is none.
 const CLOSE_GUESS: f64 = 0.1;
 
-/// The ways in which a parameter may give a frequency.
-#[derive(Clone, Copy)]
-enum Reading {
-    Cycles,
-    Radians,
-    Period,
-}
-
-impl Reading {
-    const ALL: [Self; 3] = [Self::Cycles, Self::Radians, Self::Period];
-
-    fn frequency(self, value: f64) -> f64 {
-        match self {
-            Self::Cycles => value,
-            Self::Radians => value / TAU,
-            Self::Period => value.recip(),
-        }
-    }
-
-    fn value(self, frequency: f64) -> f64 {
-        match self {
-            Self::Radians => TAU * frequency,
-            _ => self.frequency(frequency),
-        }
-    }
-}
-
 /// A parameter that only shifts a wave.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 struct Angle {
     axis: usize,
     half_turn: f64,
-    /// Its canonical value.
+    /// Its plainest value.
     home: f64,
 }
 
-/// Each gives rewrites of the point as it then is, and ends with the first that is taken.
+/// Each gives rewrites of the point as it then is.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 enum Task {
-    Turn(usize),
+    /// A parameter moves alone, to show which columns it changes.
+    Nudge(usize),
+    /// It is tried as each kind of angle.
+    Angles(usize),
+    Turn(Angle),
     Alias(usize),
     Sign(usize),
-    /// A shape alone, to see which columns it changes.
-    Place(usize),
-    Labels,
     Swap(usize, usize),
 }
 
-#[derive(Clone, Serialize, Deserialize)]
-struct Rewrite {
-    changes: Vec<(usize, f64)>,
-    /// What the parameter is, if the curve stays the same.
-    angle: Option<Angle>,
-}
+/// New values for some axes.
+type Rewrite = Vec<(usize, f64)>;
 
 #[derive(Clone, Serialize, Deserialize)]
 enum Phase {
-    Columns(Trial),
     Predict(Trial),
     Confirm(Basis),
 }
@@ -93,24 +62,19 @@ enum Phase {
 pub struct CanonicalForm {
     phase: Phase,
     separation: Separation,
-    /// The canonical point so far, which has been called.
+    /// The plainest point so far, which has been called.
     best: Member,
     residuals: Residuals,
     basis: Option<Basis>,
     angles: Vec<Angle>,
-    /// Both last first. The last rewrite is on trial.
+    /// Both last first. The rewrites are those that are left of the `task`.
     tasks: Vec<Task>,
     rewrites: Vec<Rewrite>,
     task: Task,
 }
 
 fn is_same_curve(context: Context, one: &[f64], other: &[f64]) -> bool {
-    distance(one, other) <= tolerance(context, one)
-}
-
-fn tolerance(context: Context, residuals: &[f64]) -> f64 {
-    let rounding = context.data.map_or(0.0, |data| data.error);
-    SAME_CURVE.0 * length(residuals) + SAME_CURVE.1 * rounding
+    (context.data).is_some_and(|data| data.is_same_fit(one, other, EXACT))
 }
 
 impl CanonicalForm {
@@ -120,20 +84,21 @@ impl CanonicalForm {
         best: &Member,
         residuals: &Residuals,
     ) -> Self {
-        let separation =
-            (separation.cloned()).unwrap_or_else(|| Separation::new(context, Vec::new(), 1.0));
-        let best = best.encoded(context.space);
-        let shapes =
-            || (separation.nonlinear.iter().copied()).filter(|&axis| is_continuous(context, axis));
-        let mut tasks: Vec<Task> = (shapes().map(Task::Place))
-            .chain(shapes().map(Task::Turn))
-            .chain(shapes().map(Task::Alias))
-            .chain(shapes().map(Task::Sign))
-            .chain([Task::Labels])
+        let separation = (separation.cloned()).unwrap_or_else(|| Separation::new(context));
+        let (best, axes) = (best.encoded(context.space), separation.continuous(context));
+        let kinds = [Task::Nudge, Task::Angles, Task::Alias, Task::Sign].into_iter();
+        let mut tasks: Vec<Task> = kinds
+            .flat_map(|kind| axes.iter().copied().map(kind))
             .collect();
+        for (place, &one) in separation.nonlinear.iter().enumerate() {
+            let later = separation.nonlinear[place + 1..].iter();
+            tasks.extend(later.map(|&other| Task::Swap(one, other)));
+        }
         tasks.reverse();
         Self {
-            phase: Phase::Columns(Trial::new(context, &separation, &best.point, None)),
+            // It begins with a nudge of no length, which gives the columns.
+            phase: Phase::Predict(Trial::new(context, &separation, &best.point, None)),
+            task: Task::Nudge(0),
             separation,
             best,
             residuals: residuals.clone(),
@@ -141,55 +106,47 @@ impl CanonicalForm {
             angles: Vec::new(),
             tasks,
             rewrites: Vec::new(),
-            task: Task::Labels,
         }
     }
 
     /// Whether a value has the other sign than its guess, or is negative with none.
     fn is_odd(context: Context, axis: usize, value: f64) -> bool {
-        let guessed = context
+        let is_guessed_negative = context
             .x0
-            .map_or(0.0, |x0| x0[context.space.variable_of(axis)]);
-        (if guessed < 0.0 {
-            value > 0.0
-        } else {
-            value < 0.0
-        }) && is_within_bounds(context, axis, -value)
+            .is_some_and(|x0| x0[context.space.variable_of(axis)] < 0.0);
+        value != 0.0
+            && (value < 0.0) != is_guessed_negative
+            && is_within_bounds(context, axis, -value)
     }
 
     fn angle(&self, axis: usize) -> Option<&Angle> {
         self.angles.iter().find(|angle| angle.axis == axis)
     }
 
-    /// Lower is plainer: odd shapes count first, then odd amplitudes, then the angles.
+    /// Lower is plainer: odd nonlinear parameters count first, then odd linear ones, then the angles.
     fn oddness(&self, context: Context, point: &[f64]) -> (usize, usize, f64) {
-        let is_odd = |&axis: &usize| Self::is_odd(context, axis, point[axis]);
-        let shapes = self.separation.nonlinear.iter().copied();
+        let is_odd =
+            |&axis: &usize| self.angle(axis).is_none() && Self::is_odd(context, axis, point[axis]);
+        let (nonlinear, linear): (Vec<_>, Vec<_>) = (0..point.len())
+            .filter(is_odd)
+            .partition(|axis| self.separation.nonlinear.contains(axis));
         let turns = |a: &Angle| (point[a.axis] - a.home).abs() / a.half_turn;
         (
-            (shapes
-                .filter(|&axis| self.angle(axis).is_none())
-                .filter(is_odd))
-            .count(),
-            (self.separation.linear.iter().map(|a| a.axis).filter(is_odd)).count(),
+            nonlinear.len(),
+            linear.len(),
             self.angles.iter().map(turns).sum(),
         )
     }
 
-    /// The other shapes that go with one, which are those that share a column with it.
+    /// The other nonlinear parameters that share a column with one.
     fn partners(&self, context: Context, axis: usize) -> Vec<usize> {
-        let separation = &self.separation;
-        let shares = |&other: &usize| {
+        let (separation, mut others) = (&self.separation, self.separation.continuous(context));
+        others.retain(|&other| {
             let both =
                 |c: usize| separation.may_change(c, &[axis]) && separation.may_change(c, &[other]);
-            other != axis && is_continuous(context, other) && (0..separation.links.len()).any(both)
-        };
-        separation
-            .nonlinear
-            .iter()
-            .copied()
-            .filter(shares)
-            .collect()
+            other != axis && (0..separation.links.len()).any(both)
+        });
+        others
     }
 
     /// An input along which the data have a wave of about the frequency that `of` gives for it.
@@ -206,56 +163,45 @@ impl CanonicalForm {
         })
     }
 
-    /// The two values nearest to home that differ by half turns.
-    fn turns(&self, context: Context, axis: usize) -> Vec<Rewrite> {
-        let (point, guess) = (&self.best.point, guess(context).map(|guess| guess[axis]));
-        let in_turns = |half_turn| Angle {
+    /// The kinds of angle that a parameter may be: a phase, or a delay whose turn is the period that
+    /// another parameter gives.
+    fn possible_angles(&self, context: Context, axis: usize) -> Vec<Angle> {
+        let guess = guess(context).map(|guess| guess[axis]);
+        let angle = |half_turn, home| Angle {
             axis,
             half_turn,
-            home: guess.unwrap_or(0.0),
+            home: guess.unwrap_or(home),
         };
-        let mut angles = self
-            .angle(axis)
-            .map_or_else(|| HALF_TURNS.map(in_turns).to_vec(), |&a| vec![a]);
-        // A delay, whose turn is the period that another parameter gives.
-        for other in self
-            .partners(context, axis)
-            .into_iter()
-            .filter(|_| self.angle(axis).is_none())
-        {
-            for frequency in Reading::ALL.map(|reading| reading.frequency(point[other]).abs()) {
-                if let Some(input) = Self::showing(context, |_| frequency) {
-                    let home = guess.unwrap_or(input.first());
-                    angles.push(Angle {
-                        axis,
-                        half_turn: 0.5 / frequency,
-                        home,
-                    });
-                }
+        let mut angles = HALF_TURNS.map(|half_turn| angle(half_turn, 0.0)).to_vec();
+        for other in self.partners(context, axis) {
+            for frequency in Reading::ALL.map(|r| r.frequency(self.best.point[other]).abs()) {
+                let input = Self::showing(context, |_| frequency);
+                angles.extend(input.map(|input| angle(0.5 / frequency, input.first())));
             }
         }
-        let is_plain = self.oddness(context, point) < (0, 1, 0.0);
-        let mut rewrites = Vec::new();
-        for angle in angles {
-            let off = (point[axis] - angle.home) / angle.half_turn;
-            let (nearest, second) = (off.round(), off.round() + (off - off.round()).signum());
-            for halves in [nearest, second]
-                .into_iter()
-                .filter(|_| !is_plain || nearest != 0.0)
-            {
-                let value = within_bounds(context, angle, point[axis] - halves * angle.half_turn);
-                if value != point[axis] {
-                    rewrites.push(Rewrite {
-                        changes: vec![(axis, value)],
-                        angle: Some(angle),
-                    });
-                }
-            }
-        }
-        rewrites
+        angles
     }
 
-    /// A new value for a shape, alone and with each change of a partner that may go with it.
+    /// The two values nearest to home that differ by half turns.
+    fn turns(&self, context: Context, angle: Angle) -> Vec<Rewrite> {
+        let value = self.best.point[angle.axis];
+        let off = (value - angle.home) / angle.half_turn;
+        let is_other = self
+            .angle(angle.axis)
+            .is_some_and(|known| known.half_turn != angle.half_turn);
+        if is_other || (off.round() == 0.0 && self.oddness(context, &self.best.point) < (0, 1, 0.0))
+        {
+            return Vec::new();
+        }
+        let halves = [off.round(), off.round() + (off - off.round()).signum()];
+        let turned =
+            halves.map(|halves| within_bounds(context, angle, value - halves * angle.half_turn));
+        (turned.iter().filter(|&&new| new != value))
+            .map(|&new| vec![(angle.axis, new)])
+            .collect()
+    }
+
+    /// A new value for a parameter, alone and with each change of a partner that may go with it.
     /// An angle may move by some `turns`.
     fn with_partners(&self, context: Context, change: (usize, f64), turns: f64) -> Vec<Rewrite> {
         let mut all = vec![vec![change]];
@@ -266,22 +212,14 @@ impl CanonicalForm {
                 continue;
             };
             let shift = 2.0 * angle.half_turn * turns.fract();
-            let mut values = vec![-value - shift];
-            if shift != 0.0 {
-                values.extend([value + shift, value - shift, shift - value]);
-            }
-            for value in values
-                .into_iter()
-                .flat_map(|value| [value, value + angle.half_turn])
-            {
-                all.push(vec![change, (other, within_bounds(context, angle, value))]);
+            let values = [-value - shift, value + shift, value - shift, shift - value];
+            for &value in &values[..if shift == 0.0 { 1 } else { values.len() }] {
+                for value in [value, value + angle.half_turn] {
+                    all.push(vec![change, (other, within_bounds(context, angle, value))]);
+                }
             }
         }
-        let rewrite = |changes| Rewrite {
-            changes,
-            angle: None,
-        };
-        all.into_iter().map(rewrite).collect()
+        all
     }
 
     fn aliases(&self, context: Context, axis: usize) -> Vec<Rewrite> {
@@ -307,7 +245,7 @@ impl CanonicalForm {
     /// Two components of the same build trade places, if that puts them in order.
     fn swap(&self, context: Context, one: usize, other: usize) -> Vec<Rewrite> {
         let (separation, point) = (&self.separation, &self.best.point);
-        let components = separation.components();
+        let components = separation.components(&separation.nonlinear);
         let of = |axis| components.iter().find(|axes| axes.contains(&axis)).cloned();
         let (mut a, mut b) = (of(one).unwrap_or_default(), of(other).unwrap_or_default());
         let (columns, other_columns) = (separation.columns_of(&a), separation.columns_of(&b));
@@ -322,7 +260,7 @@ impl CanonicalForm {
         let pairs: Vec<(usize, usize)> = a.into_iter().zip(b).collect();
         let is_in_order = guess.map_or(point[one] <= point[other], |guess| {
             let axis = |column: &usize| separation.linear[column - 1].axis;
-            let amplitudes = columns.iter().map(axis).zip(other_columns.iter().map(axis));
+            let linear = columns.iter().map(axis).zip(other_columns.iter().map(axis));
             // Each kind of parameter votes by how much nearer to the guess one order is.
             let vote = |(i, j): (usize, usize)| {
                 let slack = (CLOSE_GUESS * (point[i] - point[j])).powi(2) + f64::MIN_POSITIVE;
@@ -332,125 +270,99 @@ impl CanonicalForm {
                 };
                 miss(j, i) - miss(i, j)
             };
-            pairs
-                .iter()
-                .copied()
-                .chain(amplitudes)
-                .map(vote)
-                .sum::<f64>()
-                >= 0.0
+            let votes = pairs.iter().copied().chain(linear).map(vote);
+            votes.sum::<f64>() >= 0.0
         });
         let changes = pairs
             .iter()
             .flat_map(|&(i, j)| [(i, point[j]), (j, point[i])]);
-        let rewrite = Rewrite {
-            changes: changes.collect(),
-            angle: None,
-        };
-        (!is_in_order).then_some(rewrite).into_iter().collect()
+        Vec::from_iter((!is_in_order).then(|| changes.collect()))
     }
 
     fn rewrites(&mut self, context: Context) -> Vec<Rewrite> {
         let point = &self.best.point;
         match self.task {
-            Task::Place(axis) if self.separation.unplaced().contains(&axis) => {
-                let moved = stepped(context, axis, point[axis], NUDGE * point[axis]);
-                vec![Rewrite {
-                    changes: vec![(axis, moved)],
-                    angle: None,
-                }]
+            Task::Nudge(axis) if self.separation.is_unlinked(axis) => {
+                vec![vec![(
+                    axis,
+                    stepped(context, axis, point[axis], NUDGE * point[axis]),
+                )]]
             }
-            Task::Turn(axis) => self.turns(context, axis),
-            Task::Alias(axis) if self.angle(axis).is_none() => self.aliases(context, axis),
-            Task::Sign(axis)
-                if self.angle(axis).is_none() && Self::is_odd(context, axis, point[axis]) =>
-            {
-                self.with_partners(context, (axis, -point[axis]), 0.0)
-            }
-            Task::Labels => {
-                let shapes = &self.separation.nonlinear;
-                for (place, &one) in shapes.iter().enumerate().rev() {
-                    let later = shapes[place + 1..].iter().rev();
-                    self.tasks
-                        .extend(later.map(|&other| Task::Swap(one, other)));
-                }
+            Task::Angles(axis) => {
+                let angles = self.possible_angles(context, axis).into_iter();
+                self.tasks.extend(angles.rev().map(Task::Turn));
                 Vec::new()
+            }
+            Task::Turn(angle) => self.turns(context, angle),
+            Task::Alias(axis) | Task::Sign(axis) if self.angle(axis).is_some() => Vec::new(),
+            Task::Alias(axis) => self.aliases(context, axis),
+            Task::Sign(axis) if Self::is_odd(context, axis, point[axis]) => {
+                self.with_partners(context, (axis, -point[axis]), 0.0)
             }
             Task::Swap(one, other) => self.swap(context, one, other),
             _ => Vec::new(),
         }
     }
 
-    /// Sets up the next rewrite. False if there is none.
-    fn next(&mut self, context: Context) -> bool {
-        self.rewrites.pop();
+    /// The trial of the next rewrite, if there is one.
+    fn next(&mut self, context: Context) -> Option<Trial> {
         while self.rewrites.is_empty() {
-            let Some(task) = self.tasks.pop() else {
-                return false;
-            };
-            self.task = task;
-            self.rewrites = self.rewrites(context);
+            self.task = self.tasks.pop()?;
             let is_allowed = |&(axis, value): &(usize, f64)| is_within_bounds(context, axis, value);
+            self.rewrites = self.rewrites(context);
             self.rewrites
-                .retain(|rewrite| rewrite.changes.iter().all(is_allowed));
+                .retain(|rewrite| rewrite.iter().all(is_allowed));
             self.rewrites.reverse();
         }
         let mut point = self.best.point.clone();
-        for &(axis, value) in self.rewrites.last().into_iter().flat_map(|r| &r.changes) {
+        for (axis, value) in self.rewrites.pop()? {
             point[axis] = value;
         }
-        self.phase = Phase::Predict(Trial::new(
+        Some(Trial::new(
             context,
             &self.separation,
             &point,
             self.basis.as_ref(),
-        ));
-        true
+        ))
     }
 
     /// Whether the rewrite on trial gives the same curve, and is worth having.
     fn is_plainer(&mut self, context: Context, basis: &Basis) -> bool {
-        if length(&basis.residuals) > tolerance(context, self.residuals.differences()) {
+        let (goal, mut residuals) = (self.residuals.differences(), basis.residuals.to_vec());
+        add_scaled(&mut residuals, 1.0, goal);
+        if !is_same_curve(context, goal, &residuals) {
             return false;
         }
-        if let Some(angle) = self.rewrites.last().and_then(|rewrite| rewrite.angle)
+        if let Task::Turn(angle) = self.task
             && self.angle(angle.axis).is_none()
         {
             // Turns of a frequency give its aliases, but only half a turn of a phase gives a sign.
-            let value = self.best.point[angle.axis];
-            let shows = |reading: &Reading| {
-                Self::showing(context, |input| {
-                    input.lowest_alias(reading.frequency(value))
-                })
-                .is_some()
-            };
-            if Reading::ALL.iter().any(shows) {
+            let frequencies = Reading::ALL.map(|r| r.frequency(self.best.point[angle.axis]));
+            let shows =
+                |&frequency: &f64| Self::showing(context, |x| x.lowest_alias(frequency)).is_some();
+            if frequencies.iter().any(shows) {
                 let flips =
                     |a: &LinearParameter| basis.point[a.axis] * self.best.point[a.axis] < 0.0;
                 if !self.separation.linear.iter().any(flips) {
                     return false;
                 }
-                self.tasks.push(Task::Turn(angle.axis));
+                self.tasks.push(self.task);
             }
             self.angles.push(angle);
-            self.rewrites
-                .retain(|r| r.angle.is_some_and(|a| a.half_turn == angle.half_turn));
         }
         match self.task {
             Task::Alias(_) | Task::Swap(..) => true,
-            Task::Place(_) => false,
+            Task::Nudge(_) => false,
             _ => self.oddness(context, &basis.point) < self.oddness(context, &self.best.point),
         }
     }
 
     fn take(&mut self, basis: Basis, called: Member, residuals: Residuals) {
         (self.best, self.residuals, self.basis) = (called, residuals, Some(basis));
-        if !matches!(self.task, Task::Turn(_)) {
+        if let Task::Alias(_) | Task::Sign(_) = self.task {
             self.rewrites.clear();
-        }
-        if matches!(self.task, Task::Alias(_) | Task::Sign(_)) {
             self.tasks
-                .extend(self.angles.iter().map(|angle| Task::Turn(angle.axis)));
+                .extend(self.angles.iter().copied().map(Task::Turn));
         }
     }
 }
@@ -469,22 +381,21 @@ impl Search for CanonicalForm {
 
     fn ask(&mut self, _: Context, _: &mut Rng, points: &mut Points) {
         match &self.phase {
-            Phase::Columns(trial) | Phase::Predict(trial) => trial.ask(&self.separation, points),
+            Phase::Predict(trial) => trial.ask(&self.separation, points),
             Phase::Confirm(basis) => _ = points.push(&basis.point),
         }
     }
 
     fn tell(&mut self, context: Context, _: &mut Rng, feedback: Feedback) -> Progress<'_> {
         match self.phase.clone() {
-            Phase::Columns(trial) => {
-                self.basis = trial.basis(context, &mut self.separation, None, feedback);
-            }
             Phase::Predict(trial) => {
-                let basis =
-                    (trial.finish(&mut self.separation, self.basis.as_ref(), (feedback, 0)))
-                        .and_then(|m| {
-                            m.imitate(context, &self.separation, self.residuals.differences())
-                        });
+                let measured = trial.finish(&mut self.separation, feedback, 0);
+                let basis = measured.and_then(|m| {
+                    m.imitate(context, &self.separation, self.residuals.differences())
+                });
+                if self.basis.is_none() {
+                    self.basis.clone_from(&basis);
+                }
                 if let Some(basis) = basis.filter(|basis| self.is_plainer(context, basis)) {
                     self.phase = Phase::Confirm(basis);
                     return Progress::Working;
@@ -500,7 +411,8 @@ impl Search for CanonicalForm {
                 }
             }
         }
-        if self.next(context) {
+        if let Some(trial) = self.next(context) {
+            self.phase = Phase::Predict(trial);
             return Progress::Working;
         }
         let best = Member::new(&context.space.decode(&self.best.point), self.best.score);

@@ -2,32 +2,50 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::basis::answer;
+use super::basis::differences_of;
 use super::draws::Draws;
-use super::separation::{LinearParameter, Separation, length, stepped};
+use super::separation::{LinearParameter, Separation, stepped};
 use crate::context::{Accuracy, Context};
 use crate::eval::{Feedback, Residuals};
-use crate::numerics::vector::{add_scaled, lerp, scale};
+use crate::numerics::vector::{add_scaled, length, lerp, scale};
 use crate::numerics::{Points, Rng};
 
-/// A parameter without effect is tried at this many points, or the second if none has any.
-const ROUNDS: (usize, usize) = (8, 40);
+/// A parameter without effect is tried at this many points, or more if none has any.
+const ROUNDS: usize = 8;
+const ROUNDS_IF_ALL_IDLE: usize = 40;
 /// A point without effect counts as this many without a value, of which there may be so many.
 const MISSES_A_ROUND: usize = 10;
 const MAX_MISSES: usize = 500;
 /// The first step is a share of the value in this range, and the second this share of the first.
-const FIRST_STEP: (f64, f64) = (0.3, 0.6);
+const LEAST_FIRST_STEP: f64 = 0.3;
+const MOST_FIRST_STEP: f64 = 0.6;
 const SECOND_STEP: f64 = 0.43;
 /// A step that changes nothing is lengthened by one of these factors, up to the longest.
 const LEAPS: [f64; 3] = [1e15, 1e30, 1e45];
 const LONGEST_STEP: f64 = 1e80;
+/// A change of this share of what varies in the data is an effect, however large their offset.
+const CLEAR_EFFECT: f64 = 0.1;
 /// The last test changes the residuals by this many times the data, where a curve that only
 /// starts straight has bent. Only parameters that have passed the others get so far.
 const FAR: f64 = 1e10;
-/// For exact and for inexact values: a change below the first share of the data is too weak to
-/// test, and one is straight within the second share of itself and the third of the residuals.
-const EXACT: [f64; 3] = [1e-6, 1e-7, 1e-12];
-const INEXACT: [f64; 3] = [1e-1, 1e-4, 1e-5];
+const EXACT: Tolerances = Tolerances {
+    weak: 1e-6,
+    of_change: 1e-7,
+    of_residuals: 1e-12,
+};
+const INEXACT: Tolerances = Tolerances {
+    weak: 1e-1,
+    of_change: 1e-4,
+    of_residuals: 1e-5,
+};
+
+struct Tolerances {
+    /// A change below this share of the data is too weak to test.
+    weak: f64,
+    /// One is straight within these shares of itself and of the residuals.
+    of_change: f64,
+    of_residuals: f64,
+}
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Candidate {
@@ -43,7 +61,7 @@ enum Phase {
     Step,
     Leap,
     Straight,
-    /// The amplitudes go far out one after another, so that a product of two shows.
+    /// The linear parameters go far out one after another, so that a product of two shows.
     Far,
     Joint,
 }
@@ -53,8 +71,7 @@ pub struct LinearityTest {
     phase: Phase,
     draws: Draws,
     round: usize,
-    linear: Vec<LinearParameter>,
-    factors: Vec<usize>,
+    found: Separation,
     undecided: Vec<usize>,
     candidates: Vec<Candidate>,
     reference: f64,
@@ -65,29 +82,28 @@ pub struct LinearityTest {
 
 impl LinearityTest {
     /// It begins at a point where the model is alive, if there is one.
-    pub fn new(context: Context, start: Option<&[f64]>, rng: &mut Rng) -> Self {
-        let mut survey = Self {
+    pub fn new(context: Context, start: Option<Vec<f64>>, rng: &mut Rng) -> Self {
+        let mut test = Self {
             phase: Phase::Center,
             draws: Draws::new(context, None, &[]),
             round: 0,
-            linear: Vec::new(),
-            factors: Vec::new(),
+            found: Separation::new(context),
             undecided: context.space.continuous_axes().to_vec(),
             candidates: Vec::new(),
             reference: f64::INFINITY,
-            center: (start.unwrap_or_default().to_vec(), None),
+            center: (start.unwrap_or_default(), None),
             far: (Vec::new(), None),
         };
-        if start.is_none() {
-            survey.draw_center(context, rng);
+        if test.center.0.is_empty() {
+            test.draw_center(context, rng);
         }
-        survey
+        test
     }
 
     fn draw_center(&mut self, context: Context, rng: &mut Rng) {
         let axes: Vec<usize> = (0..context.space.dim()).collect();
-        let mut point = (self.draws).point(context, (&vec![0.0; axes.len()], &axes), &[], rng);
-        for &LinearParameter { axis, size } in &self.linear {
+        let mut point = (self.draws).point(context, &vec![0.0; axes.len()], &axes, rng);
+        for &LinearParameter { axis, size } in &self.found.linear {
             let step = size * lerp(0.5, 1.0, rng.uniform());
             point[axis] = stepped(context, axis, 0.0, step);
         }
@@ -139,7 +155,7 @@ impl LinearityTest {
             Phase::Step | Phase::Leap => self.take_steps(context, feedback),
             Phase::Straight => self.keep_straight(context, feedback),
             Phase::Far => {
-                self.far.1 = answer(feedback, 0).map(|r| Residuals::new(r.to_vec()));
+                self.far.1 = differences_of(feedback, 0).map(|r| Residuals::new(r.to_vec()));
                 self.phase = Phase::Joint;
             }
             Phase::Joint => self.take_joint(context, feedback),
@@ -150,20 +166,27 @@ impl LinearityTest {
         self.round += 1;
         self.draws.misses = MISSES_A_ROUND * self.round;
         let has_effect = self.undecided.len() < context.space.continuous_axes().len();
-        if self.undecided.is_empty() || self.round >= if has_effect { ROUNDS.0 } else { ROUNDS.1 } {
-            return Some(self.separation(context));
+        if self.undecided.is_empty()
+            || self.round
+                >= if has_effect {
+                    ROUNDS
+                } else {
+                    ROUNDS_IF_ALL_IDLE
+                }
+        {
+            return Some(self.separation());
         }
         self.draw_center(context, rng);
         None
     }
 
-    fn separation(&mut self, context: Context) -> Separation {
-        self.linear.sort_unstable_by_key(|amplitude| amplitude.axis);
-        let reference = Some(self.reference).filter(|length| length.is_normal());
+    fn separation(&self) -> Separation {
         Separation {
-            factors: self.factors.clone(),
-            is_incomplete: !self.undecided.is_empty(),
-            ..Separation::new(context, self.linear.clone(), reference.unwrap_or(1.0))
+            reference: Some(self.reference)
+                .filter(|r| r.is_normal())
+                .unwrap_or(1.0),
+            is_doubtful: !self.undecided.is_empty(),
+            ..self.found.clone()
         }
     }
 
@@ -173,10 +196,10 @@ impl LinearityTest {
         rng: &mut Rng,
         feedback: Feedback,
     ) -> Option<Separation> {
-        let Some(residuals) = answer(feedback, 0) else {
+        let Some(residuals) = differences_of(feedback, 0) else {
             self.draws.misses += 1;
             self.draw_center(context, rng);
-            return (self.draws.misses > MAX_MISSES).then(|| self.separation(context));
+            return (self.draws.misses > MAX_MISSES).then(|| self.separation());
         };
         let of_data = context.data.map(|data| data.length);
         self.reference = (of_data.filter(|&length| length > 0.0))
@@ -184,8 +207,8 @@ impl LinearityTest {
         self.center.1 = Some(Residuals::new(residuals.to_vec()));
         let candidate = |&axis: &usize| {
             let from = self.center.0[axis];
-            let size = if from == 0.0 { 1.0 } else { from.abs() };
-            let step = size * lerp(FIRST_STEP.0, FIRST_STEP.1, rng.uniform());
+            let size = context.space.size_at(axis, from);
+            let step = size * lerp(LEAST_FIRST_STEP, MOST_FIRST_STEP, rng.uniform());
             Candidate {
                 axis,
                 step: stepped(context, axis, from, step) - from,
@@ -194,7 +217,7 @@ impl LinearityTest {
         };
         self.candidates = self.undecided.iter().map(candidate).collect();
         self.phase = Phase::Step;
-        self.candidates.is_empty().then(|| self.separation(context))
+        self.candidates.is_empty().then(|| self.separation())
     }
 
     fn take_steps(&mut self, context: Context, feedback: Feedback) {
@@ -206,14 +229,14 @@ impl LinearityTest {
                 return true;
             }
             let (axis, from) = (candidate.axis, center[candidate.axis]);
-            let Some(probed) = rows.next().and_then(|row| answer(feedback, row)) else {
+            let Some(probed) = rows.next().and_then(|row| differences_of(feedback, row)) else {
                 self.undecided.retain(|&other| other != axis);
                 return false;
             };
             let mut change = probed.to_vec();
             add_scaled(&mut change, -1.0, at_center);
             let effect = length(&change);
-            if effect > tolerances(context)[0] * level {
+            if effect > tolerances(context).weak * level {
                 self.undecided.retain(|&other| other != axis);
                 candidate.change = Some(Residuals::new(change));
                 return true;
@@ -228,7 +251,17 @@ impl LinearityTest {
                 (factor * candidate.step.abs()).min(LONGEST_STEP),
             );
             candidate.step = stepped(context, axis, from, step) - from;
-            may_leap && candidate.step.abs() > old.abs()
+            let leaps = may_leap && candidate.step.abs() > old.abs();
+            // Beside a huge offset, no step within the bounds may keep the digits for a test.
+            if !leaps
+                && level == self.reference
+                && context
+                    .data
+                    .is_some_and(|data| effect > CLEAR_EFFECT * data.variation.sqrt())
+            {
+                self.undecided.retain(|&other| other != axis);
+            }
+            leaps
         });
         self.phase = if self.candidates.iter().any(|c| c.change.is_none()) {
             Phase::Leap
@@ -240,18 +273,22 @@ impl LinearityTest {
     fn keep_straight(&mut self, context: Context, feedback: Feedback) {
         let (at_center, mut rows) = (self.center.1.as_deref(), 0..);
         self.candidates.retain(|candidate| {
-            let probed = rows.next().and_then(|row| answer(feedback, row));
+            let probed = rows.next().and_then(|row| differences_of(feedback, row));
             is_straight(context, candidate, SECOND_STEP, at_center.zip(probed))
         });
         (self.far, self.phase) = (self.center.clone(), Phase::Joint);
-        for &LinearParameter { axis, size } in &self.linear {
+        for &LinearParameter { axis, size } in &self.found.linear {
             (self.far.0[axis], self.phase) = (self.far_value(context, axis, size), Phase::Far);
         }
     }
 
     fn take_joint(&mut self, context: Context, feedback: Feedback) {
         let candidate = self.candidates.remove(0);
-        let (axis, point, probed) = (candidate.axis, &feedback.points[0], answer(feedback, 0));
+        let (axis, point, probed) = (
+            candidate.axis,
+            &feedback.points[0],
+            differences_of(feedback, 0),
+        );
         let steps = (point[axis] - self.far.0[axis]) / candidate.step;
         if is_straight(
             context,
@@ -260,15 +297,15 @@ impl LinearityTest {
             self.far.1.as_deref().zip(probed),
         ) {
             let size = self.size(&candidate);
-            self.linear.push(LinearParameter { axis, size });
+            self.found.add_linear(LinearParameter { axis, size });
             self.far = (point.to_vec(), probed.map(|r| Residuals::new(r.to_vec())));
-        } else if probed.is_some() && !self.linear.is_empty() {
-            self.factors.push(axis);
+        } else if probed.is_some() && !self.found.linear.is_empty() {
+            self.found.factors.push(axis);
         }
     }
 }
 
-fn tolerances(context: Context) -> [f64; 3] {
+fn tolerances(context: Context) -> Tolerances {
     if context.accuracy == Accuracy::Inexact {
         INEXACT
     } else {
@@ -286,9 +323,9 @@ fn is_straight(
     let Some(((from, to), change)) = ends.zip(candidate.change.as_deref()) else {
         return false;
     };
-    let ([_, of_change, of_level], mut missed) = (tolerances(context), change.to_vec());
+    let (within, mut missed) = (tolerances(context), change.to_vec());
     scale(&mut missed, steps);
-    let tolerance = of_change * length(&missed) + of_level * length(from);
+    let tolerance = within.of_change * length(&missed) + within.of_residuals * length(from);
     add_scaled(&mut missed, -1.0, to);
     add_scaled(&mut missed, 1.0, from);
     length(&missed) <= tolerance

@@ -1,13 +1,11 @@
 //! Chooses the start of a descent. Components are placed one after another, each as the best of a
 //! few draws at what the others leave unexplained, as in matching pursuit.
 
-use std::collections::VecDeque;
-
 use serde::{Deserialize, Serialize};
 
 use super::basis::{Basis, Trial};
 use super::draws::Draws;
-use super::separation::{Separation, guess};
+use super::separation::Separation;
 use crate::context::Context;
 use crate::eval::Feedback;
 use crate::numerics::order::ascending;
@@ -16,29 +14,27 @@ use crate::numerics::{Points, Rng};
 /// A fresh start is the better of this many points with a value, out of so many at most.
 const OPENING: usize = 2;
 const MAX_MISSES: usize = 60;
-/// A component gets the first number of draws, and for each shape the second if all is fresh or
-/// else the third, up to the last.
-const DRAWS: (usize, usize, usize, usize) = (2, 5, 3, 60);
+/// A component gets some draws, and more for each parameter: in a fresh start, or else in a change.
+const BASE_DRAWS: usize = 2;
+const FRESH_DRAWS: usize = 5;
+const CHANGE_DRAWS: usize = 3;
+const MAX_DRAWS: usize = 60;
+/// After this share of them, this share changes one parameter of the best so far.
+const EARLY: f64 = 0.33;
+const ONE_PARAMETER: f64 = 0.5;
 /// A model's only component gets its draws again, so many times, while it leaves more than this share
 /// of the variance. It has not found its scales then, and a descent would cost more than the draws.
-const RETRIES: (usize, f64) = (2, 0.5);
-/// After the first third of those, this share changes one shape of the best so far.
-const ONE_SHAPE: f64 = 0.5;
-/// The shares of the fresh starts, and of those with two new components, that use trusted values.
-const FRESH_TRUST: f64 = 0.5;
-const PAIR_TRUST: f64 = 0.6;
+const RETRIES: usize = 2;
+const UNEXPLAINED: f64 = 0.5;
 /// This share of the changes splits a peak in two, of this share of its width and so far to each side.
 const SPLIT: f64 = 0.35;
 const HALVES: f64 = 0.5;
 /// Among three components or more, this share of the changes takes two, which may trade places.
 const PAIR: f64 = 0.4;
-/// The share of the others that takes the least useful one, and that draws it like another one.
+/// The share of the others that takes the least useful component, and not any.
 const LEAST_USEFUL: f64 = 0.6;
-const LIKE_ANOTHER: f64 = 0.6;
-/// With factors, this share of the changes looks at the residuals of the whole model.
-const KEEP_PEAKS: f64 = 0.6;
-/// The share that keeps some of a component's shapes, if it is the only one and if not.
-const PART: (f64, f64) = (0.7, 0.3);
+/// The share that keeps some parameters of the component, if it is the only one.
+const PART: f64 = 0.5;
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Stage {
@@ -46,17 +42,15 @@ struct Stage {
     draws: usize,
     /// If there are any, they stand for the draws.
     points: Vec<Vec<f64>>,
-    /// The draws are made again while the value is above the first number, up to so many times.
-    retries: (f64, usize),
 }
 
 impl Stage {
     fn drawn(axes: Vec<usize>, draws: usize) -> Self {
+        let points = Vec::new();
         Self {
             axes,
             draws,
-            points: Vec::new(),
-            retries: (0.0, 0),
+            points,
         }
     }
 }
@@ -65,28 +59,29 @@ impl Stage {
 enum Phase {
     /// The first basis.
     Open,
-    /// Each shape alone, to see which columns it changes.
-    Place,
+    /// Each parameter alone, to see which columns it changes.
+    Link,
     Build,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct MatchingPursuit {
     phase: Phase,
-    /// The point to be changed, unless all is drawn afresh.
-    start: Option<Vec<f64>>,
-    /// The values that a fresh start keeps, where they are not 0.
-    guess: Vec<f64>,
-    /// The first is under way, with so many draws `done`.
-    stages: VecDeque<Stage>,
+    start: Vec<f64>,
+    /// The axes that it may draw. A change draws only a component or two.
+    free: Vec<usize>,
+    is_a_change: bool,
+    /// The one under way, with so many draws `done`, and those to come.
+    stage: Stage,
     done: usize,
+    stages: Vec<Stage>,
     draws: Draws,
-    trusted: Vec<f64>,
+    /// The draws are made again while the value is above the `wanted` one.
+    retries: usize,
+    wanted: f64,
     /// As the stage began, and its best result.
     from: Option<Basis>,
     best: Option<Basis>,
-    /// The columns of the components that are yet to be placed.
-    absent: Vec<usize>,
     trials: Vec<Trial>,
 }
 
@@ -101,47 +96,30 @@ impl MatchingPursuit {
     pub fn new(
         context: Context,
         separation: &Separation,
-        start: Option<Vec<f64>>,
-        rng: &mut Rng,
+        start: Vec<f64>,
+        free: Vec<usize>,
+        is_a_change: bool,
     ) -> Self {
-        let mut pursuit = Self::keeping(context, separation, start, vec![0.0; context.space.dim()]);
-        if pursuit.start.is_none() && !rng.chance(FRESH_TRUST) {
-            pursuit.trusted.clear();
-        }
-        pursuit
-    }
-
-    pub fn from_guess(context: Context, separation: &Separation) -> Self {
-        let guess = guess(context).unwrap_or_else(|| vec![0.0; context.space.dim()]);
-        Self::keeping(context, separation, None, guess)
-    }
-
-    fn keeping(
-        context: Context,
-        separation: &Separation,
-        start: Option<Vec<f64>>,
-        guess: Vec<f64>,
-    ) -> Self {
-        let mut axes = separation.nonlinear.clone();
-        axes.retain(|&axis| start.is_none() && guess[axis] == 0.0);
-        let draws = if axes.is_empty() { 1 } else { OPENING };
+        let stage = if is_a_change || free.is_empty() {
+            Stage::drawn(Vec::new(), 1)
+        } else {
+            Stage::drawn(free.clone(), OPENING)
+        };
         Self {
             phase: Phase::Open,
             start,
-            guess,
-            stages: [Stage::drawn(axes, draws)].into(),
+            free,
+            is_a_change,
+            stage,
             done: 0,
+            stages: Vec::new(),
             draws: Draws::new(context, None, &separation.factors),
-            trusted: separation.trusted.clone(),
+            retries: 0,
+            wanted: 0.0,
             from: None,
             best: None,
-            absent: Vec::new(),
             trials: Vec::new(),
         }
-    }
-
-    fn basis(&self) -> Option<&Basis> {
-        self.best.as_ref().or(self.from.as_ref())
     }
 
     pub fn ask(
@@ -151,26 +129,19 @@ impl MatchingPursuit {
         rng: &mut Rng,
         points: &mut Points,
     ) {
-        let Stage {
-            axes,
-            draws,
-            points: given,
-            ..
-        } = self.stages[0].clone();
-        let from = (self.basis().map(|basis| basis.point.clone()))
-            .or_else(|| self.start.clone())
-            .unwrap_or_else(|| self.guess.clone());
+        let basis = self.best.as_ref().or(self.from.as_ref());
+        let from = basis.map_or(&self.start, |basis| &basis.point);
         self.trials.clear();
-        for draw in self.done..draws {
-            let keeps_some = self.phase == Phase::Build && self.best.is_some() && 3 * draw >= draws;
-            let axes = if keeps_some && rng.chance(ONE_SHAPE) {
-                &axes[rng.below(axes.len())..][..1]
-            } else {
-                &axes
-            };
-            let point = (given.get(draw).cloned())
-                .unwrap_or_else(|| (self.draws).point(context, (&from, axes), &self.trusted, rng));
-            let trial = Trial::new(context, separation, &point, self.basis());
+        for draw in self.done..self.stage.draws {
+            let mut axes = &self.stage.axes[..];
+            let is_late =
+                self.phase == Phase::Build && draw as f64 >= EARLY * self.stage.draws as f64;
+            if is_late && axes.len() > 1 && rng.chance(ONE_PARAMETER) {
+                axes = &axes[rng.below(axes.len())..][..1];
+            }
+            let point = (self.stage.points.get(draw).cloned())
+                .unwrap_or_else(|| self.draws.point(context, from, axes, rng));
+            let trial = Trial::new(context, separation, &point, basis);
             trial.ask(separation, points);
             self.trials.push(trial);
             if points.len() > context.spare_workers {
@@ -186,161 +157,114 @@ impl MatchingPursuit {
         rng: &mut Rng,
         feedback: Feedback,
     ) -> Pursued {
-        let (from, mut row) = (self.basis().cloned(), 0);
+        let mut row = 0;
         for trial in std::mem::take(&mut self.trials) {
-            let basis = (trial.finish(separation, from.as_ref(), (feedback, row)))
-                .and_then(|measured| measured.solve(context, separation, &self.absent));
+            let basis = trial
+                .finish(separation, feedback, row)
+                .and_then(|m| m.solve(context, separation, &[]));
             row += trial.calls();
-            self.draws.misses = if basis.is_none() {
-                self.draws.misses + 1
-            } else {
-                0
-            };
-            let is_better = |new: &Basis| self.best.as_ref().is_none_or(|b| new.merit < b.merit);
-            if let Some(basis) = basis.filter(is_better) {
-                self.best = Some(basis);
-            }
-            self.done += usize::from(self.basis().is_some());
+            self.draws.misses = basis.as_ref().map_or(self.draws.misses + 1, |_| 0);
+            let is_better = |new: &Basis| self.best.as_ref().is_none_or(|b| new.value < b.value);
+            self.best = basis.filter(is_better).or(self.best.take());
+            self.done += usize::from(self.best.is_some() || self.from.is_some());
         }
-        if self.basis().is_none()
-            && (self.stages[0].axes.is_empty() || self.draws.misses > MAX_MISSES)
-        {
-            return Pursued::Nothing;
-        }
-        let stage = &mut self.stages[0];
-        if self.done < stage.draws {
+        let is_lost =
+            self.done == 0 && (self.stage.axes.is_empty() || self.draws.misses > MAX_MISSES);
+        if self.done < self.stage.draws && !is_lost {
             return Pursued::Working;
         }
-        let (wanted, retries) = &mut stage.retries;
-        if *retries > 0 && self.best.as_ref().is_some_and(|best| best.value > *wanted) {
-            (*retries, self.done) = (*retries - 1, 0);
+        if self.retries > 0 && self.best.as_ref().is_some_and(|b| b.value > self.wanted) {
+            (self.retries, self.done) = (self.retries - 1, 0);
             return Pursued::Working;
         }
-        self.next_stage(context, separation, rng)
+        match self.best.take().or(self.from.take()) {
+            Some(basis) => self.next_stage(context, separation, basis, rng),
+            None => Pursued::Nothing,
+        }
     }
 
-    fn next_stage(&mut self, context: Context, separation: &Separation, rng: &mut Rng) -> Pursued {
-        let Some(basis) = self.best.take().or(self.from.take()) else {
-            return Pursued::Nothing;
-        };
-        self.stages.pop_front();
-        if self.stages.is_empty() && self.phase == Phase::Open {
-            let alone = |axis| Stage::drawn(vec![axis], 1);
-            let unplaced = separation.unplaced().into_iter();
-            self.stages
-                .extend(unplaced.filter(|&axis| self.guess[axis] == 0.0).map(alone));
-            self.phase = Phase::Place;
+    fn next_stage(
+        &mut self,
+        context: Context,
+        separation: &Separation,
+        basis: Basis,
+        rng: &mut Rng,
+    ) -> Pursued {
+        if self.phase == Phase::Open {
+            let unlinked = self
+                .free
+                .iter()
+                .filter(|&&axis| separation.is_unlinked(axis));
+            self.stages = unlinked.map(|&axis| Stage::drawn(vec![axis], 1)).collect();
+            self.phase = Phase::Link;
         }
-        if self.stages.is_empty() && self.phase == Phase::Place {
-            self.plan(context, separation, &basis, rng);
-            self.phase = Phase::Build;
+        if self.stages.is_empty() && self.phase == Phase::Link {
+            (self.stages, self.phase) = (self.plan(context, separation, &basis, rng), Phase::Build);
         }
-        let Some(stage) = self.stages.front() else {
+        let Some(stage) = self.stages.pop() else {
             return Pursued::Found(basis);
         };
-        self.done = 0;
-        if self.phase == Phase::Place {
-            self.best = Some(basis);
-            return Pursued::Working;
-        }
-        let is_waiting = |axis: &usize| self.stages.iter().skip(1).any(|s| s.axes.contains(axis));
-        let placed: Vec<usize> = (separation.nonlinear.iter().copied())
-            .filter(|axis| !is_waiting(axis))
-            .collect();
-        self.absent = separation.columns_of(&separation.nonlinear);
-        self.absent
-            .retain(|&column| !separation.may_change(column, &placed));
         let own = separation.columns_of(&stage.axes);
-        let left = (!own.is_empty())
-            .then(|| basis.without(context, separation, &[&own[..], &self.absent].concat()));
-        let left = left.flatten();
-        if let Some(left) = &left
-            && self.start.is_none()
-            && separation.components().len() == 1
-        {
-            let offset = left.residuals.iter().sum::<f64>().powi(2) / left.residuals.len() as f64;
-            self.stages[0].retries = (RETRIES.1 * (left.value - offset), RETRIES.0);
+        if self.phase == Phase::Build {
+            let left = (!own.is_empty())
+                .then(|| basis.without(context, separation, &own))
+                .flatten();
+            if let Some(left) = &left
+                && !self.is_a_change
+                && separation.components(&separation.nonlinear).len() == 1
+            {
+                let offset =
+                    left.residuals.iter().sum::<f64>().powi(2) / left.residuals.len() as f64;
+                (self.retries, self.wanted) = (RETRIES, UNEXPLAINED * (left.value - offset));
+            }
+            self.draws = Draws::new(
+                context,
+                left.map(|left| left.residuals),
+                &separation.factors,
+            );
         }
-        // Under one factor, one column may hold several peaks, and what they miss points at the next.
-        let keeps_peaks = self.start.is_some() && !separation.factors.is_empty();
-        let residuals = if keeps_peaks && rng.chance(KEEP_PEAKS) {
-            Some(basis.residuals.clone())
-        } else {
-            left.map(|left| left.residuals)
-        };
-        self.draws = Draws::new(context, residuals, &separation.factors);
-        let basis = (basis.without(context, separation, &self.absent)).unwrap_or(basis);
         // A change must move, though for the worse.
-        if self.start.is_some() {
+        if self.is_a_change && self.phase == Phase::Build {
             self.from = Some(basis);
         } else {
             self.best = Some(basis);
         }
+        (self.stage, self.done) = (stage, 0);
         Pursued::Working
     }
 
-    fn plan(&mut self, context: Context, separation: &Separation, basis: &Basis, rng: &mut Rng) {
-        let mut components = separation.components();
-        for axes in &mut components {
-            axes.retain(|&axis| self.guess[axis] == 0.0);
-        }
-        components.retain(|axes| !axes.is_empty());
-        rng.shuffle(&mut components);
-        let mut draws_a_shape = DRAWS.2;
-        if self.start.is_none() || components.is_empty() {
-            draws_a_shape = DRAWS.1;
-        } else if rng.chance(SPLIT)
-            && let Some(stage) = splits(context, separation, basis, &components)
-        {
-            return self.stages.push_back(stage);
-        } else if components.len() > 2 && rng.chance(PAIR) {
-            components.truncate(2);
-            if !rng.chance(PAIR_TRUST) {
-                self.trusted.clear();
-            }
-        } else {
-            components = vec![self.choose(context, separation, basis, components, rng)];
-        }
-        self.stages.extend(components.into_iter().map(|axes| {
-            let draws = (DRAWS.0 + draws_a_shape * axes.len()).min(DRAWS.3);
-            Stage::drawn(axes, draws)
-        }));
-    }
-
-    /// The shapes to draw again, out of `components` in a random order.
-    fn choose(
-        &mut self,
+    fn plan(
+        &self,
         context: Context,
         separation: &Separation,
         basis: &Basis,
-        mut components: Vec<Vec<usize>>,
         rng: &mut Rng,
-    ) -> Vec<usize> {
-        let is_least = components.len() > 1 && rng.chance(LEAST_USEFUL);
-        let chosen = if is_least {
-            least_useful(context, separation, basis, &components)
-        } else {
-            0
+    ) -> Vec<Stage> {
+        let mut components = separation.components(&self.free);
+        let stage = |axes: Vec<usize>, each: usize| {
+            let draws = (BASE_DRAWS + each * axes.len()).min(MAX_DRAWS);
+            Stage::drawn(axes, draws)
         };
-        let mut axes = components.remove(chosen);
-        if let Some(other) = components.iter().find(|other| other.len() == axes.len())
-            && rng.chance(LIKE_ANOTHER)
+        rng.shuffle(&mut components);
+        if !self.is_a_change || components.is_empty() {
+            return (components.into_iter().map(|axes| stage(axes, FRESH_DRAWS))).collect();
+        } else if rng.chance(SPLIT)
+            && let Some(splits) = splits(context, separation, basis, &components)
         {
-            for (&own, &other) in axes.iter().zip(other) {
-                self.trusted[own] = self.trusted[other];
-            }
+            return vec![splits];
         }
-        if axes.len() > 1
-            && rng.chance(if components.is_empty() {
-                PART.0
-            } else {
-                PART.1
-            })
-        {
+        if components.len() > 2 && rng.chance(PAIR) {
+            return (components.drain(..2).map(|axes| stage(axes, CHANGE_DRAWS))).collect();
+        }
+        let chosen = rng
+            .chance(LEAST_USEFUL)
+            .then(|| least_useful(context, separation, basis, &components));
+        let mut axes = components.remove(chosen.unwrap_or(0));
+        if components.is_empty() && axes.len() > 1 && rng.chance(PART) {
             rng.shuffle(&mut axes);
             axes.truncate(1 + rng.below(axes.len() - 1));
         }
-        axes
+        vec![stage(axes, CHANGE_DRAWS)]
     }
 }
 
@@ -359,28 +283,20 @@ fn least_useful(
 }
 
 /// One wide peak often covers two that overlap, and no draw for either alone beats it. So the least
-/// useful of its kind takes over half of it. Any of its shapes may be the centre, and any the width.
+/// useful of its kind takes over half of it. Any of its parameters may be the centre, and any the width.
 fn splits(
     context: Context,
     separation: &Separation,
     basis: &Basis,
     components: &[Vec<usize>],
 ) -> Option<Stage> {
-    let has_twin = |axes: &&Vec<usize>| {
-        axes.len() > 1
-            && components
-                .iter()
-                .any(|other| other != *axes && other.len() == axes.len())
-    };
-    let count = components.iter().find(has_twin)?.len();
-    let mut peaks = components.to_vec();
-    peaks.retain(|axes| axes.len() == count);
+    let alike = |count: usize| components.iter().filter(move |axes| axes.len() == count);
+    let count = (components.iter().map(Vec::len)).find(|&n| n > 1 && alike(n).count() > 1)?;
+    let mut peaks: Vec<Vec<usize>> = alike(count).cloned().collect();
     let spare = peaks.remove(least_useful(context, separation, basis, &peaks));
     let (wide, mut points) = (&peaks[0], Vec::new());
-    for (center, width) in (0..count)
-        .flat_map(|i| (0..count).map(move |j| (i, j)))
-        .filter(|(i, j)| i != j)
-    {
+    let roles = (0..count).flat_map(|i| (0..count).map(move |j| (i, j)));
+    for (center, width) in roles.filter(|(i, j)| i != j).take(MAX_DRAWS) {
         let mut point = basis.point.clone();
         point[wide[width]] *= HALVES;
         for (&own, &other) in spare.iter().zip(wide) {
@@ -390,7 +306,6 @@ fn splits(
         point[wide[center]] -= point[wide[width]];
         points.push(point);
     }
-    points.truncate(DRAWS.3);
-    let stage = Stage::drawn([&spare[..], wide].concat(), points.len());
+    let stage = Stage::drawn(Vec::new(), points.len());
     Some(Stage { points, ..stage })
 }

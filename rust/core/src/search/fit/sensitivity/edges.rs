@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::context::Context;
 use crate::eval::Feedback;
+use crate::search::differences::Differences;
 
 /// Two constraint values are the sides of one band if their sum varies by less than this share of
 /// what each does.
@@ -17,40 +18,42 @@ pub struct Edge {
     pub width: Option<f64>,
 }
 
-/// `feedback` is for two probes along each continuous axis.
-pub fn edges<'a>(
-    context: Context<'a>,
-    at: &'a [f64],
-    feedback: Feedback<'a>,
-) -> impl Iterator<Item = Edge> + 'a {
-    let (space, all) = (context.space, 0..feedback.constraints_of(0).len());
-    let value = move |constraint: usize, row: usize| feedback.constraints_of(row)[constraint];
-    let rows = move || 0..feedback.scores.len();
-    let is_broken =
-        move |&own: &usize| rows().any(|row| value(own, row) > 0.0 || value(own, row).is_nan());
-    all.clone().filter(is_broken).map(move |own| {
-        let slope = |(place, &axis): (usize, &usize)| {
-            let [a, b] = [2 * place, 2 * place + 1];
-            let step = |row: usize| space.step_taken(axis, at[axis], feedback.points[row][axis]);
-            let rate = space.size_and_rate(axis, at[axis]).1;
-            (value(own, a) - value(own, b)) / ((step(a) - step(b)) * rate)
-        };
-        let change = rows().fold(0.0f64, |most, row| {
-            most.max((value(own, row) - value(own, 0)).abs())
-        });
+/// `feedback` is for the probes of the `differences`, and last for their centre. `rates` bring the
+/// slopes to the user's units.
+pub fn edges(
+    context: Context,
+    differences: &mut Differences,
+    rates: &[f64],
+    feedback: Feedback,
+) -> Vec<Edge> {
+    let last = feedback.scores.len() - 1;
+    let (center, of) = (feedback.constraints_of(last), |row| {
+        feedback.constraints_of(row)
+    });
+    differences.tell_vector(
+        (&feedback.points[last], center),
+        context,
+        feedback.points,
+        |row| Some(of(row)),
+    );
+    let values = |constraint: usize| (0..last).map(move |row| of(row)[constraint]);
+    let is_broken = |&own: &usize| values(own).any(|g| g > 0.0) && values(own).all(f64::is_finite);
+    let edge = |own: usize| {
+        let change = values(own).fold(0.0f64, |most, g| most.max((g - center[own]).abs()));
         let width_to = |other: usize| {
-            let width = |row: usize| -(value(own, row) + value(other, row));
-            let is_constant = rows().all(|row| (width(row) - width(0)).abs() < CONSTANT * change);
-            is_constant.then(|| width(0))
+            let width = -(center[own] + center[other]);
+            let mut sums = values(own).zip(values(other)).map(|(a, b)| a + b);
+            sums.all(|sum| (sum + width).abs() < CONSTANT * change)
+                .then_some(width)
         };
+        let slopes = differences.slopes[own..].iter().step_by(center.len());
         Edge {
-            normal: space
-                .continuous_axes()
-                .iter()
-                .enumerate()
-                .map(slope)
+            normal: slopes
+                .zip(rates)
+                .map(|(slope, rate)| slope / rate)
                 .collect(),
-            width: all.clone().filter_map(width_to).reduce(f64::min),
+            width: (0..center.len()).filter_map(width_to).reduce(f64::min),
         }
-    })
+    };
+    (0..center.len()).filter(is_broken).map(edge).collect()
 }

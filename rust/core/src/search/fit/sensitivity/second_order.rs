@@ -8,8 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::context::Context;
 use crate::eval::Feedback;
-use crate::numerics::Points;
-use crate::numerics::vector::clip;
+use crate::numerics::product::congruence;
+use crate::numerics::{MAX_SWEEPS, Points};
+use crate::search::linearisation::advance;
 
 /// The length of a step, in standard errors.
 const STEP: f64 = 1e-2;
@@ -18,10 +19,12 @@ const MIN_SINGULAR: f64 = 1e-8;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct SecondOrder {
-    /// Along the continuous axes.
-    steps: Vec<Vec<f64>>,
-    /// Each gives 1 with its own step, and 0 with the others.
-    duals: Vec<Vec<f64>>,
+    /// A column for each step, along the continuous axes.
+    #[serde(with = "crate::numerics::matrix")]
+    steps: DMatrix<f64>,
+    /// In the user's units, each gives 1 with its own step and 0 with the others.
+    #[serde(with = "crate::numerics::matrix")]
+    duals: DMatrix<f64>,
     /// Along each step, the second difference that Gauss-Newton predicts.
     predicted: Vec<f64>,
     /// Row k has the second difference along step k plus each earlier one, then along k alone.
@@ -32,63 +35,71 @@ impl SecondOrder {
     /// The calls are quadratic in the number of continuous variables.
     pub const MAX_AXES: usize = 50;
 
-    /// `factor` has a column for a step of 1 along each continuous axis. Those that are nearer to a
-    /// bound than their `margin` are left out.
-    pub fn new(context: Context, at: &[f64], factor: &DMatrix<f64>, margins: &[f64]) -> Self {
-        let axes = context.space.continuous_axes().iter();
-        let room: Vec<f64> = axes.map(|&axis| at[axis].min(1.0 - at[axis])).collect();
-        let (mut scaled, mut lengths) = (factor.clone(), vec![0.0; room.len()]);
-        for (place, mut column) in scaled.column_iter_mut().enumerate() {
-            if room[place] >= margins[place] && column.norm().is_normal() {
-                lengths[place] = column.normalize_mut();
+    /// `factor` is in the user's units. Axes that are nearer to a bound than their `margin` are left out.
+    pub fn new(
+        context: Context,
+        at: &[f64],
+        mut factor: DMatrix<f64>,
+        margins: &[f64],
+    ) -> Option<Self> {
+        // For each axis: its room, the length of its column, and its move for a change of 1.
+        let mut axes = Vec::new();
+        for ((&axis, mut column), &margin) in (context
+            .space
+            .continuous_axes()
+            .iter()
+            .zip(factor.column_iter_mut()))
+        .zip(margins)
+        {
+            let (room, rate) = (
+                at[axis].min(1.0 - at[axis]),
+                context.space.size_and_rate(axis, at[axis]).1,
+            );
+            if room >= margin && column.norm().is_normal() {
+                let length = column.normalize_mut();
+                axes.push((room, length, 1.0 / (length * rate)));
             } else {
                 column.fill(0.0);
+                axes.push((1.0, 0.0, 0.0));
             }
         }
         let (mut steps, mut duals, mut predicted) = (Vec::new(), Vec::new(), Vec::new());
-        let svd = scaled.svd_unordered(false, true);
-        let directions = svd.v_t.iter().flat_map(DMatrix::row_iter);
-        for (direction, &singular) in directions.zip(&svd.singular_values) {
-            if singular <= MIN_SINGULAR {
-                continue;
-            }
-            let parts = || direction.iter().zip(&lengths);
-            let move_of = |(v, &length): (&f64, &f64)| if length > 0.0 { v / length } else { 0.0 };
+        let svd = factor.try_svd_unordered(false, true, f64::EPSILON, MAX_SWEEPS)?;
+        for (direction, &singular) in svd
+            .v_t?
+            .row_iter()
+            .zip(&svd.singular_values)
+            .filter(|(_, s)| **s > MIN_SINGULAR)
+        {
+            let parts = || direction.iter().zip(&axes);
             // Two steps together must stay within the box.
-            let size = (parts().map(move_of).zip(&room))
-                .map(|(rate, room)| room / (2.0 * rate.abs()))
-                .fold(STEP / singular, f64::min);
-            steps.push(parts().map(|part| size * move_of(part)).collect());
-            duals.push(parts().map(|(v, length)| v * length / size).collect());
+            let sizes = parts().map(|(v, (room, _, pace))| room / (2.0 * (v * pace).abs()));
+            let size = sizes.fold(STEP / singular, f64::min);
+            steps.extend(parts().map(|(v, (_, _, pace))| size * v * pace));
+            duals.extend(parts().map(|(v, (_, length, _))| v * length / size));
             predicted.push((size * singular).powi(2));
         }
-        Self {
+        let [steps, duals] =
+            [steps, duals].map(|m| DMatrix::from_vec(axes.len(), predicted.len(), m));
+        Some(Self {
             steps,
             duals,
             predicted,
             differences: Vec::new(),
-        }
+        })
     }
 
     pub fn is_done(&self) -> bool {
-        self.differences.len() == self.steps.len()
+        self.differences.len() == self.predicted.len()
     }
 
     /// One row at a time, since the residuals of a whole request are held at once.
     pub fn ask(&self, context: Context, at: &[f64], points: &mut Points) {
         let k = self.differences.len();
-        for other in 0..=k {
-            for sign in [1.0, -1.0] {
-                let point = points.push(at);
-                for (place, &axis) in context.space.continuous_axes().iter().enumerate() {
-                    let added = if other < k {
-                        self.steps[other][place]
-                    } else {
-                        0.0
-                    };
-                    point[axis] = clip(at[axis] + sign * (self.steps[k][place] + added));
-                }
-            }
+        for (other, sign) in (0..=k).flat_map(|other| [(other, 1.0), (other, -1.0)]) {
+            let step =
+                sign * (self.steps.column(k) + f64::from(other < k) * self.steps.column(other));
+            advance(context, points.push(at), step.as_slice());
         }
     }
 
@@ -109,9 +120,9 @@ impl SecondOrder {
         );
     }
 
-    /// For steps of 1 along the `count` continuous axes.
-    pub fn matrix(&self, count: usize) -> DMatrix<f64> {
-        let (size, measured) = (self.steps.len(), &self.differences);
+    /// In the user's units.
+    pub fn matrix(&self) -> DMatrix<f64> {
+        let (size, measured) = (self.predicted.len(), &self.differences);
         let along_steps = DMatrix::from_fn(size, size, |i, j| {
             if i == j {
                 measured[i][i] - self.predicted[i]
@@ -119,7 +130,6 @@ impl SecondOrder {
                 (measured[i.max(j)][i.min(j)] - measured[i][i] - measured[j][j]) / 2.0
             }
         });
-        let duals = DMatrix::from_fn(size, count, |step, place| self.duals[step][place]);
-        duals.tr_mul(&(along_steps * &duals))
+        congruence(&self.duals, &along_steps)
     }
 }
