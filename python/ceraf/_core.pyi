@@ -30,6 +30,11 @@ class _Loss(TypedDict):
     scale: float
     is_deviance: bool  # the squares add up to a likelihood's, whose full curvature is measured
 
+class _Objective(TypedDict):
+    maximize: bool
+    lower: float  # the limits of the part of the front that matters; infinite on an open side
+    upper: float
+
 class _Setup(TypedDict):
     """All that steers a run."""
 
@@ -42,7 +47,8 @@ class _Setup(TypedDict):
     maximize: bool
     noisy: bool | None
     loss: _Loss | None  # set in a least-squares run
-    labels: str | None  # the names of the variables and the options of choices, as JSON
+    objectives: list[_Objective]  # empty unless there are several; the first has `maximize`
+    labels: str | None  # the names of variables and objectives, and choices' options, as JSON
 
 class _Point(TypedDict):
     x: list[float]
@@ -51,6 +57,14 @@ class _Point(TypedDict):
     noise: float
     fun_error: float
     runaway: int | None
+
+class _Design(TypedDict):
+    x: list[float]
+    fun: list[float]  # under noise, a model's estimates
+    fun_error: list[float]  # empty without noise
+    constraints: list[float]
+    outputs: str | None
+    runaway: int | None  # a variable that ran off an open side
 
 class _Optimum(TypedDict):
     x: list[float]
@@ -108,10 +122,14 @@ class Reply:
         seconds: float | None = None,
         outputs: str | None = None,
         differences: _Floats | None = None,
+        others: Sequence[float] = ...,
     ) -> Self: ...
     @property
     def value(self) -> float | None:
         """None at an inadmissible point, where the objective is not called."""
+    @property
+    def others(self) -> list[float]:
+        """The objectives after the first. A failure or a NaN needs none."""
     @property
     def constraints(self) -> _Floats:
         """Each holds where it is <= 0. The last may lack, unless the call was done."""
@@ -158,7 +176,12 @@ class Run:
     @property
     def optima_count(self) -> int: ...
     def prediction_error(self, neighbours: int) -> float | None: ...
-    def best(self) -> _Point | None: ...
+    def best(self) -> _Point | None:
+        """With several objectives, the best in the first."""
+    def best_constraints(self) -> list[float] | None: ...
+    def front(self) -> list[_Design]:
+        """The feasible designs that no other dominates, in no order, also outside the limits."""
+    def noise_of_objectives(self) -> list[float]: ...
     def residuals(self) -> _Floats | None: ...
     def summary(self) -> _Summary:
         """Everything known so far, the values of an unfinished batch included."""

@@ -84,7 +84,7 @@ class Call:
                     add_note(error, note)
                 raise
             except ValueError as error:
-                if known.is_record and str(error).startswith("constraints must give"):
+                if known.is_record and getattr(error, "ceraf_argument", None) == "constraints":
                     note = "The record in known has other constraint columns than this run."
                     add_note(error, note)
                 raise

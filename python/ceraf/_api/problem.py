@@ -44,6 +44,7 @@ def read_problem(
         "maximize": flag("maximize", maximize),
         "noisy": keywords.noisy,
         "loss": loss,
+        "objectives": [],
         "labels": replace(names, names=tuple(labels or names.names)).to_labels(),
     }
     problem = Problem(setup)

@@ -138,7 +138,7 @@ impl<'a, 'py> Calls<'a, 'py> {
                 } else {
                     let answer = self.convert(&value, point)?;
                     (own, reply.residuals) = (answer.constraints, answer.residuals);
-                    reply.outputs = answer.outputs;
+                    (reply.outputs, reply.others) = (answer.outputs, answer.others);
                     answer.value.unwrap_or(f64::NAN)
                 }),
                 Err(error) => Err(error),
@@ -174,7 +174,7 @@ impl<'a, 'py> Calls<'a, 'py> {
             let answer = Reply::from_python(&answer?)?;
             (reply.value, reply.residuals) = (answer.value, answer.residuals);
             (reply.failure, reply.timed_out) = (answer.failure, answer.timed_out);
-            reply.outputs = answer.outputs;
+            (reply.outputs, reply.others) = (answer.outputs, answer.others);
             self.add_soft_constraints(point, reply, &answer.constraints)?;
         }
         Ok(())
@@ -197,6 +197,7 @@ impl<'a, 'py> Calls<'a, 'py> {
     fn screen(&mut self, point: &[f64], reply: &mut Reply) -> PyResult<bool> {
         (reply.value, reply.failure, reply.residuals) = (None, None, None);
         reply.outputs = None;
+        reply.others.clear();
         reply.constraints.clear();
         let mut admissible = true;
         for index in 0..self.caller.screening {

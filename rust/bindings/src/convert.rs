@@ -2,13 +2,20 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use ceraf_core::Error;
 use numpy::ndarray::Dimension;
 use numpy::{PyReadonlyArray, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
-pub fn value_error(error: impl std::fmt::Display) -> PyErr {
-    PyValueError::new_err(error.to_string())
+/// A refusal keeps the name of its argument as an attribute, so that nobody need read its text.
+pub fn value_error(error: Error) -> PyErr {
+    let refusal = PyValueError::new_err(error.to_string());
+    let Error::Invalid { argument, .. } = error else {
+        return refusal;
+    };
+    let named = Python::attach(|py| refusal.value(py).setattr("ceraf_argument", argument));
+    named.err().unwrap_or(refusal)
 }
 
 /// Turns a panic into an ordinary exception, so that a bug here still saves the user's results.

@@ -103,7 +103,13 @@ impl Native {
                 .num_threads(threads)
                 .build()
         });
-        let pool = pool.transpose().map_err(value_error)?;
+        let pool = pool.transpose().map_err(|error| {
+            value_error(ceraf_core::Error::invalid(
+                "workers",
+                "be threads that can start",
+                error,
+            ))
+        })?;
         Ok(Self { code, pool })
     }
 

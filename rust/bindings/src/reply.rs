@@ -13,6 +13,9 @@ pub struct Reply {
     /// None at an inadmissible point, where the objective is not called.
     #[pyo3(get)]
     pub value: Option<f64>,
+    /// The objectives after the first, if there are several.
+    #[pyo3(get)]
+    pub others: Vec<f64>,
     pub constraints: Vec<f64>,
     pub residuals: Option<Residuals>,
     /// The user's other results, as JSON.
@@ -34,7 +37,7 @@ impl Reply {
     #[expect(clippy::too_many_arguments, reason = "they are keywords in Python")]
     #[pyo3(signature = (
         value, constraints=None, residuals=None, failure=None, timed_out=false, seconds=None,
-        outputs=None, differences=None
+        outputs=None, differences=None, others=Vec::new()
     ))]
     fn new(
         value: Option<f64>,
@@ -45,10 +48,12 @@ impl Reply {
         seconds: Option<f64>,
         outputs: Option<String>,
         differences: Option<PyReadonlyArray1<f64>>,
+        others: Vec<f64>,
     ) -> PyResult<Self> {
         let floats = |array: Option<PyReadonlyArray1<f64>>| array.as_ref().map(flatten).transpose();
         Ok(Self {
             value,
+            others,
             constraints: floats(constraints)?.unwrap_or_default(),
             residuals: match (floats(residuals)?, floats(differences)?) {
                 (Some(values), Some(other)) => Some(Residuals::with_differences(values, other)),
@@ -82,6 +87,7 @@ impl Reply {
             self.seconds,
             &self.outputs,
             (self.residuals.as_ref()).and_then(|r| array(r.own_differences()?)),
+            &self.others,
         )
             .into_pyobject(py)
     }
@@ -92,6 +98,7 @@ impl Reply {
     #[inline]
     pub fn is_plain(&self) -> bool {
         self.constraints.is_empty()
+            && self.others.is_empty()
             && self.failure.is_none()
             && self.value.is_some()
             && self.residuals.is_none()
@@ -108,6 +115,7 @@ impl Reply {
         Evaluation {
             status,
             value,
+            others: &self.others,
             constraints: &self.constraints,
             residuals: self.residuals.as_ref(),
         }

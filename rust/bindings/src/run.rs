@@ -1,6 +1,6 @@
 //! The core's run as a Python class.
 
-use ceraf_core::{Data, Limits, Settings, Setup};
+use ceraf_core::{Data, Error, Limits, Settings, Setup};
 use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pythonize::{depythonize, pythonize};
@@ -119,6 +119,18 @@ impl Run {
         guard(|| Ok(self.0.prediction_error(neighbours)))
     }
 
+    fn front<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        guard(|| Ok(pythonize(py, &self.0.front())?))
+    }
+
+    fn noise_of_objectives(&self) -> Vec<f64> {
+        self.0.noise_of_objectives()
+    }
+
+    fn best_constraints(&self) -> Option<Vec<f64>> {
+        self.0.best_constraints()
+    }
+
     fn best<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
         Ok(pythonize(py, &self.0.best())?)
     }
@@ -159,7 +171,7 @@ impl Run {
 
     fn withdraw(&mut self, id: u64) -> PyResult<()> {
         if !self.is_out(id) {
-            return Err(value_error(format!("ticket {id} is not out")));
+            return Err(value_error(Error::invalid("ticket", "be out", id)));
         }
         guard(|| {
             self.0.withdraw(id);

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::eval::{Archive, Data, Loss};
+use crate::eval::{Archive, Data, Loss, Objective};
 use crate::numerics::qp::Sparse;
 use crate::space::Space;
 
@@ -21,6 +21,8 @@ pub struct Context<'a> {
     pub constraints: usize,
     /// The gradients, in the user's units, of the first constraints if those are linear.
     pub linear: &'a [Sparse],
+    /// Empty unless there are several.
+    pub objectives: &'a [Objective],
     /// Set in a least-squares run.
     pub loss: Option<Loss>,
     /// Set if that fits a model to data.

@@ -27,6 +27,8 @@ mod method;
 mod auto;
 mod paper;
 
+mod front;
+
 mod methods;
 
 mod run;

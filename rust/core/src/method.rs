@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::context::Context;
-use crate::eval::{Answer, Member, Noise, Table};
+use crate::eval::{Answer, Design, Member, Noise, Table};
 use crate::numerics::{Points, Rng};
 use crate::search::Curvature;
 use crate::space::Space;
@@ -21,8 +21,8 @@ pub trait Method {
         None
     }
 
-    /// Sees each call as it is counted, whoever proposed it. Known and added calls have no purpose.
-    fn observe(&mut self, _: View, _: Option<Purpose>, _: &Table, _rows: Range<usize>) {}
+    /// Sees each call as it is counted, whoever proposed it. Known and added calls have no label.
+    fn observe(&mut self, _: View, _: Option<Label>, _: &Table, _rows: Range<usize>) {}
 
     /// Takes one of its own requests back, whole.
     fn tell(&mut self, view: View, rng: &mut Rng, label: Label, table: &Table);
@@ -39,6 +39,11 @@ pub trait Method {
     /// What it has found beside the `best` point.
     fn report(&self, _: &Space, _best: Option<&Member>) -> Report {
         Report::default()
+    }
+
+    /// With several objectives: the designs that no other dominates, if some `unsettled` calls count too.
+    fn front(&self, _: View, _unsettled: &[(&Table, usize)]) -> Vec<Design> {
+        Vec::new()
     }
 
     /// Such a method has one request out at a time, and reads no calls but its own.

@@ -6,11 +6,16 @@ use serde::{Deserialize, Serialize};
 
 use crate::auto::{Auto, check_switches};
 use crate::error::Error;
+use crate::front::Front;
 use crate::method::Method;
 use crate::numerics::Points;
 use crate::paper::settings::{CerafSettings, DeSettings, EbgaSettings, SadeSettings, SbgaSettings};
 use crate::paper::{Algorithm, Paper, binary::BinaryGa, ceraf::Ceraf, de::De, sade::Sade};
 use crate::space::Space;
+
+/// Raise it with any change to the stored fields of a method other than the paper's, or to what they mean.
+/// That includes the searchers.
+pub const REVISION: u32 = 14;
 
 /// The paper's populations.
 const MEMBERS_PER_VARIABLE: usize = 10;
@@ -105,6 +110,7 @@ macro_rules! methods {
 
 methods! {
     Auto,
+    Front,
     Paper,
 }
 
@@ -115,10 +121,14 @@ impl AnyMethod {
         batch_size: usize,
         may_be_noisy: bool,
         is_fit: bool,
+        objectives: usize,
     ) -> Self {
         let dim = space.dim();
         let size = settings.population(dim, batch_size).unwrap_or(0);
         let algorithm = match settings {
+            Settings::Auto(_) if objectives > 1 => {
+                return Self::Front(Box::new(Front::new(space, objectives, may_be_noisy)));
+            }
             Settings::Auto(s) => {
                 return Self::Auto(Box::new(Auto::new(&s.without, space, may_be_noisy, is_fit)));
             }

@@ -3,6 +3,7 @@
 use crate::error::{Error, require};
 
 pub const MAX_VARIABLES: usize = 10_000;
+pub const MAX_OBJECTIVES: usize = 16;
 pub const MAX_POPULATION: usize = 1_000_000;
 /// Points times variables in one population or batch: 800 MB a copy.
 pub const MAX_COORDINATES: usize = 100_000_000;

@@ -12,10 +12,8 @@ use crate::method::{Label, Method, Purpose, View};
 use crate::numerics::{Points, Rng};
 use crate::search::{Surrogate, Trend};
 
-/// Beyond these sizes it is of little use for its cost.
-const MAX_AXES: usize = 30;
+/// Beyond this size it is of little use for its cost.
 const MAX_BATCH: usize = 64;
-const MAX_CONSTRAINTS: usize = 500;
 /// Each point that is out adds to the cost of the next, so episodes propose any beyond this many.
 const MAX_PENDING: usize = 2 * MAX_BATCH;
 /// It serves within this many first calls of a run. Under noise, it no longer learns where the optimum
@@ -70,8 +68,7 @@ impl Bayesian {
     /// Whether it can serve a run that has asked for this many calls.
     pub fn suits(context: Context, calls: f64) -> bool {
         calls < max_calls(context, Trend::suits(context))
-            && context.space.dim() <= MAX_AXES
-            && context.constraints <= MAX_CONSTRAINTS
+            && Surrogate::suits(context)
             && context.batch_size <= MAX_BATCH
             && !context.space.is_boundless()
     }
@@ -135,11 +132,11 @@ impl Method for Bayesian {
         Purpose::Suggestion.label(0)
     }
 
-    fn observe(&mut self, view: View, purpose: Option<Purpose>, table: &Table, rows: Range<usize>) {
+    fn observe(&mut self, view: View, label: Option<Label>, table: &Table, rows: Range<usize>) {
         for row in rows.clone() {
             self.surrogate.observe(view.context, table, row);
         }
-        self.episodes.observe(view, purpose, table, rows);
+        self.episodes.observe(view, label, table, rows);
     }
 
     fn tell(&mut self, view: View, rng: &mut Rng, label: Label, table: &Table) {
@@ -156,7 +153,7 @@ impl Method for Bayesian {
         let Some((answer, scatter)) = self.surrogate.belief(view.context, view.noise) else {
             return Some(Replicates::most_promising(view)?.answer(view));
         };
-        let is_rough = view.noise.deviation(0) * ROUGH < scatter && !view.noise.is_in_constraints();
+        let is_rough = view.noise.deviation(0) * ROUGH < scatter && !view.noise.is_beyond_first();
         self.wants_repeat = view.noise.repeats()
             < if is_rough {
                 MOST_REPEATS

@@ -29,7 +29,7 @@ const WORKERS_A_POPULATION: usize = 16;
 const REMEASURED_MOVE: f64 = 1e-6;
 
 /// What a checkpoint holds in its durable part.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Findings {
     pub optima: Optima,
     pub hits: Hits,
@@ -50,7 +50,6 @@ enum Task {
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Episodes {
-    #[serde(skip)]
     pub findings: Findings,
     schedule: Schedule,
     stopping: StoppingRule,
@@ -78,6 +77,20 @@ impl Episodes {
         };
         episodes.findings.optima = Optima::new(space, episodes.rules().has(Rule::Zones));
         episodes
+    }
+
+    /// For a search that is no fit.
+    pub fn plain(without: &[String], space: &Space) -> Self {
+        let has_choices = !space.choice_axes().is_empty();
+        Self::new(
+            without,
+            space,
+            if has_choices {
+                Regime::Choices
+            } else {
+                Regime::Plain
+            },
+        )
     }
 
     /// Goes on with a run whose working state is lost. Its verdict holds until an episode ends.
@@ -409,6 +422,19 @@ impl Episodes {
         };
     }
 
+    /// Starts afresh with the variables this many times as large.
+    pub fn widen(&mut self, space: &Space, factor: f64) {
+        let optima = &mut self.findings.optima;
+        let sizes: Vec<f64> = optima
+            .frame
+            .sizes()
+            .iter()
+            .map(|size| factor * size)
+            .collect();
+        optima.resize(space, &space.origin(), &sizes);
+        self.slots.drop_idle();
+    }
+
     /// Drops the episodes that wait for one that follows the trend from `start`, and gives its number.
     pub fn follow_trend(&mut self, space: &Space, start: &Member) -> u64 {
         let trend = Trend::new(&space.encode(&start.point), 1.0);
@@ -416,11 +442,13 @@ impl Episodes {
             phase: Phase::Average,
             ..Opening::explore(trend, None, Origin::At(start.clone(), None))
         };
-        (self.slots).replace_idle(Episode::new(
+        self.slots.drop_idle();
+        let slot = self.slots.insert(Episode::new(
             Part::with_role(Role::Multistart),
             opening,
             space,
         ));
+        self.slots.set_idle(slot);
         self.slots.begun - 1
     }
 }
@@ -442,8 +470,8 @@ impl Method for Episodes {
     }
 
     #[inline]
-    fn observe(&mut self, view: View, purpose: Option<Purpose>, table: &Table, rows: Range<usize>) {
-        if !purpose.is_some_and(Purpose::is_search) && !self.is_noisy {
+    fn observe(&mut self, view: View, label: Option<Label>, table: &Table, rows: Range<usize>) {
+        if !label.is_some_and(|label| label.purpose.is_search()) && !self.is_noisy {
             self.is_given |= self.notice(view, table, rows).is_some();
         }
     }

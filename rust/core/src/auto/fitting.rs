@@ -9,7 +9,7 @@ use super::episodes::Episodes;
 use super::stopping::has_stood;
 use crate::context::Context;
 use crate::eval::{Answer, Data, Table, look_like_noise};
-use crate::method::{Label, Method, Purpose, Verdict, View};
+use crate::method::{Label, Method, Verdict, View};
 use crate::numerics::vector::dot;
 use crate::numerics::{Points, Rng};
 
@@ -95,8 +95,8 @@ impl Method for Fitting {
         self.episodes.propose(view, rng, points)
     }
 
-    fn observe(&mut self, view: View, purpose: Option<Purpose>, table: &Table, rows: Range<usize>) {
-        self.episodes.observe(view, purpose, table, rows);
+    fn observe(&mut self, view: View, label: Option<Label>, table: &Table, rows: Range<usize>) {
+        self.episodes.observe(view, label, table, rows);
     }
 
     fn tell(&mut self, view: View, rng: &mut Rng, label: Label, table: &Table) {

@@ -29,18 +29,14 @@ use crate::method::{Label, Method, Purpose, Report, Verdict, View};
 use crate::numerics::{Points, Rng};
 use crate::space::Space;
 use bayesian::Bayesian;
-use episodes::Episodes;
-pub use episodes::Findings;
+pub use episodes::{Episodes, Findings};
 use fitting::Fitting;
-use noise_check::NoiseCheck;
+pub use noise_check::NoiseCheck;
 pub use parts::{check_switches, switches};
 use racing::Racing;
 use rules::Rule;
 pub use stopping::Hits;
 use strategy::Regime;
-
-/// Raise it with any change to the fields of [`Auto`], or to what they mean. That includes the searchers.
-pub const REVISION: u32 = 13;
 
 /// The method that has the search. The episodes pass from one to the next.
 #[expect(clippy::large_enum_variant, reason = "a run has one")]
@@ -76,12 +72,11 @@ pub struct Auto {
 
 impl Auto {
     pub fn new(without: &[String], space: &Space, may_be_noisy: bool, is_fit: bool) -> Self {
-        let episodes = |regime| Episodes::new(without, space, regime);
         Self {
-            state: match (is_fit, space.choice_axes().is_empty()) {
-                (true, _) => State::Fitting(Fitting::new(episodes(Regime::Fit))),
-                (false, true) => State::Searching(episodes(Regime::Plain)),
-                (false, false) => State::Searching(episodes(Regime::Choices)),
+            state: if is_fit {
+                State::Fitting(Fitting::new(Episodes::new(without, space, Regime::Fit)))
+            } else {
+                State::Searching(Episodes::plain(without, space))
             },
             check: may_be_noisy.then(NoiseCheck::default),
             has_modelled: false,
@@ -179,14 +174,14 @@ impl Method for Auto {
         self.method().propose_urgent(view, rng, points)
     }
 
-    fn observe(&mut self, view: View, purpose: Option<Purpose>, table: &Table, rows: Range<usize>) {
+    fn observe(&mut self, view: View, label: Option<Label>, table: &Table, rows: Range<usize>) {
         if view.noise.repeats() > 0 {
             self.check = None;
         }
         if let Some(check) = self
             .check
             .as_mut()
-            .filter(|_| purpose != Some(Purpose::Check))
+            .filter(|_| label.is_none_or(|label| label.purpose != Purpose::Check))
         {
             rows.clone().for_each(|row| check.observe(table, row));
         }
@@ -196,7 +191,7 @@ impl Method for Auto {
             self.has_seen_failure |=
                 (rows.clone()).any(|row| table.has_failed(row) && is_inside(&table.points[row]));
         }
-        self.method().observe(view, purpose, table, rows);
+        self.method().observe(view, label, table, rows);
     }
 
     fn tell(&mut self, view: View, rng: &mut Rng, label: Label, table: &Table) {

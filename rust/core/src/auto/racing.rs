@@ -13,12 +13,22 @@ use crate::eval::{Answer, Status, Table};
 use crate::method::{Label, Method, Purpose, Verdict, View};
 use crate::numerics::{Points, Rng};
 
+/// Without bounds, the search may have set out at a size at which the objective changes by less than its noise.
+/// So while the values lie within this many deviations, the frame grows by this factor, up to this many times.
+const FLAT: f64 = 8.0;
+const WIDENING: f64 = 30.0;
+const MOST_WIDENINGS: usize = 12;
+/// It looks each time after this many calls for each variable.
+const LOOK_AFTER: f64 = 15.0;
+
 #[derive(Serialize, Deserialize)]
 pub struct Racing {
     pub episodes: Episodes,
     race: Race,
     /// The noise model's count when the last call was seen.
     repeats: u64,
+    /// The times that it has looked whether the values are flat.
+    looks: usize,
 }
 
 impl Racing {
@@ -30,6 +40,7 @@ impl Racing {
             episodes,
             race,
             repeats,
+            looks: 0,
         }
     }
 
@@ -53,6 +64,26 @@ impl Racing {
             episodes,
             race,
             repeats,
+            looks: 0,
+        }
+    }
+
+    fn widen_if_flat(&mut self, view: View) {
+        let is_due = self.episodes.per_variable(self.episodes.calls())
+            >= LOOK_AFTER * (self.looks + 1) as f64;
+        if self.looks >= MOST_WIDENINGS || !is_due {
+            return;
+        }
+        self.looks += 1;
+        let values = view
+            .context
+            .archive
+            .calls
+            .iter()
+            .map(|(table, row)| table.scores[row].value);
+        let range = values.clone().fold(f64::NAN, f64::max) - values.fold(f64::NAN, f64::min);
+        if view.context.space.is_boundless() && range < FLAT * view.noise.deviation(0) {
+            self.episodes.widen(view.context.space, WIDENING);
         }
     }
 
@@ -71,18 +102,17 @@ impl Method for Racing {
         Purpose::Replicates.label(0)
     }
 
-    fn observe(&mut self, view: View, purpose: Option<Purpose>, table: &Table, rows: Range<usize>) {
+    fn observe(&mut self, view: View, label: Option<Label>, table: &Table, rows: Range<usize>) {
         let calls = self.episodes.calls();
         for row in
             rows.filter(|&row| !matches!(table.statuses[row], Status::Pending | Status::Counted))
         {
-            self.race
-                .observe(view, purpose.is_none(), table, row, calls);
+            self.race.observe(view, label.is_none(), table, row, calls);
         }
         // The user's own replicates change the standing of points that are in no race.
         let has_repeated =
             std::mem::replace(&mut self.repeats, view.noise.repeats()) != self.repeats;
-        if has_repeated && purpose.is_none() {
+        if has_repeated && label.is_none() {
             self.race.favour(Replicates::most_promising(view), calls);
         }
     }
@@ -97,6 +127,7 @@ impl Method for Racing {
     }
 
     fn answer(&mut self, view: View) -> Option<Answer> {
+        self.widen_if_flat(view);
         let answer = self.race.answer(view)?;
         let is_worked_on = self.is_worked_on();
         (self.episodes).follow_race(view.context.space, &answer.best.point, is_worked_on);

@@ -39,13 +39,11 @@ impl Slots {
         episode
     }
 
-    /// Drops all that wait for a turn, in favour of a new one.
-    pub fn replace_idle(&mut self, episode: Episode) {
+    /// Drops all that wait for a turn.
+    pub fn drop_idle(&mut self) {
         while let Some(slot) = Part::all().find_map(|part| self.take_idle(part)) {
             self.remove(slot);
         }
-        let slot = self.insert(episode);
-        self.set_idle(slot);
     }
 
     pub fn set_idle(&mut self, slot: usize) {

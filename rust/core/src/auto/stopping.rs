@@ -21,7 +21,7 @@ const STAGNATION_FACTOR: f64 = 3.0;
 const CONFIRMING_HITS: u64 = 2;
 
 /// The user's evidence that the best value is the global one.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Hits {
     /// One that sets out from the incumbent and finds nothing new says little, and is left out.
     pub episodes: u64,

@@ -1,6 +1,7 @@
 //! All that one call told us, and a table of many.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
@@ -34,6 +35,8 @@ impl Status {
 pub struct Evaluation<'a> {
     pub status: Status,
     pub value: f64,
+    /// The objectives after the first, if there are several.
+    pub others: &'a [f64],
     /// Each holds where it is at most 0. A call that was not done may give only the first ones.
     pub constraints: &'a [f64],
     /// In a least-squares run, these give the value.
@@ -45,6 +48,7 @@ impl<'a> Evaluation<'a> {
         Self {
             status: Status::Done,
             value,
+            others: &[],
             constraints,
             residuals: None,
         }
@@ -60,6 +64,8 @@ pub struct Table {
     /// `width` values for each point, row after row.
     pub constraints: Vec<f64>,
     pub width: usize,
+    /// The objectives after the first, as many for each point, row after row.
+    pub others: Vec<f64>,
     /// By row, for the few rows that keep theirs.
     pub residuals: BTreeMap<usize, Residuals>,
 }
@@ -72,6 +78,7 @@ impl Table {
             scores: Vec::new(),
             constraints: Vec::new(),
             width: 0,
+            others: Vec::new(),
             residuals: BTreeMap::new(),
         }
     }
@@ -105,6 +112,34 @@ impl Table {
         &self.constraints[row * self.width..][..self.width]
     }
 
+    #[inline]
+    fn others_at(&self, row: usize) -> Range<usize> {
+        let count = self.others.len() / self.len();
+        row * count..(row + 1) * count
+    }
+
+    pub fn objectives_of(&self, row: usize) -> impl Iterator<Item = f64> {
+        std::iter::once(self.scores[row].value)
+            .chain(self.others[self.others_at(row)].iter().copied())
+    }
+
+    /// All that a call gave: the first objective, the constraints, and the other objectives.
+    pub fn outputs_of(&self, row: usize) -> Vec<f64> {
+        [
+            &[self.scores[row].value],
+            self.constraints_of(row),
+            &self.others[self.others_at(row)],
+        ]
+        .concat()
+    }
+
+    /// Makes room for the objectives after the first.
+    #[inline]
+    pub fn expect_others(&mut self, count: usize) {
+        self.others.clear();
+        self.others.resize(self.len() * count, f64::NAN);
+    }
+
     /// Whether an evaluation lacks a value, and no broken constraint explains that.
     #[inline]
     pub fn has_failed(&self, row: usize) -> bool {
@@ -120,6 +155,10 @@ impl Table {
         let kept = evaluation.constraints.len().min(self.width);
         self.constraints[row * self.width..][..kept]
             .copy_from_slice(&evaluation.constraints[..kept]);
+        if !evaluation.others.is_empty() {
+            let place = self.others_at(row);
+            self.others[place].copy_from_slice(evaluation.others);
+        }
         self.statuses[row] = evaluation.status;
         self.scores[row] = if evaluation.status != Status::Done && self.width == 0 {
             Score::UNKNOWN
@@ -144,6 +183,13 @@ impl Table {
     /// Copies a row of a table of the same width to `place`, which may be one past the end.
     #[inline]
     pub fn copy_row(&mut self, place: usize, other: &Self, row: usize) {
+        if !other.others.is_empty() {
+            let others = &other.others[other.others_at(row)];
+            let start = place * others.len();
+            self.others
+                .resize(self.others.len().max(start + others.len()), f64::NAN);
+            self.others[start..][..others.len()].copy_from_slice(others);
+        }
         if place == self.len() {
             self.points.push(&other.points[row]);
             self.statuses.push(other.statuses[row]);

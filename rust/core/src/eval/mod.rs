@@ -6,6 +6,7 @@ mod data;
 mod evaluation;
 mod loss;
 mod noise;
+mod objective;
 mod population;
 mod score;
 
@@ -15,5 +16,6 @@ pub use data::{Data, Hump, Input, Wave, look_like_noise};
 pub use evaluation::{Evaluation, Feedback, Status, Table};
 pub use loss::{Loss, Residuals};
 pub use noise::{DIFFERENCES, Noise};
+pub use objective::{Design, Objective};
 pub use population::{Member, Population};
 pub use score::{Score, best_index, sort_indices};

@@ -25,7 +25,7 @@ const REPEATED_POINTS: usize = 4;
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Noise {
     is_present: bool,
-    /// For the value, then for each constraint.
+    /// For the value, for each constraint, and for any other objectives.
     outputs: Vec<Scatter>,
     /// Each point with its value and constraints, latest first.
     repeated: VecDeque<(Vec<f64>, Vec<f64>)>,
@@ -92,31 +92,28 @@ impl Noise {
     /// Compares a call with the latest one at its point, if there is any. The call must not be among
     /// the archived `calls` yet.
     pub fn read(&mut self, table: &Table, row: usize, calls: &Calls) {
-        let outputs_of = |(table, row): (&Table, usize)| {
-            [&[table.scores[row].value], table.constraints_of(row)].concat()
-        };
-        let (x, outputs) = (&table.points[row], outputs_of((table, row)));
+        let (x, outputs) = (&table.points[row], table.outputs_of(row));
         if !table.statuses[row].is_a_call() || !outputs[0].is_finite() {
             return;
         }
         let place = self.repeated.iter().position(|(point, _)| point == x);
         let kept = place.and_then(|place| self.repeated.remove(place));
-        let earlier =
-            (kept.map(|(_, outputs)| outputs)).or_else(|| calls.recall(x).map(outputs_of));
+        let earlier = (kept.map(|(_, outputs)| outputs))
+            .or_else(|| calls.recall(x).map(|(table, row)| table.outputs_of(row)));
         if let Some(earlier) = earlier {
-            self.compare(&earlier, &outputs);
+            self.compare(&earlier, &outputs, table.width);
         }
         self.repeated.push_front((x.to_vec(), outputs));
         self.repeated.truncate(REPEATED_POINTS);
     }
 
-    fn compare(&mut self, first: &[f64], second: &[f64]) {
+    fn compare(&mut self, first: &[f64], second: &[f64], constraints: usize) {
         let count = self.outputs.len().max(second.len());
         self.outputs.resize_with(count, Scatter::default);
         let mut differences = Vec::new();
         for (output, (&first, &second)) in first.iter().zip(second).enumerate() {
             if (first - second).is_finite() {
-                let rounding = if output == 0 {
+                let rounding = if output == 0 || output > constraints {
                     ROUNDING
                 } else {
                     CONSTRAINT_ROUNDING
@@ -158,13 +155,14 @@ impl Noise {
             .map_or(0.0, |scatter| scatter.deviation)
     }
 
-    /// Whether an output is noisy. The value is taken to be, unless the noise has shown elsewhere.
-    pub fn may_be_in(&self, output: usize) -> bool {
-        self.deviation(output) > 0.0
-            || (output == 0 && self.is_present && !self.is_in_constraints())
+    /// Whether an output is noisy. An objective is taken to be, unless the noise has shown elsewhere.
+    pub fn may_be_in(&self, output: usize, constraints: usize) -> bool {
+        let is_objective = output == 0 || output > constraints;
+        self.deviation(output) > 0.0 || (is_objective && self.is_present && !self.is_beyond_first())
     }
 
-    pub fn is_in_constraints(&self) -> bool {
+    /// Whether it has shown in another output than the first.
+    pub fn is_beyond_first(&self) -> bool {
         self.outputs
             .iter()
             .skip(1)

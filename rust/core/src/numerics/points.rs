@@ -38,6 +38,13 @@ impl Points {
         self.dim == dim && Some(self.data.len()) == len.checked_mul(dim)
     }
 
+    /// The last point takes its place.
+    pub fn swap_remove(&mut self, index: usize) {
+        let last = self.data.len() - self.dim;
+        self.data.copy_within(last.., index * self.dim);
+        self.data.truncate(last);
+    }
+
     pub fn clear(&mut self) {
         self.data.clear();
     }

@@ -4,6 +4,8 @@ mod elite;
 mod moves;
 mod reach;
 
+use serde::{Deserialize, Serialize};
+
 use crate::eval::{Data, Member, Score};
 use crate::numerics::vector::max_abs;
 use crate::space::Space;
@@ -26,6 +28,7 @@ const DECAY: f64 = 0.03;
 /// is then taken to be this wide.
 const MIN_WIDTH: f64 = 0.02;
 
+#[derive(Serialize, Deserialize)]
 pub struct Optimum {
     /// In the user's units.
     pub x: Vec<f64>,
@@ -36,7 +39,7 @@ pub struct Optimum {
     pub reach: f64,
 }
 
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Optima {
     /// The window in whose unit cube the zones are balls: the box, unless that is loose at the best
     /// point. Optima may lie outside it.

@@ -37,13 +37,14 @@ impl Run {
         for &(x, evaluation) in calls {
             let is_inside = x.len() == table.points.dim() && self.space.holds(x);
             require(is_inside, name, "lie within the bounds", x)?;
+            self.setup.check_count(evaluation)?;
             self.tickets.fit_width(evaluation)?;
             table.points.push(x);
         }
         table.reset(self.tickets.width);
-        for (row, &(_, mut evaluation)) in calls.iter().enumerate() {
-            evaluation.value = self.setup.signed(evaluation.value);
-            table.set(row, evaluation);
+        table.expect_others(self.tickets.others);
+        for (row, &(_, evaluation)) in calls.iter().enumerate() {
+            self.setup.enter(&mut table, row, evaluation);
         }
         Ok(table)
     }

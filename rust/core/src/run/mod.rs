@@ -17,7 +17,6 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, require};
-use crate::eval::archive::{Calls, Known};
 use crate::eval::{Answer, Archive, Data, Evaluation, Noise, Score, Status};
 use crate::method::{Purpose, Verdict};
 use crate::methods::AnyMethod;
@@ -103,6 +102,7 @@ impl Run {
             setup.batch_size,
             setup.may_be_noisy(&space),
             setup.loss.is_some(),
+            setup.objectives.len(),
         );
         Ok(Self {
             // The paper's methods take values as they come.
@@ -114,14 +114,11 @@ impl Run {
             batch_size: setup.batch_size,
             rng: Rng::new(setup.seed),
             method,
-            tickets: Tickets::new(space.variable_count()),
+            tickets: Tickets::new(space.variable_count(), setup.objectives.len()),
             batch: Batch::default(),
             stream: None,
             record: Record::default(),
-            archive: Archive {
-                calls: Calls::new(space.variable_count()),
-                known: Known::new(&space, setup.noisy == Some(true)),
-            },
+            archive: Archive::new(&space, setup.noisy == Some(true)),
             sweep: Sweep::default(),
             outputs: Outputs::default(),
             space,
@@ -280,14 +277,14 @@ impl Run {
                 evaluation.value = loss.total(residuals);
             }
         }
+        self.setup.check_count(evaluation)?;
         self.tickets.fit_width(evaluation)?;
-        evaluation.value = self.setup.signed(evaluation.value);
         let (place, row) = self.tickets.locate(id).expect("the ticket is out");
         let request = &mut self.tickets.requests[place];
         let reads_all = request.purpose() == Some(Purpose::Residuals);
         let table = &mut request.table;
         debug_assert_eq!(table.statuses[row], Status::Pending);
-        table.set(row, evaluation);
+        self.setup.enter(table, row, evaluation);
         if let Some(residuals) = evaluation.residuals {
             table.keep_residuals(row, residuals, reads_all);
         }
@@ -306,7 +303,7 @@ impl Run {
     /// [`Self::offer_span`].
     #[inline]
     pub fn give_span(&mut self, values: &[f64]) -> Result<(), Error> {
-        if self.tickets.width > 0 || !self.tickets.width_is_fixed {
+        if self.tickets.width + self.tickets.others > 0 || !self.tickets.width_is_fixed {
             let mut each = (self.batch.first_pending..).zip(values);
             return each.try_for_each(|(id, &value)| self.give(id, Evaluation::done(value, &[])));
         }

@@ -1,9 +1,9 @@
 //! What the calls gave besides their values, as text that only the caller reads.
 //!
-//! The best call's is what a result needs. Under noise an earlier call may yet become the answer,
+//! A result needs the best call's, or those of a front. Under noise an earlier call may yet become the answer,
 //! so the latest are held too.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 
 use serde::{Deserialize, Serialize};
 
@@ -19,6 +19,9 @@ pub struct Outputs {
     /// Oldest first.
     entries: VecDeque<Entry>,
     bytes: usize,
+    /// The entries of a front that were last spared, and their bytes. They take no room from the others.
+    #[serde(default)]
+    spared: (usize, usize),
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -30,6 +33,10 @@ struct Entry {
 }
 
 impl Outputs {
+    pub fn at(&self, x: &[f64], value: f64) -> Option<&str> {
+        Some(&self.entries[self.find(x, value)?].text)
+    }
+
     /// The first call there with that value. Under noise none has it, and the latest stands in.
     fn find(&self, x: &[f64], value: f64) -> Option<usize> {
         let point = hash_of(x);
@@ -47,15 +54,32 @@ impl Run {
         let outputs = &mut self.outputs;
         outputs.bytes = outputs.bytes.saturating_add(text.len());
         outputs.entries.push_back(Entry { point, value, text });
-        if outputs.entries.len() > MAX_CALLS || outputs.bytes > MAX_BYTES {
+        let (calls, bytes) = outputs.spared;
+        if outputs.entries.len() > MAX_CALLS.saturating_add(calls)
+            || outputs.bytes > MAX_BYTES.saturating_add(bytes)
+        {
             let best = self.best_outputs_entry();
-            let Outputs { entries, bytes } = &mut self.outputs;
-            let (half, mut places) = (entries.len() / 2, 0..);
-            entries.retain(|_| {
-                places
-                    .next()
-                    .is_some_and(|at| at >= half || Some(at) == best)
-            });
+            let front: BTreeSet<u64> = self
+                .designs()
+                .iter()
+                .map(|design| hash_of(&design.x))
+                .collect();
+            let Outputs {
+                entries,
+                bytes,
+                spared,
+            } = &mut self.outputs;
+            let (half, mut held) = (usize::midpoint(calls, entries.len()), BTreeSet::new());
+            *spared = (0, 0);
+            for (place, entry) in std::mem::take(entries).into_iter().enumerate().rev() {
+                let is_spared = front.contains(&entry.point) && held.insert(entry.point);
+                if is_spared {
+                    *spared = (spared.0 + 1, spared.1 + entry.text.len());
+                }
+                if is_spared || place >= half || Some(place) == best {
+                    entries.push_front(entry);
+                }
+            }
             *bytes = entries.iter().map(|entry| entry.text.len()).sum();
         }
     }

@@ -96,7 +96,7 @@ impl Run {
     pub(super) fn archive_rows(&mut self, place: usize, rows: Range<usize>) {
         let request = &self.tickets.requests[place];
         let (is_repeat, is_unasked) = (request.is_repeat(), request.label.is_none());
-        learn!(self, request.purpose(), &request.table, rows.clone());
+        learn!(self, request.label, &request.table, rows.clone());
         let (table, known) = (
             &mut self.tickets.requests[place].table,
             &mut self.archive.known,

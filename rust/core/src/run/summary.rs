@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::Run;
 use super::record::Record;
 use super::view::view;
-use crate::eval::{Answer, Residuals, Score, Uncertainty};
+use crate::eval::{Answer, Design, Residuals, Score, Table, Uncertainty};
 use crate::search::{Curvature, Surrogate};
 
 #[derive(Serialize)]
@@ -32,6 +32,17 @@ pub struct Point {
     noise: f64,
     fun_error: f64,
     /// A variable that has run off along an open side.
+    runaway: Option<usize>,
+}
+
+#[derive(Serialize)]
+pub struct FrontPoint<'a> {
+    x: Vec<f64>,
+    fun: Vec<f64>,
+    /// Empty unless there is noise.
+    fun_error: Vec<f64>,
+    constraints: Vec<f64>,
+    outputs: Option<&'a str>,
     runaway: Option<usize>,
 }
 
@@ -69,19 +80,51 @@ impl Run {
         self.answer_so_far()?.residuals
     }
 
+    /// The calls of an unfinished batch.
+    fn unsettled(&self) -> impl Iterator<Item = (&Table, usize)> {
+        self.tickets.requests.iter().flat_map(|request| {
+            let rows = request.rows(&self.batch.ids);
+            rows.filter(|&row| request.table.statuses[row].is_a_call())
+                .map(|row| (&request.table, row))
+        })
+    }
+
+    pub(super) fn designs(&self) -> Vec<Design> {
+        (self.method).front(view!(self), &self.unsettled().collect::<Vec<_>>())
+    }
+
+    /// With several objectives: the designs that no other dominates, in no order.
+    pub fn front(&self) -> Vec<FrontPoint<'_>> {
+        let report = |design: Design| {
+            let values = design.values.iter().zip(&self.setup.objectives);
+            FrontPoint {
+                fun: values
+                    .map(|(&value, objective)| objective.signed(value))
+                    .collect(),
+                fun_error: design.errors,
+                constraints: design.constraints,
+                outputs: self.outputs.at(&design.x, design.values[0]),
+                runaway: self.space.far_out(&design.x),
+                x: design.x,
+            }
+        };
+        self.designs().into_iter().map(report).collect()
+    }
+
+    /// The standard deviation of one call in each of several objectives.
+    pub fn noise_of_objectives(&self) -> Vec<f64> {
+        let output = |i: usize| if i == 0 { 0 } else { self.tickets.width + i };
+        (0..self.setup.objectives.len())
+            .map(|i| self.noise.deviation(output(i)))
+            .collect()
+    }
+
     /// Up to `most` of the archive's calls, spread evenly over the run: for each its variables,
     /// its value and its violation.
     pub fn calls(&self, most: usize) -> Vec<f64> {
-        let archive = &self.archive.calls;
-        let unsettled = self.tickets.requests.iter().flat_map(|request| {
-            let rows = request
-                .rows(&self.batch.ids)
-                .filter(|&row| request.table.statuses[row].is_a_call());
-            rows.map(|row| (&request.table, row))
-        });
-        let mut calls: Vec<_> = archive.iter().collect();
+        let mut calls: Vec<_> = self.archive.calls.iter().collect();
         if !self.method.moves_in_generations() {
-            calls.extend(unsettled);
+            calls.extend(self.unsettled());
         }
         let kept = most.min(calls.len());
         let mut rows = Vec::new();
@@ -96,6 +139,16 @@ impl Run {
     /// Of a smooth model, at so many calls around the best one.
     pub fn prediction_error(&self, neighbours: usize) -> Option<f64> {
         Surrogate::prediction_error(view!(self).context, neighbours)
+    }
+
+    /// Those of the latest call at the best point, if the archive or the batch holds one.
+    pub fn best_constraints(&self) -> Option<Vec<f64>> {
+        let x = self.answer_so_far()?.best.point;
+        let unsettled = self
+            .unsettled()
+            .find(|(table, row)| table.points[*row] == x);
+        let (table, row) = unsettled.or_else(|| self.archive.calls.find(&x))?;
+        Some(table.constraints_of(row).to_vec())
     }
 
     pub fn optima_count(&self) -> usize {

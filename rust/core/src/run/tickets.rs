@@ -57,13 +57,15 @@ pub struct Tickets {
     pub width_is_fixed: bool,
     pub residual_count: Option<usize>,
     variables: usize,
+    /// The number of objectives after the first.
+    pub others: usize,
     /// Requests that were answered, kept to save allocations.
     #[expect(clippy::vec_box, reason = "they move to and from the queue")]
     spare: Vec<Box<Request>>,
 }
 
 impl Tickets {
-    pub fn new(variables: usize) -> Self {
+    pub fn new(variables: usize, objectives: usize) -> Self {
         Self {
             requests: VecDeque::new(),
             next: 0,
@@ -71,6 +73,7 @@ impl Tickets {
             width_is_fixed: false,
             residual_count: None,
             variables,
+            others: objectives.saturating_sub(1),
             spare: Vec::new(),
         }
     }
@@ -93,6 +96,7 @@ impl Tickets {
             return false;
         }
         request.table.reset(self.width);
+        request.table.expect_others(self.others);
         self.next = request.end();
         self.requests.push_back(request);
         true

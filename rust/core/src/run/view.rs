@@ -13,6 +13,7 @@ macro_rules! view {
                 spare_workers: 0,
                 constraints: $run.tickets.width,
                 linear: &$run.linear,
+                objectives: &$run.setup.objectives,
                 loss: $run.setup.loss,
                 // A resumed run may have been given other data than it had.
                 data: ($run.data.as_ref()).filter(|data| {
@@ -35,10 +36,11 @@ macro_rules! view {
 
 /// The one way of every call, once it is counted: to the noise model, the archive and the method.
 macro_rules! learn {
-    ($run:ident, $purpose:expr, $table:expr, $rows:expr) => {
+    ($run:ident, $label:expr, $table:expr, $rows:expr) => {
         if !$run.method.moves_in_generations() {
             use $crate::method::Purpose;
-            let purpose: Option<Purpose> = $purpose;
+            let label: Option<$crate::method::Label> = $label;
+            let purpose = label.map(|label| label.purpose);
             // A search seldom comes back to a point, and looking for one costs more than its step.
             let may_recur =
                 $run.setup.may_be_noisy(&$run.space) && !purpose.is_some_and(Purpose::is_search);
@@ -51,7 +53,7 @@ macro_rules! learn {
                     $run.archive.calls.extend($table, row..row + 1);
                 }
             }
-            ($run.method).observe($crate::run::view::view!($run), purpose, $table, $rows);
+            ($run.method).observe($crate::run::view::view!($run), label, $table, $rows);
         }
     };
 }

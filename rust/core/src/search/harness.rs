@@ -85,6 +85,7 @@ impl Harness {
             is_parallel: false,
             spare_workers: self.spare_workers,
             constraints: self.constraints,
+            objectives: &[],
             linear: &[],
             loss: self.loss,
             data: self.data.as_ref(),

@@ -46,7 +46,7 @@ pub use {
     scaling::VariableScaling,
     scan::Scan,
     shade::Shade,
-    surrogate::Surrogate,
+    surrogate::{Aim, Surrogate},
     trend::Trend,
     valley::Valley,
 };

@@ -153,6 +153,15 @@ impl Space {
         })
     }
 
+    /// A variable that lies absurdly far along an open side. An end of a front gets few calls, and so is judged
+    /// sooner than by [`Self::runaway`].
+    pub fn far_out(&self, x: &[f64]) -> Option<usize> {
+        const ABSURD: f64 = 1e40;
+        let is_absurd =
+            |&i: &usize| self.variables[i].is_open() && x[i].abs() > ABSURD * self.sizes[i];
+        self.runaway(x).or_else(|| (0..x.len()).find(is_absurd))
+    }
+
     pub fn is_open(&self) -> bool {
         self.variables.iter().any(|v| v.is_open())
     }

@@ -9,6 +9,7 @@ use crate::auto::Auto;
 use crate::eval;
 use crate::method::{Method as _, Verdict};
 use crate::methods::AnyMethod;
+use crate::numerics::Points;
 use crate::run::Run;
 
 pub fn durable(run: &Run) -> Durable<'_> {
@@ -41,19 +42,21 @@ pub fn durable(run: &Run) -> Durable<'_> {
         archive: archive(run),
         method: match &run.method {
             AnyMethod::Auto(auto) => Method::Auto(Box::new(findings(auto))),
+            AnyMethod::Front(front) => Method::Front(front.designs().into()),
             AnyMethod::Paper(paper) => Method::Paper(Box::new(Cow::Borrowed(paper))),
         },
     }
 }
 
-fn table(table: &eval::Table) -> Table<'_> {
+fn table<'a>(table: &eval::Table, points: Cow<'a, Points>) -> Table<'a> {
     Table {
-        points: Cow::Borrowed(&table.points),
+        points,
         statuses: table.statuses.clone(),
         values: table.scores.iter().map(|score| score.value).collect(),
         violations: table.scores.iter().map(|score| score.violation).collect(),
         constraints: table.constraints.clone(),
         width: table.width,
+        others: table.others.clone(),
         residuals: table.residuals.clone(),
     }
 }
@@ -63,7 +66,7 @@ fn tickets(run: &Run) -> Tickets<'_> {
         owner: request.label.map(|label| label.number),
         purpose: request.purpose().unwrap_or_default(),
         first: request.first,
-        table: table(&request.table),
+        table: table(&request.table, Cow::Borrowed(&request.table.points)),
     });
     Tickets {
         requests: requests.collect(),
@@ -82,8 +85,8 @@ fn archive(run: &Run) -> Archive<'_> {
         let calls = &run.archive.calls;
         let recent = calls.recent.subset(calls.recent_rows());
         Calls {
-            recent: table(&recent).into_owned(),
-            earlier: table(&calls.earlier),
+            recent: table(&recent, Cow::Owned(recent.points.clone())),
+            earlier: table(&calls.earlier, Cow::Borrowed(&calls.earlier.points)),
             stretch: calls.stretch,
             filled: calls.filled,
         }

@@ -10,9 +10,8 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use crate::auto::REVISION;
 use crate::error::Error;
-use crate::methods::AnyMethod;
+use crate::methods::{AnyMethod, REVISION};
 use crate::run::Run;
 
 /// What `auto` needs beside the durable part to go on bit for bit.
@@ -32,14 +31,11 @@ fn seal(durable: &[u8], state: &[u8]) -> u64 {
 /// Inline, so that the code that writes `auto`'s state is generated in `ceraf-loader` alone.
 #[inline]
 pub fn save(run: &Run) -> Vec<u8> {
-    let state = match &run.method {
-        AnyMethod::Auto(auto) => {
-            let mut state = Vec::new();
-            write(auto, &mut state);
-            Some(state)
-        }
-        AnyMethod::Paper(_) => None,
-    };
+    let state = (!matches!(run.method, AnyMethod::Paper(_))).then(|| {
+        let mut state = Vec::new();
+        write(&run.method, &mut state);
+        state
+    });
     save_with(run, state, REVISION)
 }
 
@@ -111,6 +107,7 @@ mod tests {
             maximize: false,
             noisy: Some(false),
             loss: None,
+            objectives: vec![],
             labels: None,
         };
         Run::new(setup, &[]).unwrap()

@@ -1,10 +1,10 @@
 //! From a durable part to a run. A checksum proves little, so every size and range is checked.
 
 use super::schema::{Archive, Durable, Findings, Method, Table, Tickets};
-use crate::auto::{self, Auto, Hits};
+use crate::auto::{self, Hits};
 use crate::error::Error;
 use crate::eval::archive::Calls;
-use crate::eval::{self, Answer, Member, Noise, Score, Status, Uncertainty};
+use crate::eval::{self, Answer, Design, Member, Noise, Score, Status, Uncertainty};
 use crate::methods::AnyMethod;
 use crate::optima::Optimum;
 use crate::run::Run;
@@ -26,7 +26,7 @@ fn is_inside(space: &Space, x: &[f64]) -> bool {
 }
 
 /// Without its `working` state, `auto` drops the episodes under way and goes on from the rest.
-pub fn run(mut stored: Durable, working: Option<Auto>) -> Result<Run, Error> {
+pub fn run(mut stored: Durable, working: Option<AnyMethod>) -> Result<Run, Error> {
     let mut run = Run::without_tickets(stored.setup).map_err(Error::damaged)?;
     fits(stored.rng.is_sound(), "random generator")?;
     (run.limits, run.notes, run.rng) = (stored.limits, stored.notes, stored.rng);
@@ -91,15 +91,26 @@ pub fn run(mut stored: Durable, working: Option<Auto>) -> Result<Run, Error> {
         (AnyMethod::Auto(auto), Method::Auto(stored)) => {
             let converged = stored.converged;
             findings(auto.findings_mut(), &run.space, *stored)?;
-            match working {
-                Some(mut working) => {
-                    *working.findings_mut() = std::mem::take(auto.findings_mut());
-                    **auto = working;
-                }
-                None => drop_episodes(&mut run, converged, stream.is_some()),
-            }
+            let best = run.record.answer.as_ref().map(|answer| answer.best.score);
+            auto.take_over(run.record.nfev + run.batch.calls, best, converged);
+        }
+        (AnyMethod::Front(front), Method::Front(designs)) => {
+            let (count, width) = (run.setup.objectives.len(), run.tickets.width);
+            let is_sound = |design: &Design| {
+                is_inside(&run.space, &design.x)
+                    && design.values.iter().all(|value| value.is_finite())
+                    && [design.values.len(), design.constraints.len()] == [count, width]
+                    && [0, count].contains(&design.errors.len())
+            };
+            fits(designs.iter().all(is_sound), "front")?;
+            front.take_over(designs.into_owned(), run.record.nfev as usize);
         }
         _ => fits(false, "method")?,
+    }
+    match working {
+        Some(working) => run.method = working,
+        None if run.method.moves_in_generations() => {}
+        None => drop_requests(&mut run, stream.is_some()),
     }
     let Some(stream) = stream else {
         run.advance();
@@ -121,10 +132,11 @@ pub fn run(mut stored: Durable, working: Option<Auto>) -> Result<Run, Error> {
     Ok(run)
 }
 
-fn table(space: &Space, stored: Table) -> Result<eval::Table, Error> {
+fn table(space: &Space, others: usize, stored: Table) -> Result<eval::Table, Error> {
     let len = stored.statuses.len();
     let shaped = stored.points.has_shape(len, space.variable_count())
         && [stored.values.len(), stored.violations.len()] == [len; 2]
+        && stored.others.len() == len * others
         && stored.width <= MAX_COORDINATES
         && len.checked_mul(stored.width) == Some(stored.constraints.len());
     fits(
@@ -141,6 +153,7 @@ fn table(space: &Space, stored: Table) -> Result<eval::Table, Error> {
             .collect(),
         constraints: stored.constraints,
         width: stored.width,
+        others: stored.others,
         residuals: stored.residuals,
     })
 }
@@ -168,7 +181,7 @@ fn tickets(run: &mut Run, stored: Tickets, is_stream: bool) -> Result<(), Error>
     for request in stored.requests {
         let label = request.owner.map(|number| request.purpose.label(number));
         let first = request.first;
-        let table = table(&run.space, request.table)?;
+        let table = table(&run.space, tickets.others, request.table)?;
         fits(
             (first == tickets.next || (is_stream && (tickets.next..MAX_COUNT).contains(&first)))
                 && table.len() > 0
@@ -206,8 +219,8 @@ fn tickets(run: &mut Run, stored: Tickets, is_stream: bool) -> Result<(), Error>
 fn archive(run: &mut Run, stored: Archive) -> Result<(), Error> {
     if let Some(calls) = stored.calls {
         let (recent, earlier) = (
-            table(&run.space, calls.recent)?,
-            table(&run.space, calls.earlier)?,
+            table(&run.space, run.tickets.others, calls.recent)?,
+            table(&run.space, run.tickets.others, calls.earlier)?,
         );
         let has_last = calls.filled == 0 || earlier.len() > 0;
         fits(
@@ -285,10 +298,7 @@ fn findings(found: &mut auto::Findings, space: &Space, stored: Findings) -> Resu
 
 /// The tickets that are out stay out. Every point that the file holds becomes known, since new
 /// episodes may retrace the steps of the dropped ones.
-fn drop_episodes(run: &mut Run, converged: bool, is_stream: bool) {
-    let AnyMethod::Auto(auto) = &mut run.method else {
-        return;
-    };
+fn drop_requests(run: &mut Run, is_stream: bool) {
     let end = if is_stream {
         run.tickets.next
     } else {
@@ -307,16 +317,14 @@ fn drop_episodes(run: &mut Run, converged: bool, is_stream: bool) {
     for (table, row) in run.archive.calls.iter() {
         remember(&table.points[row], table.scores[row]);
     }
-    for (optimum, zone) in auto.findings().optima.iter() {
-        remember(&optimum.x, zone.score);
-    }
     let best = run.record.answer.as_ref().map(|answer| &answer.best);
-    if let Some(best) = best {
-        remember(&best.point, best.score);
+    let optima = run
+        .method
+        .report(&run.space, best)
+        .zones
+        .into_iter()
+        .map(|(optimum, _)| optimum);
+    for member in optima.chain(best.cloned()) {
+        remember(&member.point, member.score);
     }
-    auto.take_over(
-        run.record.nfev + run.batch.calls,
-        best.map(|best| best.score),
-        converged,
-    );
 }

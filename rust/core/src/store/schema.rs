@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::eval::{Noise, Residuals, Score, Status};
+use crate::eval::{Design, Noise, Residuals, Score, Status};
 use crate::method::Purpose;
 use crate::numerics::{Points, Rng, floats};
 use crate::paper::Paper;
@@ -67,31 +67,9 @@ pub struct Table<'a> {
     #[serde(with = "floats")]
     pub constraints: Vec<f64>,
     pub width: usize,
+    #[serde(default, with = "floats")]
+    pub others: Vec<f64>,
     pub residuals: BTreeMap<usize, Residuals>,
-}
-
-impl Table<'_> {
-    pub fn into_owned(self) -> Table<'static> {
-        let Self {
-            points,
-            statuses,
-            values,
-            violations,
-            constraints,
-            width,
-            residuals,
-        } = self;
-        let points = Cow::Owned(points.into_owned());
-        Table {
-            points,
-            statuses,
-            values,
-            violations,
-            constraints,
-            width,
-            residuals,
-        }
-    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -135,6 +113,7 @@ pub struct Calls<'a> {
 #[serde(rename_all = "lowercase")]
 pub enum Method<'a> {
     Auto(Box<Findings>),
+    Front(Cow<'a, [Design]>),
     Paper(Box<Cow<'a, Paper>>),
 }
 

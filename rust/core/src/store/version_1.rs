@@ -190,6 +190,7 @@ impl Batch {
             values: self.scores.iter().map(|score| score.value).collect(),
             violations: self.scores.iter().map(|score| score.violation).collect(),
             constraints: self.constraints,
+            others: Vec::new(),
             residuals: BTreeMap::new(),
             width,
         };

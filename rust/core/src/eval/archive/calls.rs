@@ -53,12 +53,16 @@ impl Calls {
     }
 
     /// The rows of `recent`, oldest first.
-    pub fn recent_rows(&self) -> impl DoubleEndedIterator<Item = usize> {
+    pub fn recent_rows(&self) -> impl DoubleEndedIterator<Item = usize> + Clone {
         (self.oldest..self.recent.len()).chain(0..self.oldest)
     }
 
+    pub fn len(&self) -> usize {
+        self.earlier.len() + self.recent.len()
+    }
+
     /// Every call kept, as a table and a row, oldest first.
-    pub fn iter(&self) -> impl DoubleEndedIterator<Item = (&Table, usize)> {
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = (&Table, usize)> + Clone {
         let earlier = (0..self.earlier.len()).map(|row| (&self.earlier, row));
         earlier.chain(self.recent_rows().map(|row| (&self.recent, row)))
     }

@@ -15,6 +15,13 @@ pub struct Archive {
 }
 
 impl Archive {
+    pub fn new(space: &Space, is_noisy: bool) -> Self {
+        Self {
+            calls: Calls::new(space.variable_count()),
+            known: Known::new(space, is_noisy),
+        }
+    }
+
     /// Under noise, where the answer is chosen among the calls.
     pub fn may_be_answer(&self, space: &Space, x: &[f64]) -> bool {
         let shortlist = self.calls.shortlist.as_ref();

@@ -6,12 +6,13 @@ use super::observations::Observation;
 use super::response::Response;
 use crate::model::Anchor;
 use crate::numerics::normal::{ln_between, ln_improvement};
-use crate::numerics::vector::{clip, dot, lerp};
+use crate::numerics::vector::{add_scaled, clip, dot, lerp};
 use crate::space::Space;
 
 /// A failed call teaches nothing of the value. So below this log of its chance of success, a point
 /// loses worth this many times as fast.
-const CLIFF: (f64, f64) = (-0.7, 50.0);
+const CLIFF: f64 = -0.7;
+const CLIFF_SLOPE: f64 = 50.0;
 /// Only a tiny step is likely to meet an equality, and a longer one prepares the next. So a band counts
 /// as this many standard deviations wide at least, and the true chance has only this weight.
 const LEAST_BAND: f64 = 2.0;
@@ -71,14 +72,16 @@ impl Limit {
 
 pub struct Acquisition<'a> {
     pub space: &'a Space,
-    pub value: Response,
+    pub objectives: Vec<Response>,
     pub limits: Vec<Limit>,
-    /// The level to improve on, on the standard scale.
-    pub best: f64,
+    /// The levels to improve on, on the standard scale: one for each objective, in any of these sets.
+    pub corners: Vec<Vec<f64>>,
     pub rows: &'a [Observation],
     pub pending: &'a [&'a [f64]],
     /// Under noise: the best call, whose true value is in doubt too.
     pub anchor: Option<Anchor>,
+    /// How far from the best call, along any axis, the models hold.
+    pub reach: f64,
 }
 
 #[derive(Clone)]
@@ -99,21 +102,76 @@ impl Acquisition<'_> {
                 .map(|limit| limit.chance(point).0)
                 .sum();
             if chance > BELIEVABLE {
-                self.best = self.best.min(self.value.mean(point));
+                self.corners[0][0] = self.corners[0][0].min(self.objectives[0].mean(point));
             }
         }
     }
 
+    /// For each objective, the mean and the standard deviation.
+    fn predict(&mut self, point: &[f64]) -> Vec<(f64, f64)> {
+        self.objectives
+            .iter_mut()
+            .map(|model| model.predict(point))
+            .collect()
+    }
+
+    /// The corner below which the product of the expected improvements is highest, with its logarithm
+    /// (Gaudrie, Le Riche and Picheny, 2020).
+    fn best_corner(&self, predicted: &[(f64, f64)]) -> Option<(usize, f64)> {
+        let worth = |corner: &Vec<f64>| {
+            let each = predicted.iter().zip(corner);
+            each.map(|(&(mean, deviation), &level)| ln_improvement(mean, deviation, level))
+                .sum::<f64>()
+        };
+        self.corners
+            .iter()
+            .map(worth)
+            .enumerate()
+            .max_by(|a, b| a.1.total_cmp(&b.1))
+    }
+
+    /// The slopes of the objectives, each weighted by how little room it has left below the best corner.
+    pub fn uphill(&mut self, point: &[f64]) -> Vec<f64> {
+        let (mut sum, mut slopes) = (vec![0.0; point.len()], vec![0.0; point.len()]);
+        if let [only] = &mut self.objectives[..] {
+            only.linearise(point, &mut sum);
+            return sum;
+        }
+        let predicted = self.predict(point);
+        if let Some((corner, _)) = self.best_corner(&predicted) {
+            for ((model, (mean, deviation)), level) in self
+                .objectives
+                .iter_mut()
+                .zip(predicted)
+                .zip(&self.corners[corner])
+            {
+                model.linearise(point, &mut slopes);
+                let (room, z) = (level - mean, (level - mean) / deviation);
+                add_scaled(
+                    &mut sum,
+                    if z > 0.0 {
+                        (room + deviation).recip()
+                    } else {
+                        (1.0 - z) / deviation
+                    },
+                    &slopes,
+                );
+            }
+        }
+        sum
+    }
+
     fn improvement(&mut self, point: &[f64]) -> f64 {
         let Some(anchor) = &self.anchor else {
-            let (mean, deviation) = self.value.predict(point);
-            return ln_improvement(mean, deviation, self.best);
+            let predicted = self.predict(point);
+            return self.best_corner(&predicted).map_or(0.0, |(_, worth)| worth);
         };
+        let value = &mut self.objectives[0];
         // A call settles only a share of a doubt that is small beside its noise. Without this, calls
         // crowd at the best one and never learn the slope there (Huang and others, 2006).
-        let (mean, deviation) = self.value.compare(point, anchor);
-        let settled = deviation / deviation.hypot(self.value.process.error());
-        ln_improvement(mean, deviation, self.best) + 2.0 * settled.ln()
+        let (mean, deviation) = value.compare(point, anchor);
+        let settled = deviation / deviation.hypot(value.process.error());
+        ln_improvement(mean, deviation, self.corners[0][0]) + 2.0 * settled.ln()
     }
 
     /// `None` unless the point is worth more than `least`. Most are not, which shows early.
@@ -124,7 +182,7 @@ impl Acquisition<'_> {
             let (chance, deviation) = limit.chance(&point);
             worth += chance;
             if let Limit::Edge(_) = limit {
-                worth += CLIFF.1 * (chance - CLIFF.0).min(0.0);
+                worth += CLIFF_SLOPE * (chance - CLIFF).min(0.0);
             }
             deviations.push(deviation);
         }

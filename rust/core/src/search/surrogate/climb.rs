@@ -7,39 +7,61 @@ use crate::numerics::vector::{clip, distance, dot};
 use crate::space::Space;
 
 /// Draws over the whole box, and around the best call with this range of standard deviations.
-const DRAWS: (usize, usize) = (16, 24);
-const DRAW_WIDTH: (f64, f64) = (1e-3, 0.25);
-/// In each round, this many of the best candidates take this many steps.
-const ROUNDS: [(usize, usize); 2] = [(5, 6), (1, 24)];
+const FAR_DRAWS: usize = 16;
+const NEAR_DRAWS: usize = 24;
+const NARROWEST_DRAW: f64 = 1e-3;
+const WIDEST_DRAW: f64 = 0.25;
+/// This many of the best candidates take a few steps, and then the best takes more.
+const CLIMBS: usize = 5;
+const FIRST_STEPS: usize = 6;
+const LAST_STEPS: usize = 24;
 /// Those numbers of draws and steps grow with the dimension, and have doubled at this one.
 const AXES_TO_DOUBLE: f64 = 10.0;
+/// With several objectives there are this many times as many.
+const FRONT_EFFORT: f64 = 1.5;
 /// This many of the first climbs start from draws over the whole box, which gain more by climbing.
 const FAR_CLIMBS: usize = 2;
 /// The shares of the steps that change an integer or an option, and that follow the mean downhill.
 const DISCRETE_STEPS: f64 = 0.15;
 const DOWNHILL_STEPS: f64 = 0.45;
 /// A step's length is log-uniform in this range, times the candidate's distance from the best call.
-const STEP_LENGTH: (f64, f64) = (0.03, 1.5);
+const SHORTEST_STEP: f64 = 0.03;
+const LONGEST_STEP: f64 = 1.5;
 const LEAST_DISTANCE: f64 = 1e-4;
 /// A step aims inside the limits by up to this many standard deviations of their models.
 const MAX_MARGIN: f64 = 2.0;
 
-/// `center` is the best call's point. `lengths` are the value's.
+/// `center` is the best call's point, and `seeds` are further points to start from. `lengths` are the value's.
 pub fn climb(
     acquisition: &mut Acquisition,
     center: &[f64],
+    mut seeds: Vec<Vec<f64>>,
     lengths: &[f64],
-
     rng: &mut Rng,
 ) -> Option<Candidate> {
     let space = acquisition.space;
-    let effort = 1.0 + space.dim() as f64 / AXES_TO_DOUBLE;
-    let [far, near] = [DRAWS.0, DRAWS.1].map(|count| (effort * count as f64) as usize);
+    let effort = (1.0 + space.dim() as f64 / AXES_TO_DOUBLE)
+        * if acquisition.objectives.len() > 1 {
+            FRONT_EFFORT
+        } else {
+            1.0
+        };
+    let [far, near] = [FAR_DRAWS, NEAR_DRAWS].map(|count| (effort * count as f64) as usize);
 
+    let far = seeds.len()
+        + if acquisition.reach.is_finite() {
+            0
+        } else {
+            far
+        };
     let (mut far_best, mut near_best) = (Vec::new(), Vec::new());
     for draw in 0..far + near {
         let (mut point, best, room) = if draw < far {
-            (space.draw(0.0, rng), &mut far_best, FAR_CLIMBS)
+            (
+                seeds.pop().unwrap_or_else(|| space.draw(0.0, rng)),
+                &mut far_best,
+                FAR_CLIMBS,
+            )
         } else {
             let mut point = center.to_vec();
             if !space.integer_axes().is_empty() && rng.chance(0.5) {
@@ -49,10 +71,10 @@ pub fn climb(
                 space,
                 &mut point,
                 lengths,
-                rng.log_uniform(DRAW_WIDTH.0, DRAW_WIDTH.1),
+                acquisition.reach.min(1.0) * rng.log_uniform(NARROWEST_DRAW, WIDEST_DRAW),
                 rng,
             );
-            (point, &mut near_best, ROUNDS[0].0 - FAR_CLIMBS)
+            (point, &mut near_best, CLIMBS - FAR_CLIMBS)
         };
         snap(space, &mut point);
         if draw % 2 == 0 {
@@ -71,7 +93,7 @@ pub fn climb(
     }
     let mut climbers = near_best;
     climbers.append(&mut far_best);
-    for (count, steps) in ROUNDS {
+    for (count, steps) in [(CLIMBS, FIRST_STEPS), (1, LAST_STEPS)] {
         climbers.truncate(count);
         for climber in &mut climbers {
             for _ in 0..(effort * steps as f64) as usize {
@@ -96,12 +118,11 @@ fn step(
 ) -> Vec<f64> {
     let (space, mut point) = (acquisition.space, from.point.clone());
     let length = distance(&point, center).clamp(LEAST_DISTANCE, 1.0)
-        * rng.log_uniform(STEP_LENGTH.0, STEP_LENGTH.1);
+        * rng.log_uniform(SHORTEST_STEP, LONGEST_STEP);
     if !space.integer_axes().is_empty() && rng.chance(DISCRETE_STEPS) {
         change_level(space, &mut point, rng);
     } else if rng.chance(DOWNHILL_STEPS) {
-        let mut slopes = vec![0.0; point.len()];
-        acquisition.value.linearise(&point, &mut slopes);
+        let mut slopes = acquisition.uphill(&point);
         for (slope, &x) in slopes.iter_mut().zip(&point) {
             *slope *= f64::from(x != clip(x - slope.signum()));
         }
@@ -113,6 +134,11 @@ fn step(
     } else {
         let width = 0.5 * length / (point.len() as f64).sqrt();
         shake(space, &mut point, lengths, width, rng);
+    }
+    for (x, center) in point[..space.choice_axes().start].iter_mut().zip(center) {
+        *x = x
+            .max(center - acquisition.reach)
+            .min(center + acquisition.reach);
     }
     snap(space, &mut point);
     acquisition.project(&mut point, &from.deviations, MAX_MARGIN * rng.uniform());

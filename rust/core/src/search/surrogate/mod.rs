@@ -6,6 +6,7 @@
 mod acquisition;
 mod climb;
 mod edge;
+mod front;
 mod observations;
 mod response;
 
@@ -20,9 +21,13 @@ use crate::space::Space;
 use acquisition::{Acquisition, Limit};
 use climb::{climb, snap};
 use edge::Edge;
+pub use front::Aim;
 use observations::{Observation, merge_nearest};
 use response::{Column, Learnt, Response};
 
+/// Beyond these sizes it is of little use for its cost.
+const MAX_AXES: usize = 30;
+const MAX_CONSTRAINTS: usize = 500;
 /// The first points are a Latin hypercube of this size, this far from the bounds. Draws go on until
 /// this many have a value.
 const DESIGN: usize = 8;
@@ -37,6 +42,8 @@ const KEPT_A_VARIABLE: usize = 5;
 const KEPT_LATEST: f64 = 0.3;
 /// Hyperparameters are learnt again when this share of the calls kept is new.
 const RELEARNING: f64 = 0.1;
+/// In a long run that share is of all its calls over this.
+const SETTLING: usize = 8;
 /// They have settled after learning this many times.
 const LEARNING_FROM_SCRATCH: usize = 5;
 /// Beside one for each variable, this many constraints are modelled: those nearest to their limits at
@@ -86,6 +93,29 @@ pub struct Surrogate {
     /// For the value, then for each constraint.
     learnt: Vec<Learnt>,
     edge_evidence: f64,
+    /// The outputs that matter most. If empty, that is the best feasible value.
+    levels: Vec<f64>,
+}
+
+/// A process of a noisy output.
+struct Smoothed {
+    response: Response,
+    /// The standard deviations of one call: by the noise, and about the process. The rest of the latter belongs
+    /// to the function.
+    noise: f64,
+    scatter: f64,
+}
+
+impl Smoothed {
+    /// The standard error of a call's fitted output.
+    fn error_at(&mut self, row: &Observation, index: usize) -> f64 {
+        let share = (self.noise.min(self.scatter) / self.noise.max(self.scatter))
+            .powi(2)
+            .min(1.0);
+        let doubt =
+            self.response.warp.rate(row.fitted[index]) * self.response.predict(&row.point).1;
+        (share * doubt).hypot(self.noise * ((1.0 - share) / row.count).sqrt())
+    }
 }
 
 fn room(space: &Space) -> usize {
@@ -93,6 +123,10 @@ fn room(space: &Space) -> usize {
 }
 
 impl Surrogate {
+    pub fn suits(context: Context) -> bool {
+        context.space.dim() <= MAX_AXES && context.constraints <= MAX_CONSTRAINTS
+    }
+
     pub fn from_archive(context: Context) -> Self {
         let mut surrogate = Self::default();
         for (table, row) in context.archive.calls.iter() {
@@ -206,10 +240,25 @@ impl Surrogate {
         index: usize,
         pending: &[&[f64]],
     ) -> Option<Response> {
-        let is_noisy = noise.may_be_in(index);
+        let is_noisy = noise.may_be_in(index, context.constraints);
+        let level = (index == 0 || index > context.constraints).then(|| {
+            let feasible = self
+                .rows
+                .iter()
+                .filter(|row| row.violation == 0.0)
+                .filter_map(|row| row.output(index));
+            let level = self
+                .levels
+                .get(index)
+                .copied()
+                .filter(|level| level.is_finite())
+                .or_else(|| feasible.reduce(f64::min));
+            level.unwrap_or(f64::NEG_INFINITY)
+        });
         let column = Column::new(
             &self.rows,
             index,
+            level,
             context.space.choice_axes().start,
             is_noisy,
         )?;
@@ -218,23 +267,21 @@ impl Surrogate {
                 .resize(index + 1, Learnt::new(context.space.dim()));
         }
         let learnt = &mut self.learnt[index];
-        if (self.seen - learnt.at) as f64 >= RELEARNING * self.rows.len() as f64 {
+        if learnt.at == 0
+            || (self.seen - learnt.at) as f64
+                >= RELEARNING * self.rows.len().max(self.seen / SETTLING) as f64
+        {
             learnt.learn(&column, self.seen);
         }
         Response::new(&column, learnt, pending)
     }
 
-    /// Sets an output of each call to what its process believes, and gives that process, the noise that it
-    /// may take out, and its whole scatter. What it takes for error beyond the noise belongs to the function.
-    fn smooth(
-        &mut self,
-        context: Context,
-        noise: &Noise,
-        index: usize,
-    ) -> Option<(Response, f64, f64)> {
+    /// Sets an output of each call to what its process believes.
+    fn smooth(&mut self, context: Context, noise: &Noise, index: usize) -> Option<Smoothed> {
         let response = self.response(context, noise, index, &[])?;
-        let level = if index == 0 {
-            self.best()?.fitted[0]
+        let is_objective = index == 0 || index > context.constraints;
+        let level = if is_objective {
+            self.best()?.fitted[index]
         } else {
             0.0
         };
@@ -263,16 +310,21 @@ impl Surrogate {
                     .invert(response.warp.apply(row.outputs[index]) - residual)
             };
         }
-        Some((response, size, scatter))
+        Some(Smoothed {
+            response,
+            noise: size,
+            scatter,
+        })
     }
 
     /// Judges the calls by the noisy constraints as their processes predict them, with a margin.
     fn judge_constraints(&mut self, context: Context, noise: &Noise) -> Option<()> {
+        (1..=context.constraints).find(|&index| noise.deviation(index) > 0.0)?;
         let mut margins = vec![vec![0.0; context.constraints]; self.rows.len()];
         let best = self.best()?.clone();
         for (index, _) in self.foremost_constraints(context, &best) {
-            let Some((mut response, ..)) = noise
-                .may_be_in(index)
+            let Some(Smoothed { mut response, .. }) = noise
+                .may_be_in(index, context.constraints)
                 .then(|| self.smooth(context, noise, index))
                 .flatten()
             else {
@@ -306,23 +358,28 @@ impl Surrogate {
 
     /// Under noise: the call that it believes best, and the scatter of one call about the value's process.
     pub fn belief(&mut self, context: Context, noise: &Noise) -> Option<(Answer, f64)> {
-        if (1..=context.constraints).any(|index| noise.may_be_in(index)) {
-            self.judge_constraints(context, noise);
-        }
-        let (mut value, size, scatter) = self.smooth(context, noise, 0)?;
+        self.judge_constraints(context, noise);
+        let mut value = self.smooth(context, noise, 0)?;
         let answers = self.rows.iter().filter(|row| {
             row.output(0).is_some() && context.archive.may_be_answer(context.space, &row.x)
         });
         let best = (answers.min_by(|a, b| a.score().rank(b.score()))).or(self.best())?;
-        let share = (size.min(scatter) / size.max(scatter)).powi(2).min(1.0);
-        let doubt = value.warp.rate(best.fitted[0]) * value.predict(&best.point).1;
-        let error = (share * doubt).hypot(size * ((1.0 - share) / best.count).sqrt());
+        let error = value.error_at(best, 0);
         let mut best = Member::new(&best.x, best.score());
         best.score.value += OPTIMISM * error;
         let uncertainty = Uncertainty {
-            noise: size,
+            noise: value.noise,
             error: ERROR_WIDENING * error,
         };
+        // Merging changes the outputs, which must be known to be noisy.
+        if noise.repeats() > 0 {
+            self.merge(context);
+        }
+        Some((Answer::estimate(best, None, uncertainty), value.scatter))
+    }
+
+    /// Under noise, brings the calls down to those that it has room for.
+    fn merge(&mut self, context: Context) {
         let room = room(context.space);
         let (lengths, ordered) = (
             self.lengths(context.space),
@@ -333,17 +390,14 @@ impl Surrogate {
             (0..ordered).map(|axis| apart(axis).powi(2)).sum::<f64>()
                 + context.space.differing_options(a, b) as f64
         };
-        // Merging changes the outputs, which must be known to be noisy.
-        while noise.repeats() > 0
-            && self
-                .rows
-                .iter()
-                .filter(|row| row.output(0).is_some())
-                .count()
-                > room
-            && merge_nearest(&mut self.rows, distance).is_some()
+        while self
+            .rows
+            .iter()
+            .filter(|row| row.output(0).is_some())
+            .count()
+            > room
+            && merge_nearest(&mut self.rows, context.constraints, distance).is_some()
         {}
-        Some((Answer::estimate(best, None, uncertainty), scatter))
     }
 
     /// Drops those farthest from the best call, so the models become local as calls accumulate.
@@ -378,7 +432,12 @@ impl Surrogate {
 
     /// The value's, over their geometric mean.
     fn lengths(&self, space: &Space) -> Vec<f64> {
-        let lengths = (0..space.dim()).map(|axis| self.learnt[0].hyperparameters().length(axis));
+        let length = |axis| {
+            self.learnt
+                .first()
+                .map_or(1.0, |learnt| learnt.hyperparameters().length(axis))
+        };
+        let lengths = (0..space.dim()).map(length);
         let typical = (lengths.clone().map(f64::ln).sum::<f64>() / space.dim() as f64).exp();
         lengths
             .map(|length| (length / typical).clamp(1.0 / MAX_STRETCH, MAX_STRETCH))
@@ -398,7 +457,7 @@ impl Surrogate {
         } else {
             self.optimise(context, noise, rng)
         };
-        let (point, chance) = modelled.unwrap_or_else(|| (self.draw(context, rng), None));
+        let (point, chance) = modelled.unwrap_or_else(|| (self.draw(context, DESIGN, rng), None));
         let x = context.space.decode(&point);
         self.pending.push(Pending {
             x: x.clone(),
@@ -408,10 +467,11 @@ impl Surrogate {
         x
     }
 
-    fn draw(&mut self, context: Context, rng: &mut Rng) -> Vec<f64> {
+    /// A point of a Latin hypercube of at least this `size`, in the unit cube.
+    pub fn draw(&mut self, context: Context, size: usize, rng: &mut Rng) -> Vec<f64> {
         let space = context.space;
         if self.design.is_empty() {
-            let size = DESIGN.max(context.batch_size);
+            let size = size.max(context.batch_size);
             let margin = if self.seen < DESIGN {
                 DESIGN_MARGIN
             } else {
@@ -461,9 +521,63 @@ impl Surrogate {
         let pending: Vec<&[f64]> = points.iter().map(Vec::as_slice).collect();
         let value = self.response(context, noise, 0, &pending)?;
         let best = self.best()?.clone();
-        let (mut limits, mut level) = (Vec::new(), value.warp.apply(best.fitted[0]));
-        for (index, low) in self.foremost_constraints(context, &best) {
-            let Some(response) = self.response(context, noise, index, &pending) else {
+        let (mut limits, violation) = self.constraint_limits(context, noise, &best, &pending);
+        let level = value.warp.apply(best.fitted[0]) + PENALTY * violation;
+        let mut edge = self.edge(&best.point);
+        let heeds_edge = edge.is_some() && self.edge_evidence > LEAST_EDGE_EVIDENCE;
+        limits.extend(edge.take_if(|_| heeds_edge));
+        let mut valued = self.rows.iter().filter(|row| row.output(0).is_some());
+        let anchor = context
+            .accuracy
+            .noise()
+            .and_then(|_| valued.position(|row| row.x == best.x))
+            .map(|index| value.anchor(index));
+        let mut acquisition = Acquisition {
+            space: context.space,
+            objectives: vec![value],
+            limits,
+            corners: vec![vec![if best.violation > 0.0 {
+                level.min(WORST_LEVEL)
+            } else {
+                level
+            }]],
+            reach: f64::INFINITY,
+            rows: &self.rows,
+            pending: &pending,
+            anchor,
+        };
+        acquisition.believe_pending();
+        let found = climb(
+            &mut acquisition,
+            &best.point,
+            Vec::new(),
+            &self.lengths(context.space),
+            rng,
+        )?;
+        let edge = if heeds_edge {
+            acquisition.limits.last_mut()
+        } else {
+            edge.as_mut()
+        };
+        let chance = edge.map(|edge| edge.chance(&found.point).0.exp());
+        Some((found.point, chance))
+    }
+
+    fn edge(&self, center: &[f64]) -> Option<Limit> {
+        Edge::new(&self.rows, center).map(Limit::Edge)
+    }
+
+    /// The models of the constraints that matter at the `best` call, and its violation on their scales.
+    fn constraint_limits(
+        &mut self,
+        context: Context,
+        noise: &Noise,
+        best: &Observation,
+        pending: &[&[f64]],
+    ) -> (Vec<Limit>, f64) {
+        let (mut limits, mut violation) = (Vec::new(), 0.0);
+        for (index, low) in self.foremost_constraints(context, best) {
+            let Some(response) = self.response(context, noise, index, pending) else {
                 continue;
             };
             let [low, high] = [low, 0.0].map(|g| {
@@ -476,45 +590,10 @@ impl Surrogate {
             let at_best = best
                 .output(index)
                 .map_or(high, |_| response.warp.apply(best.fitted[index]));
-            level += PENALTY * (at_best - high).max(low - at_best).max(0.0);
+            violation += (at_best - high).max(low - at_best).max(0.0);
             limits.push(Limit::Constraint(Box::new(response), (low, high)));
         }
-        let mut edge = Edge::new(&self.rows, &best.point).map(Limit::Edge);
-        let heeds_edge = edge.is_some() && self.edge_evidence > LEAST_EDGE_EVIDENCE;
-        limits.extend(edge.take_if(|_| heeds_edge));
-        let mut valued = self.rows.iter().filter(|row| row.output(0).is_some());
-        let anchor = context
-            .accuracy
-            .noise()
-            .and_then(|_| valued.position(|row| row.x == best.x))
-            .map(|index| value.anchor(index));
-        let mut acquisition = Acquisition {
-            space: context.space,
-            value,
-            limits,
-            best: if best.violation > 0.0 {
-                level.min(WORST_LEVEL)
-            } else {
-                level
-            },
-            rows: &self.rows,
-            pending: &pending,
-            anchor,
-        };
-        acquisition.believe_pending();
-        let found = climb(
-            &mut acquisition,
-            &best.point,
-            &self.lengths(context.space),
-            rng,
-        )?;
-        let edge = if heeds_edge {
-            acquisition.limits.last_mut()
-        } else {
-            edge.as_mut()
-        };
-        let chance = edge.map(|edge| edge.chance(&found.point).0.exp());
-        Some((found.point, chance))
+        (limits, violation)
     }
 
     /// Their columns, each with its lower limit: an equality comes as two opposite constraints, of

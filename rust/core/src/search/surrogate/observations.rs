@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::eval::{Score, Status, Table};
+use crate::eval::{Design, Score, Status, Table};
 use crate::space::Space;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -10,7 +10,7 @@ pub struct Observation {
     /// In the user's units, and in the unit cube.
     pub x: Vec<f64>,
     pub point: Vec<f64>,
-    /// The value, then each constraint. What is missing is not finite.
+    /// The value, each constraint, and any other objectives. What is missing is not finite.
     pub outputs: Vec<f64>,
     pub violation: f64,
     /// The number of calls that the outputs are the means of.
@@ -27,9 +27,7 @@ impl Observation {
         if table.statuses[row] == Status::Known {
             return None;
         }
-        let (Score { value, violation }, constraints) =
-            (table.scores[row], table.constraints_of(row));
-        let outputs = [&[value], constraints].concat();
+        let (violation, outputs) = (table.scores[row].violation, table.outputs_of(row));
         Some(Self {
             x: table.points[row].to_vec(),
             point: space.encode(&table.points[row]),
@@ -39,6 +37,35 @@ impl Observation {
             violation,
             count: 1.0,
         })
+    }
+
+    pub fn of(space: &Space, design: &Design) -> Self {
+        let outputs = [
+            &design.values[..1],
+            &design.constraints,
+            &design.values[1..],
+        ]
+        .concat();
+        Self {
+            x: design.x.clone(),
+            point: space.encode(&design.x),
+            has_failed: false,
+            fitted: outputs.clone(),
+            outputs,
+            violation: 0.0,
+            count: 1.0,
+        }
+    }
+
+    /// Whether it is the one to keep of two: the better, or where objectives disagree the better known.
+    fn outranks(&self, other: &Self, constraints: usize) -> bool {
+        let is_first = self.score().beats(other.score());
+        let mut others = self.fitted.iter().zip(&other.fitted).skip(1 + constraints);
+        if self.violation != other.violation || others.all(|(a, b)| (a < b) == is_first) {
+            is_first
+        } else {
+            self.count > other.count
+        }
     }
 
     /// Takes in another's calls, by how far they lie from its fitted outputs.
@@ -72,6 +99,7 @@ impl Observation {
 /// of the level is kept. It stays at the better point, which was called.
 pub fn merge_nearest(
     rows: &mut Vec<Observation>,
+    constraints: usize,
     distance: impl Fn(&[f64], &[f64]) -> f64,
 ) -> Option<()> {
     let mut nearest = (f64::INFINITY, None);
@@ -89,7 +117,7 @@ pub fn merge_nearest(
             if cost < nearest.0 {
                 nearest = (
                     cost,
-                    Some(if a.score().beats(b.score()) {
+                    Some(if a.outranks(b, constraints) {
                         (i, j)
                     } else {
                         (j, i)

@@ -21,10 +21,10 @@ pub struct Warp {
 }
 
 impl Warp {
-    /// `level` matters most, and is left unbent: the best feasible value, or a constraint's limit.
-    fn new(outputs: &[f64], column: usize, level: f64, bends: bool) -> Self {
+    /// An objective has a `level` that matters most, and is left unbent. For a constraint that is its limit.
+    fn new(outputs: &[f64], level: Option<f64>, bends: bool) -> Self {
         let middle = upper_median(&mut outputs.to_vec());
-        let (center, width, knees) = if column == 0 {
+        let (center, width, knees) = if let Some(level) = level {
             let center = middle.max(level);
             let width = center - outputs.iter().copied().fold(center, f64::min);
             (center, width, (f64::NEG_INFINITY, 0.0))
@@ -95,11 +95,10 @@ pub struct Learnt {
 
 /// An output, as far as it has been observed.
 pub struct Column<'a> {
-    pub index: usize,
     rows: Vec<&'a Observation>,
     outputs: Vec<f64>,
     counts: Vec<f64>,
-    level: f64,
+    level: Option<f64>,
     ordered_dim: usize,
     is_noisy: bool,
 }
@@ -109,6 +108,7 @@ impl<'a> Column<'a> {
     pub fn new(
         rows: &'a [Observation],
         index: usize,
+        level: Option<f64>,
         ordered_dim: usize,
         is_noisy: bool,
     ) -> Option<Self> {
@@ -116,15 +116,10 @@ impl<'a> Column<'a> {
             .iter()
             .filter(|row| row.output(index).is_some())
             .collect();
-        let feasible = rows
-            .iter()
-            .filter(|row| row.violation == 0.0)
-            .map(|row| row.outputs[0]);
         (rows.len() > 1).then(|| Self {
-            index,
             outputs: rows.iter().map(|row| row.outputs[index]).collect(),
             counts: rows.iter().map(|row| row.count).collect(),
-            level: feasible.reduce(f64::min).unwrap_or(f64::NEG_INFINITY),
+            level,
             rows: rows.clone(),
             ordered_dim,
             is_noisy,
@@ -141,7 +136,7 @@ impl<'a> Column<'a> {
     }
 
     fn standardise(&self, bends: bool) -> (Warp, Vec<f64>) {
-        let warp = Warp::new(&self.outputs, self.index, self.level, bends);
+        let warp = Warp::new(&self.outputs, self.level, bends);
         (warp, self.outputs.iter().map(|&y| warp.apply(y)).collect())
     }
 
