@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING
 
 from ceraf._api.minimize import maximize, minimize
 from ceraf._api.optimizer import Optimizer, Trial
+from ceraf._api.pareto import pareto
 from ceraf._problem.methods import CERAF, DE, EBGA, SADE, SBGA
 from ceraf._problem.outcome import Outcome
 from ceraf._problem.variables import Choice, Integer, Real
 from ceraf._public import FORMER_MODULES as _FORMER_MODULES
 from ceraf._result.fields import History, Optimum, Stop, Zone
+from ceraf._result.front import Design, Front
 from ceraf._result.result import Result
 from ceraf._run.driver import State
 
@@ -26,7 +28,9 @@ __all__ = [
     "Choice",
     "Command",
     "CommandError",
+    "Design",
     "Fit",
+    "Front",
     "History",
     "Integer",
     "Optimizer",
@@ -43,6 +47,7 @@ __all__ = [
     "least_squares",
     "maximize",
     "minimize",
+    "pareto",
     "scipy_method",
 ]
 

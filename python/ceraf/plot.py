@@ -11,12 +11,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ceraf._checks import Floats
+from ceraf._checks import Floats, refusal
 from ceraf._fit.result.figure import draw_fit
 from ceraf._fit.result.fit import Fit
 from ceraf._problem.names import ByKeyword, check_signature
+from ceraf._problem.objectives import position_of
 from ceraf._problem.types import Function
 from ceraf._result.fields import labels, names_of
+from ceraf._result.front import Front
+from ceraf._result.front_figure import draw_pair, draw_parallel
 from ceraf._result.result import Result
 from ceraf._result.scales import MOST_TICKS, Scale, as_text, scales_of
 from ceraf._result.slices_figure import draw_slice
@@ -24,7 +27,7 @@ from ceraf._result.slices_figure import draw_slice
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["convergence", "fit", "landscape", "optima", "slices"]
+__all__ = ["convergence", "fit", "front", "landscape", "optima", "slices"]
 
 _ZONE_COLOUR = "#d62728"
 _COLOUR_BANDS = 16
@@ -85,6 +88,27 @@ def fit(result: Fit, *, ax: Axes | None = None) -> Axes:
         raise ValueError("result must come straight from ceraf.fit, with its model and data")
     ax = _axes(ax)
     draw_fit(ax, result, source, source.misfit)
+    return ax
+
+
+def front(
+    front: Front, *, objectives: Sequence[int | str] | None = None, ax: Axes | None = None
+) -> Axes:
+    """The designs and the balanced pick: as points for two objectives, and as lines for more.
+
+    `objectives` chooses two or more of them, by name or position.
+    """
+    if not isinstance(front, Front):
+        raise TypeError(refusal("front", "be a Front, as from ceraf.pareto", type(front).__name__))
+    names = list(front.objectives)
+    keys = [objectives] if isinstance(objectives, str) else objectives or names
+    columns = [position_of("each of objectives", key, names) for key in keys]
+    if len(columns) < 2:
+        raise ValueError(refusal("objectives", "name at least two", objectives))
+    if not len(front):
+        raise ValueError(f"the front has no design to draw. {front.message}")
+    ax = _axes(ax)
+    (draw_pair if len(columns) == 2 else draw_parallel)(ax, front, columns)
     return ax
 
 

@@ -2,11 +2,11 @@
 
 import random
 
-from crossing import fits, searches, sessions
+from crossing import fits, searches, sessions, tradeoffs
 
 BLOCK = 1_000_000
 # Each with the number of its cases in a quick run.
-FAMILIES = {searches: 250, sessions: 250, fits: 150}
+FAMILIES = {searches: 250, sessions: 250, fits: 150, tradeoffs: 100}
 
 
 def numbers(family, times=1):

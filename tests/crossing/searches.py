@@ -11,9 +11,11 @@ CONSTRAINT_FORMS = ["soft", "soft", "outcome", "outcome", "hard", "linear", "har
 
 
 class Case:
+    BUDGETS = (2, 9, 30, 60, 150, 600), (1, 3, 6, 4, 2, 1)  # and their weights
+
     def __init__(self, rng):
-        self.problem = Problem(rng, CONSTRAINT_FORMS)
-        self.budget = rng.choices([2, 9, 30, 60, 150, 600], [1, 3, 6, 4, 2, 1])[0]
+        self.problem = self.draw_problem(rng)
+        self.budget = rng.choices(*self.BUDGETS)[0]
         self.cut = rng.randrange(1, self.budget)
         self.failures_raise = rng.random() < 0.5
         ways = ["repeat", "resume", "resume"]
@@ -24,12 +26,27 @@ class Case:
     def __repr__(self):
         return repr(vars(self))
 
+    def draw_problem(self, rng):
+        return Problem(rng, CONSTRAINT_FORMS)
+
+    def search(self, *arguments, **keywords):
+        return (ceraf.minimize if self.problem.sign > 0 else ceraf.maximize)(*arguments, **keywords)
+
+    def optimizer(self):
+        return ceraf.Optimizer(maximize=self.problem.sign < 0, **self.problem.options())
+
+    def check_answer(self, result, calls):
+        promises.check_answer(self.problem, result, calls)
+
+    def check_storage(self, result):
+        promises.check_storage(result)
+
     def check(self):
         calls = []
         result = self.run(calls, self.budget)
         self.check_calls(result, calls)
-        promises.check_answer(self.problem, result, self.problem.known + calls)
-        promises.check_storage(result)
+        self.check_answer(result, self.problem.known + calls)
+        self.check_storage(result)
         getattr(self, self.second_way)(result, [call.x for call in calls])
 
     def raises(self):
@@ -45,7 +62,7 @@ class Case:
                 raise ValueError("no mesh")
             return problem.answer(call)
 
-        return (ceraf.minimize if problem.sign > 0 else ceraf.maximize)(
+        return self.search(
             objective,
             constraints=problem.separate_constraints(),
             max_evals=budget,
@@ -82,14 +99,14 @@ class Case:
         calls = []
         short = self.run(calls, self.cut, checkpoint="run")
         promises.check_same_points(points[: self.cut], [c.x for c in calls], "a shorter run")
-        promises.check_answer(self.problem, short, self.problem.known + calls)
+        self.check_answer(short, self.problem.known + calls)
         resumed = self.run(calls, self.budget, checkpoint="run")
         promises.check_same_points(points, [call.x for call in calls], "a resumed run")
         assert resumed.to_json() == result.to_json(), "a resumed run gives another result"
 
     def ask_and_tell(self, result, points):
         problem, asked = self.problem, []
-        optimizer = ceraf.Optimizer(maximize=problem.sign < 0, **problem.options())
+        optimizer = self.optimizer()
         while len(asked) < len(points) and len(batch := optimizer.ask()):
             calls = [problem.call(problem.received(x), len(asked) + i) for i, x in enumerate(batch)]
             optimizer.tell(list(map(problem.answer, calls)))

@@ -1,8 +1,8 @@
-"""One call of `minimize`: checks every argument, then hands the run to the driver."""
+"""One call of `minimize` or its like: checks every argument, then hands the run to the driver."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -14,13 +14,14 @@ from ceraf._evaluate.workers import Workers
 from ceraf._notes import add_note
 from ceraf._problem.bounds import bounds_or_open
 from ceraf._problem.constraints import leading_gradients
-from ceraf._problem.types import BoundsLike, ObjectiveLike
+from ceraf._problem.types import BoundsLike, ObjectiveLike, VectorFunction
 from ceraf._record.known import read_known
 from ceraf._result.result import Result
-from ceraf._run.driver import drive
+from ceraf._run.driver import Found, Summarise, drive
 from ceraf._run.files import RunFiles
 from ceraf._run.limits import Limits
 from ceraf._run.resumed import warn_of_changes
+from ceraf._run.summary import result_of
 
 __all__ = ["Call", "as_tuple", "optimize"]
 
@@ -44,9 +45,12 @@ class Call:
         maximize: bool = False,
         loss: _core._Loss | None = None,
         labels: Sequence[str] | None = None,
+        objectives: Mapping[str, _core._Objective] | None = None,
     ) -> None:
         self._keywords, self._workers = keywords, Workers(keywords.workers, keywords.asynchronous)
-        self.problem = read_problem(bounds, keywords, maximize, self._workers.size, loss, labels)
+        self.problem = read_problem(
+            bounds, keywords, maximize, self._workers.size, loss, labels, objectives
+        )
 
     def solve(
         self,
@@ -55,6 +59,15 @@ class Call:
         complete: Callable[[_core.Run, Result], Result] = lambda run, result: result,
     ) -> Result:
         """A fit describes its data in `prepare`, and adds its statistics in `complete`."""
+        return self.search(fun, result_of, prepare, complete)
+
+    def search(
+        self,
+        fun: ObjectiveLike | VectorFunction,
+        summarise: Summarise[Found],
+        prepare: Callable[[_core.Run], None] | None = None,
+        complete: Callable[[_core.Run, Found], Found] = lambda run, found: found,
+    ) -> Found:
         keywords, workers = self._keywords, self._workers
         objective = make_objective(fun, self.problem, keywords)
         known = read_known(keywords.known, self.problem)
@@ -75,9 +88,9 @@ class Call:
             warn_of_changes(run, problem, known)
             files.open_keep(run, objective, workers.size)
             limits = Limits(keywords.max_evals, keywords.max_time, keywords.target)
-            observers = keywords.callback, keywords.progress
+            observers, ends = (keywords.callback, keywords.progress), (summarise, complete)
             try:
-                return drive(run, problem, objective, workers, limits, files, *observers, complete)
+                return drive(run, problem, objective, workers, limits, files, *observers, *ends)
             except TypeError as error:
                 if isinstance(keywords.args, list):
                     note = "args is a list, which fun gets as one argument; a tuple is unpacked."

@@ -69,11 +69,14 @@ class Keywords:
             raise TypeError(refusal("callback", "be callable", self.callback))
 
 
-def done_by(job: Callable[..., R]) -> Callable[[Callable[P, R]], Callable[P, R]]:
+def done_by(job: Callable[..., R], **refused: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """Gives a body to a public function that only declares its signature and documents it.
 
-    `job` gets the function's own arguments by name, and the rest as `keywords`.
+    `job` gets the function's own arguments by name, and the rest as `keywords`. `refused` says what
+    to use in place of keywords that users may expect.
     """
+    # `curve_fit` calls it so.
+    refused["p0"] = "p0 is no keyword of ceraf's; a first guess, if any, is x0"
 
     def decorate(declared: Callable[P, R]) -> Callable[P, R]:
         parameters = inspect.signature(declared).parameters
@@ -81,11 +84,11 @@ def done_by(job: Callable[..., R]) -> Callable[[Callable[P, R]], Callable[P, R]]
 
         @functools.wraps(declared)
         def function(*args: P.args, **kwargs: P.kwargs) -> R:
-            if "p0" in kwargs:  # as `curve_fit` calls it
-                raise TypeError("p0 is no keyword of ceraf's; a first guess, if any, is x0")
+            for name in refused.keys() & kwargs.keys():
+                raise TypeError(refused[name])
             declared(*args, **kwargs)  # Python's own error for a missing or unknown argument
             given: dict[str, Any] = defaults | dict(zip(parameters, args, strict=False)) | kwargs
-            shared = {field.name: given.pop(field.name) for field in fields(Keywords)}
+            shared = {f.name: given.pop(f.name) for f in fields(Keywords) if f.name in given}
             return job(keywords=Keywords(**shared), **given)
 
         return function

@@ -11,13 +11,18 @@ from ceraf._problem.compiled import Pointer, as_pointer, is_built_in
 from ceraf._problem.names import ByKeyword, check_signature
 from ceraf._problem.outcome import NoValueError
 from ceraf._problem.problem import Problem
-from ceraf._problem.types import ObjectiveLike
+from ceraf._problem.types import ObjectiveLike, VectorFunction
 
 
-def make_objective(given: ObjectiveLike, problem: Problem, keywords: Keywords) -> Objective:
+def make_objective(
+    given: ObjectiveLike | VectorFunction, problem: Problem, keywords: Keywords
+) -> Objective:
     names, args, timeout, program = problem.names, as_tuple(keywords.args), keywords.timeout, None
     fun: Any = as_pointer(given) or given
     if isinstance(fun, Pointer) or is_built_in(fun):
+        if names.objectives:
+            rule = "give a value for each objective, which compiled code cannot"
+            raise TypeError(refusal("fun", rule, given))
         _check_compiled(fun, keywords, len(problem.variables))
     # A `Command` is known by its method, so that its modules load only for those who use it.
     elif hasattr(type(fun), "_for_run"):
@@ -42,6 +47,7 @@ def make_objective(given: ObjectiveLike, problem: Problem, keywords: Keywords) -
         timed=keywords.record is not None,
         program=program,
         is_fit=problem.is_fit,
+        objectives=names.objectives,
     )
 
 

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass, field
-from typing import Any, Self, SupportsFloat
+from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
@@ -10,13 +10,23 @@ from ceraf import _core
 from ceraf._api.keywords import Keywords
 from ceraf._api.problem import read_problem
 from ceraf._checks import Floats, refusal, whole
+from ceraf._problem.objectives import read_objectives
 from ceraf._problem.outcome import Outcome, constraint_counts, to_replies, to_reply
 from ceraf._problem.problem import Problem
-from ceraf._problem.types import BoundsLike, KnownLike, MethodLike, PointsLike, ValuesLike
+from ceraf._problem.types import (
+    BoundsLike,
+    KnownLike,
+    LimitsLike,
+    MethodLike,
+    ObjectivesLike,
+    PointsLike,
+    ValueLike,
+    ValuesLike,
+)
 from ceraf._public import public
 from ceraf._record.known import own_point, read_known
 from ceraf._result.fields import Stop
-from ceraf._result.result import Result
+from ceraf._run.front import front_of
 from ceraf._run.limits import Limits
 from ceraf._run.summary import result_of
 from ceraf._store import checkpoint
@@ -50,6 +60,8 @@ class Optimizer:
     Or `take` points one by one, and `give` their values in any order. `in_flight` says how many
     you expect to have out at once. `add` takes a call at a point of your own.
 
+    With `objectives` and any `limits`, as in `pareto`, it is told a value for each objective.
+
     It has no budget or target: the loop is yours to end. A refused call changes nothing.
     """
 
@@ -67,6 +79,8 @@ class Optimizer:
         noisy: bool | None = None,
         known: KnownLike | None = None,
         in_flight: int = _IN_FLIGHT,
+        objectives: ObjectivesLike | None = None,
+        limits: LimitsLike | None = None,
     ) -> None:
         keywords = Keywords(
             method=method,
@@ -77,7 +91,12 @@ class Optimizer:
             batch_size=batch_size,
             noisy=noisy,
         )
-        self._problem = read_problem(bounds, keywords, maximize)
+        if objectives is None and limits is not None:
+            raise ValueError(refusal("limits", "be None without objectives", limits))
+        if objectives is not None and maximize:
+            raise ValueError(refusal("maximize", "be False beside objectives", maximize))
+        several = None if objectives is None else read_objectives(objectives, limits)
+        self._problem = read_problem(bounds, keywords, maximize, objectives=several)
         self._in_flight = whole("in_flight", in_flight, least=1)
         if self._in_flight > _MAX_IN_FLIGHT:
             raise ValueError(refusal("in_flight", f"be at most {_MAX_IN_FLIGHT}", in_flight))
@@ -103,9 +122,9 @@ class Optimizer:
         taken = self._run.take(self._in_flight)
         return None if taken is None else self._trial(*taken)
 
-    def give(self, trial: Trial | int, value: SupportsFloat | Outcome) -> None:
+    def give(self, trial: Trial | int, value: ValueLike) -> None:
         """Takes the value of a pending trial, or of its id. NaN stands for a failure."""
-        self._run.give([self._ticket(trial)], [to_reply(value, "value")])
+        self._run.give([self._ticket(trial)], [self._reply(value)])
 
     def withdraw(self, trial: Trial | int) -> None:
         """Drops a pending trial that will not be run. It counts as no call and as no failure.
@@ -114,12 +133,15 @@ class Optimizer:
         """
         self._run.withdraw(self._ticket(trial))
 
-    def add(self, point: PointsLike, value: SupportsFloat | Outcome) -> None:
+    def add(self, point: PointsLike, value: ValueLike) -> None:
         """Counts a call at a point of your own, at any time. It must lie within the bounds."""
-        x, reply = own_point(point, self._problem), to_reply(value, "value")
+        x, reply = own_point(point, self._problem), self._reply(value)
         self._run.add_call(x, reply)
         if not self._asked:
             self._run.skip_point(x)
+
+    def _reply(self, value: ValueLike) -> "_core._Reply":
+        return to_reply(value, "value", self._problem.names.objectives)
 
     def _ticket(self, trial: Trial | int) -> int:
         ticket = whole("trial", trial.id if isinstance(trial, Trial) else trial, least=0)
@@ -147,16 +169,17 @@ class Optimizer:
         count = len(self._asked)
         rule = f"be real, with one number for each of the {count} points asked"
         outcomes = values if constraints is None else Outcome(values, constraints)  # type: ignore[arg-type]
-        replies = to_replies("values", rule, outcomes, count)
+        replies = to_replies("values", rule, outcomes, count, self._problem.names.objectives)
         if len(widths := constraint_counts(replies)) > 1:
             raise ValueError(refusal("values", "all have as many constraints", sorted(widths)))
         self._run.give(self._asked, replies)
         self._asked = None
 
     @property
-    def result(self) -> Result:
-        """All that is known so far."""
-        return result_of(self._run, self._problem, Stop(self._run.stop or Stop.RUNNING), Limits())
+    def result(self) -> Any:
+        """All that is known so far: a `Result`, or with `objectives` a `Front`."""
+        summarise = front_of if self._problem.objectives else result_of
+        return summarise(self._run, self._problem, Stop(self._run.stop or Stop.RUNNING), Limits())
 
     def save(self, path: checkpoint.Path) -> None:
         """Writes a checkpoint, atomically. Points that were asked can be told after `load`.
@@ -176,7 +199,7 @@ class Optimizer:
 
     @classmethod
     def load(cls, path: checkpoint.Path) -> Self:
-        """Opens a file from `save`, or from the `checkpoint` argument of `minimize`."""
+        """Opens a file from `save`, or from the `checkpoint` of `minimize` or `pareto`."""
         optimizer, path = cls.__new__(cls), checkpoint.resolve("path", path)
         data = checkpoint.read(path)
         optimizer._adopt(checkpoint.parse(path, data))

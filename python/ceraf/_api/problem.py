@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -30,9 +30,12 @@ def read_problem(
     workers: int = 1,
     loss: _core._Loss | None = None,
     labels: Sequence[str] | None = None,
+    objectives: Mapping[str, _core._Objective] | None = None,
 ) -> Problem:
     """A fit has a `loss`, and may have `labels` for parameters that are passed by position."""
     variables, names = read_bounds(bounds, keywords.integrality, keywords.log_scale)
+    several = list((objectives or {}).values())
+    names = replace(names, objectives=tuple(objectives or ()))
     setup: _core._Setup = {
         "variables": variables,
         "method": for_core(keywords.method),
@@ -41,10 +44,10 @@ def read_problem(
         "seed": int.from_bytes(os.urandom(4)) if keywords.seed is None else keywords.seed,
         "batch_size": keywords.batch_size or workers,
         "exact_batches": keywords.batch_size is not None,
-        "maximize": flag("maximize", maximize),
+        "maximize": several[0]["maximize"] if several else flag("maximize", maximize),
+        "objectives": several,
         "noisy": keywords.noisy,
         "loss": loss,
-        "objectives": [],
         "labels": replace(names, names=tuple(labels or names.names)).to_labels(),
     }
     problem = Problem(setup)

@@ -5,7 +5,7 @@ from typing import NoReturn
 
 import ceraf
 from ceraf import functions
-from ceraf._cli import fit, minimize, reproduce
+from ceraf._cli import fit, minimize, pareto, reproduce
 from ceraf._cli.status import EXIT_MISTAKE
 
 
@@ -36,6 +36,8 @@ def make_parser() -> argparse.ArgumentParser:
 
     summary = "find the lowest value of a Python function or a program"
     minimize.add_arguments(add_job("minimize", minimize.run, summary, minimize.EXAMPLES))
+    summary = "find the trade-off between several objectives"
+    pareto.add_arguments(add_job("pareto", pareto.run, summary, pareto.EXAMPLES))
     fit.add_arguments(add_job("fit", fit.run, "fit a formula to a table of data", fit.EXAMPLES))
     add_job("functions", _list_functions, "list the built-in test functions")
     reproduce.add_arguments(add_job("reproduce", reproduce.run, "rerun the paper's experiment"))

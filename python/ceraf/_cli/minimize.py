@@ -1,9 +1,9 @@
-"""`ceraf minimize`."""
+"""`ceraf minimize`, and what `ceraf pareto` shares with it."""
 
 import argparse
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
 from typing import Any
 
@@ -16,9 +16,9 @@ from ceraf._cli.status import EXIT_FAILED
 from ceraf._problem.methods import METHODS
 from ceraf._programs.command import Command
 
-# Options that go to `minimize` under their own names.
+# Options that go to `minimize` or `pareto` under their own names.
 _PASSED_ON = (
-    *("method", "max_evals", "max_time", "target", "seed", "vectorized"),
+    *("max_evals", "max_time", "seed", "vectorized"),
     *("workers", "batch_size", "progress", "checkpoint", "on_error", "asynchronous"),
     *("timeout", "noisy", "record", "known"),
 )
@@ -31,7 +31,8 @@ EXAMPLES = """examples:
   ceraf minimize Shekel1 --method sade --json"""
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: argparse.ArgumentParser, has_best: bool = True) -> None:
+    """Without `has_best`, the options that need a single objective are left out."""
     add = parser.add_argument_group("the problem").add_argument
     add("objective", nargs="?", help="file.py:name, module:name or a built-in function")
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
@@ -44,7 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--integer", **several, metavar="VAR", help="whole-valued variables, by name or from 0")
     add("--log-scale", **several, metavar="VAR", help="variables to search by logarithm")
     add("--constraint", **several, metavar="FILE:NAME", help="functions to keep <= 0")
-    add("--maximize", action="store_true", help="find the highest value instead")
+    if has_best:
+        add("--maximize", action="store_true", help="find the highest value instead")
     add("--vectorized", action="store_true", help="the function takes many points, one a row")
     add(
         "--noisy",
@@ -68,13 +70,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how many it prints after the value",
     )
     results.add_arguments(add)
-    add("--keep", metavar="FOLDER", help="gets the files of the best call")
+    if has_best:
+        add("--keep", metavar="FOLDER", help="gets the files of the best call")
 
     add = parser.add_argument_group("the search").add_argument
-    add("--method", default="auto", metavar="NAME", help=f"{', '.join(METHODS)} (default: auto)")
+    if has_best:
+        add("--target", type=number, metavar="VALUE", help="stop at a value this good")
+        add(
+            "--method", default="auto", metavar="NAME", help=f"{', '.join(METHODS)} (default: auto)"
+        )
     add("--max-evals", type=number, metavar="N", help="the most calls")
     add("--max-time", type=number, metavar="SECONDS", help="the most time")
-    add("--target", type=number, metavar="VALUE", help="stop at a value this good")
     add("--x0", nargs="+", metavar="X", help="a point to try first; or NAME=VALUE for each")
     add("--known", metavar="FILE", help="a record of calls that need not be made again")
     add("--seed", type=int, metavar="N", help="fixes the run")
@@ -92,10 +98,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    search = ceraf.maximize if options.maximize else ceraf.minimize
+    own = {"method": options.method, "target": options.target}
+    return print_result(options, lambda: search(**arguments(options), **own))
+
+
+def print_result(
+    options: argparse.Namespace, search: Callable[[], ceraf.Result | ceraf.Front]
+) -> int:
+    """Also the result so far, if the search is cut off. Gives the exit status."""
     with _interrupts.Caught():  # so that a second signal cannot cut off the printing
         try:
             with _stdout_to_stderr() if options.json else nullcontext():
-                result = _search(options)
+                result = search()
         except BaseException as error:
             so_far = getattr(error, "ceraf_result", None)
             if so_far is not None and so_far.nfev:
@@ -107,11 +122,11 @@ def run(options: argparse.Namespace) -> int:
     return 0 if result.success else EXIT_FAILED
 
 
-def _search(options: argparse.Namespace) -> ceraf.Result:
-    fun, bounds = _problem(options)
-    return (ceraf.maximize if options.maximize else ceraf.minimize)(
-        fun,
-        bounds,
+def arguments(options: argparse.Namespace, objectives: int = 1) -> dict[str, Any]:
+    fun, bounds = _problem(options, objectives)
+    return dict(
+        fun=fun,
+        bounds=bounds,
         constraints=map(load, options.constraint or ()),
         x0=options.x0 and read_point(options.x0, bounds),
         integrality=read_flags("--integer", options.integer, bounds),
@@ -120,11 +135,11 @@ def _search(options: argparse.Namespace) -> ceraf.Result:
     )
 
 
-def _problem(options: argparse.Namespace) -> tuple[Any, Bounds]:
+def _problem(options: argparse.Namespace, objectives: int) -> tuple[Any, Bounds]:
     name, bounds = options.objective, read_bounds(options.bounds)
     if (name is None) == (options.command is None):
         raise ValueError("give either an objective, such as model.py:cost, or --command")
-    read = results.reader(options)
+    read = results.reader(options, objectives)
     if name is not None and (options.file or options.command_constraints):
         raise ValueError("--file and --command-constraints go with --command")
     if name is not None and (read is not None or options.keep):

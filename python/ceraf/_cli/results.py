@@ -32,9 +32,10 @@ def add_arguments(add: Callable[..., object]) -> None:
     add(
         "--read-value",
         nargs=2,
+        action="append",
         metavar=("FILE", "PATTERN"),
         help="the value is in this file, after the last match of a regular expression or in its "
-        "group",
+        "group; with several objectives, once for each in their order",
     )
     add(
         "--read-constraint",
@@ -55,15 +56,18 @@ def add_arguments(add: Callable[..., object]) -> None:
     add("--read", metavar="FILE:NAME", help="or a function that gets the call's folder")
 
 
-def reader(options: argparse.Namespace) -> Read | None:
+def reader(options: argparse.Namespace, objectives: int) -> Read | None:
     if options.read_value is None:
         if options.read_constraint or options.read_output:
             raise ValueError("--read-constraint and --read-output go with --read-value")
         return None if options.read is None else load(options.read)
     if options.read is not None or options.command_constraints:
         raise ValueError("--read-value goes with neither --read nor --command-constraints")
+    if objectives > 1 and len(options.read_value) != objectives:
+        rule = f"be given once for each of the {objectives} objectives"
+        raise ValueError(f"--read-value must {rule}; got {len(options.read_value)}")
     return _Results(
-        _Place.of("--read-value", *options.read_value),
+        [_Place.of("--read-value", *place) for place in options.read_value[-objectives:]],
         [
             (_Place.of("--read-constraint", file, pattern), _limits(limits))
             for file, pattern, limits in options.read_constraint
@@ -136,17 +140,18 @@ def _follows(pattern: re.Pattern[str], match: re.Match[str]) -> bool:
 
 @dataclass(frozen=True)
 class _Results:
-    value: _Place
+    values: list[_Place]
     constraints: list[tuple[_Place, list[tuple[float, float]]]]
     outputs: dict[str, _Place]
 
     def __call__(self, folder: Path) -> Outcome:
-        value, constraints = self.value.number(folder), []
+        values, constraints = [place.number(folder) for place in self.values], []
         for place, limits in self.constraints:
             number = place.number(folder)
             # As shares of their limits, so that violations in different units can be added up.
             constraints += [sign * (number - limit) / (abs(limit) or 1) for sign, limit in limits]
         words = {name: place.word(folder) for name, place in self.outputs.items()}
+        value = values if len(values) > 1 else values[0]
         return Outcome(value, constraints, {name: _output(word) for name, word in words.items()})
 
 

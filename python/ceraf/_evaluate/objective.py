@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,6 +40,7 @@ class Objective:
     program: Program | None = None  # `fun` itself, if it is a `Command`'s
     generators: tuple[object, ...] = ()  # the random ones that the user's objects hold
     is_fit: bool = False
+    objectives: tuple[str, ...] = ()  # their names, if there are several
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "caller"}
@@ -52,7 +53,8 @@ class Objective:
     @cached_property
     def caller(self) -> _core.Caller:
         fun = self.fun.in_core() if self.is_fit else as_native(self.fun, threads=1) or self.fun
-        return _core.Caller(fun, self.args, self.constraints, to_reply, self.on_error)
+        convert = partial(to_reply, objectives=self.objectives)
+        return _core.Caller(fun, self.args, self.constraints, convert, self.on_error)
 
     def quietly(self) -> AbstractContextManager[object]:
         """A fit tries parameters at which models overflow, and numpy need not say so."""
@@ -86,11 +88,13 @@ class Objective:
             return self.caller.evaluate(points, self._call_with_rows if self.vectorized else None)
 
     def _call_with_rows(self, points: Floats) -> Replies:
+        if len(points) == len(self.objectives):  # a square answer could be rows or columns
+            return self._call_with_rows(points[:1]) + self._call_with_rows(points[1:])
         skippable = True
         try:
             returned = self.fun(points.copy(), *self.args)
             skippable = False
-            return _one_reply_a_row(returned, points.shape)
+            return _one_reply_a_row(returned, points.shape, self.objectives)
         except BaseException as error:
             if (failure := self.on_error(error, points, skippable)) is None:
                 raise
@@ -100,11 +104,15 @@ class Objective:
         return [reply for row in points for reply in self._call_with_rows(row[np.newaxis])]
 
 
-def _one_reply_a_row(returned: object, shape: tuple[int, ...]) -> Replies:
+def _one_reply_a_row(
+    returned: object, shape: tuple[int, ...], objectives: Sequence[str]
+) -> Replies:
     rule = "return one real value for each row of its (m, n) argument"
     try:
-        return to_replies("a vectorized fun", rule, returned, shape[0])
+        return to_replies("a vectorized fun", rule, returned, shape[0], objectives, True)
     except ValueError as error:
+        if objectives:
+            raise
         raise ValueError(
             f"{error} of shape {shape}. Each point is a row, the transpose of what scipy's "
             "differential_evolution passes."

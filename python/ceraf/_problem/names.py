@@ -5,9 +5,9 @@ from __future__ import annotations
 import inspect
 import json
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -30,26 +30,42 @@ class Names:
     integer: tuple[bool, ...]
     names: tuple[str, ...] = ()
     choices: dict[str, tuple[Option, ...]] = field(default_factory=dict)
+    objectives: tuple[str, ...] = ()  # empty unless there are several
 
     @classmethod
     def of(cls, setup: _core._Setup) -> Names:
         """Labels that do not fit the variables, as in a forged file, count as none."""
         variables = setup["variables"]
-        unnamed = cls(tuple(variable["integer"] for variable in variables))
+        numbered = tuple(f"f{at}" for at in range(len(setup["objectives"])))
+        unnamed = cls(tuple(variable["integer"] for variable in variables), objectives=numbered)
         if setup["labels"] is None:
             return unnamed
         try:
             stored = json.loads(setup["labels"])
+            objectives = tuple(dict.fromkeys(map(str, stored.get("objectives", ()))))
+            if len(objectives) == len(numbered):
+                unnamed = replace(unnamed, objectives=objectives)
             named = dict(zip(map(str, stored["names"]), variables, strict=True))
             choices = {k: tuple(map(as_option, v)) for k, v in stored.get("choices", {}).items()}
             ends = {k: (named[k]["lower"], named[k]["upper"] + 1) for k in choices}
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
             return unnamed
         fits = len(named) == len(variables) and all(ends[k] == (0, len(choices[k])) for k in ends)
-        return cls(unnamed.integer, tuple(named), choices) if fits else unnamed
+        return replace(unnamed, names=tuple(named), choices=choices) if fits else unnamed
 
     def to_labels(self) -> str | None:
-        return json.dumps({"names": self.names, "choices": self.choices}) if self.names else None
+        labels = {"names": self.names, "choices": self.choices}
+        if self.objectives:
+            return json.dumps(labels | {"objectives": self.objectives})
+        return json.dumps(labels) if self.names else None
+
+    @cached_property
+    def headings(self) -> tuple[str, ...]:
+        """Of a table's columns: the variables, then the value or each objective."""
+        headings = list(self.names or (f"x{i}" for i in range(len(self.integer))))
+        for name in self.objectives or ("value",):
+            headings.append(unused(name, {*headings, *set(self.objectives) - {name}}))
+        return tuple(headings)
 
     def values(self, x: Floats) -> list[Any]:
         """Floats, ints and options."""
@@ -103,6 +119,11 @@ class Names:
             name: {key: at for at, o in enumerate(options) for key in (identity(o), as_cell(o))}
             for name, options in self.choices.items()
         }
+
+
+def unused(name: str, taken: Container[str]) -> str:
+    """A column gives way to those before it, with underscores."""
+    return unused(f"{name}_", taken) if name in taken else name
 
 
 def as_cell(value: object) -> str:

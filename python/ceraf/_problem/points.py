@@ -48,15 +48,15 @@ def _is_table(points: object) -> bool:
     return hasattr(type(points), "columns") and not isinstance(points, tuple)
 
 
-def in_order(argument: str, values: Any, names: Sequence[str]) -> Any:
-    """A dict by name as a list in the order of the variables; anything else as it is."""
+def in_order(argument: str, values: Any, names: Sequence[str], of: str = "bounds") -> Any:
+    """A dict by name as a list in the order of `names`; anything else as it is."""
     if not isinstance(values, Mapping) or not names:
         return values
     if set(values) != set(names):
         missing = [name for name in names if name not in values]
         extra = [key for key in values if key not in names]
         faults = [f"{how} {keys}" for how, keys in (("lacks", missing), ("has", extra)) if keys]
-        raise ValueError(f"{argument} must have the keys of bounds; it {' and '.join(faults)}")
+        raise ValueError(f"{argument} must have the keys of {of}; it {' and '.join(faults)}")
     return [values[name] for name in names]
 
 

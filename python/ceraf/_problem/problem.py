@@ -40,6 +40,11 @@ class Problem:
         return next(iter(self.setup["method"]))
 
     @property
+    def objectives(self) -> dict[str, _core._Objective]:
+        """Empty unless there are several."""
+        return dict(zip(self.names.objectives, self.setup["objectives"], strict=True))
+
+    @property
     def is_fit(self) -> bool:
         return self.setup["loss"] is not None
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ceraf._checks import Floats
 from ceraf._problem.methods import Settings
-from ceraf._problem.outcome import Outcome
+from ceraf._problem.outcome import Outcome, Several
 from ceraf._problem.variables import Choice, Integer, Real
 
 
@@ -45,13 +45,19 @@ class Executor(Protocol):
 # `args` leaves the parameters open. mypy infers no lambda against `Concatenate[Floats, ...]`.
 Function: TypeAlias = Callable[..., SupportsFloat | ArrayLike | Outcome | Sequence[Outcome]]
 ObjectiveLike: TypeAlias = Function | LowLevelCallable
+# Each returns a sequence, a dict, an `Outcome`, or an array or table of any library.
+VectorFunction: TypeAlias = Callable[..., Iterable[object] | SupportsFloat | Outcome]
+ObjectivesLike: TypeAlias = Mapping[str, str] | Sequence[str]
+LimitLike: TypeAlias = Sequence[SupportsFloat | None] | None
+LimitsLike: TypeAlias = Mapping[str, LimitLike] | Mapping[int, LimitLike] | Sequence[LimitLike]
 RangeLike: TypeAlias = Sequence[SupportsFloat | None] | Floats | Real | Integer
 # `object` is what mypy makes of a dict that mixes kinds.
 BoundsLike: TypeAlias = Iterable[RangeLike] | Mapping[str, RangeLike | Choice | object] | Banded
 ConstraintLike: TypeAlias = Callable[..., ArrayLike] | Banded | Mapping[str, object]
 ConstraintsLike: TypeAlias = ConstraintLike | Iterable[ConstraintLike] | None
 PointsLike: TypeAlias = ArrayLike | Mapping[str, object] | Sequence[Mapping[str, object]]
-ValuesLike: TypeAlias = ArrayLike | Outcome | Sequence[Outcome | float]
+ValueLike: TypeAlias = SupportsFloat | Outcome | Several
+ValuesLike: TypeAlias = ArrayLike | Outcome | Sequence[ValueLike] | Mapping[str, ArrayLike] | Frame
 KnownLike: TypeAlias = (
     tuple[PointsLike, ValuesLike] | str | os.PathLike[str] | Frame | Mapping[str, object]
 )

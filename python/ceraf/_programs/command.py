@@ -46,7 +46,8 @@ class Command:
         files: Input files or folders. Each call then runs in a fresh folder that holds copies of
             them, with the same placeholders filled in.
         timeout: Seconds a call may take before the program and its children are ended.
-        constraints: How many constraint values follow the value on the last line.
+        constraints: How many constraint values follow the value on the last line, or in `pareto`
+            the values of the objectives.
         read: Gets the folder of a call that has ended, as a `Path`, and returns the value or an
             `Outcome`. What the program prints is then not read.
         keep: A folder that holds the files of the best call of a run, during and after it.
@@ -114,6 +115,9 @@ class Command:
     def _for_run(self, problem: Problem, timeout: float | None) -> Program:
         """With at most this time limit."""
         names, ends = problem.names, _finite_ends(problem.variables)
+        if names.objectives and self._keep is not None:
+            rule = "be None with several objectives, where no call is the best"
+            raise ValueError(refusal("keep", rule, str(self._keep)))
         extremes: list[Any] = list(zip(*map(names.values, ends), strict=True))
         for index, name in enumerate(names.names):
             extremes[index] = names.choices.get(name, extremes[index])

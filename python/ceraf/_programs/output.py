@@ -41,7 +41,8 @@ def number_in(word: str) -> float | None:
     return float(f"{digits}e{number['power'] or number['fortran_power'] or 0}")
 
 
-def read_numbers(output: str, count: int) -> list[float]:
+def read_numbers(output: str, objectives: int, constraints: int) -> list[float]:
+    count = objectives + constraints
     lines = output.strip().splitlines()
     if not lines:
         raise CommandError("printed nothing; its last line must be the value")
@@ -53,7 +54,9 @@ def read_numbers(output: str, count: int) -> list[float]:
         quoted = line if len(line) <= _QUOTED_CHARACTERS else line[:_QUOTED_CHARACTERS] + "..."
         wanted = "one number alone,"
         if count > 1:
-            wanted = f"{count} numbers with spaces between, the value and then the constraints,"
+            values = "the value" if objectives == 1 else f"the {objectives} objectives"
+            then = " and then the constraints" if constraints else ""
+            wanted = f"{count} numbers with spaces between, {values}{then},"
         raise CommandError(
             f"printed {quoted!r} as its last line, which must be {wanted} "
             "such as -1.5, 1.5e3 or 1.5D+03"

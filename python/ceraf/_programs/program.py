@@ -7,11 +7,12 @@ from collections.abc import Callable, Container, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, Any, SupportsFloat
+from typing import IO, Any
 
 from ceraf._checks import Floats
 from ceraf._problem.names import Names
 from ceraf._problem.outcome import Outcome, in_full, to_reply
+from ceraf._problem.types import ValueLike
 from ceraf._programs import process
 from ceraf._programs.calls import Calls, remove
 from ceraf._programs.errors import CommandError
@@ -25,7 +26,7 @@ _ERROR_LINES = 20
 _OUTPUT_CHARACTERS = 2000  # a result keeps only so much of a message, and the errors come last
 _KEPT_STREAMS = ("ceraf-stdout.txt", "ceraf-stderr.txt")
 
-Read = Callable[[Path], SupportsFloat | Outcome]
+Read = Callable[[Path], ValueLike]
 
 
 @dataclass(eq=False)
@@ -91,12 +92,16 @@ class Program:
 
     def _answer(self, folder: str | None, output: IO[bytes]) -> tuple[float, float | Outcome]:
         """The value, and all that the objective returns."""
+        several = self.names.objectives
         if self.read is None or folder is None:
-            value, *constraints = read_numbers(tail(output), 1 + self.constraints)
-            return value, Outcome(value, constraints) if constraints else value
+            count = len(several) or 1
+            numbers = read_numbers(tail(output), count, self.constraints)
+            if len(numbers) == 1:
+                return numbers[0], numbers[0]
+            return numbers[0], Outcome(numbers[:count] if several else numbers[0], numbers[count:])
         try:
             answer = self.read(Path(folder))
-            reply = in_full(to_reply(answer, "what read returns"))
+            reply = in_full(to_reply(answer, "what read returns", several))
         except CommandError:
             raise
         except Exception as error:
@@ -106,7 +111,9 @@ class Program:
         count = len(reply.constraints)
         if self.constraints not in (0, count) and not math.isnan(reply.value):
             raise CommandError(f"ran, but read gave {count} of {self.constraints} constraints")
-        return reply.value, answer if isinstance(answer, Outcome) else reply.value
+        if isinstance(answer, Outcome):
+            return reply.value, answer
+        return reply.value, Outcome(answer) if reply.others else reply.value
 
     def _fill(self, folder: str, values: list[Any]) -> None:
         try:

@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 
-from ceraf._problem.names import Names, as_cell
+from ceraf._problem.names import Names, as_cell, unused
 from ceraf._problem.outputs import Output
 from ceraf._tables.numbers import is_number
 
@@ -18,16 +18,21 @@ WORDS: dict[str, Output] = {"": None, "true": True, "false": False, "nan": float
 
 @dataclass(frozen=True)
 class Columns:
-    """A variable keeps its name. Any other column gives way, with an underscore."""
+    """A variable keeps its name, and next an objective. Others give way, with underscores."""
 
     names: Names
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
-        return self.names.names or tuple(f"x{i}" for i in range(len(self.names.integer)))
+        return self.names.headings[: len(self.names.integer)]
+
+    @cached_property
+    def values(self) -> tuple[str, ...]:
+        """The value's, or one for each objective."""
+        return self.names.headings[len(self.names.integer) :]
 
     def own(self, name: str) -> str:
-        return self.own(f"{name}_") if name in self.variables else name
+        return unused(name, self.names.headings)
 
     def of_output(self, name: str) -> str:
         return as_cell(name + self._suffix(name))
@@ -39,8 +44,8 @@ class Columns:
     def _suffix(self, name: str) -> str:
         """It depends on the stem alone, so that it can be taken off again."""
         stem = name.rstrip("_")
-        taken = [other for other in self.variables if other.rstrip("_") == stem]
-        if OWN.fullmatch(stem):
+        taken = [other for other in self.names.headings if other.rstrip("_") == stem]
+        if OWN.fullmatch(stem) and stem != "value":  # which is among the headings
             taken.append(self.own(stem))
         return "_" * max((len(other) - len(stem) + 1 for other in taken), default=0)
 

@@ -35,7 +35,9 @@ def with_current_constraints(
 
 
 def _with(reply: _core.Reply, constraints: Floats | None) -> _core.Reply:
-    return _core.Reply(reply.value, constraints, failure=reply.failure, outputs=reply.outputs)
+    return _core.Reply(
+        reply.value, constraints, failure=reply.failure, outputs=reply.outputs, others=reply.others
+    )
 
 
 def _columns(replies: Sequence[_core.Reply]) -> Floats:

@@ -121,7 +121,7 @@ def _from_pair(given: Any, values: Any, names: Names) -> Known:
     if points.ndim != 2 or points.shape[1] != count:
         raise ValueError(f"known's points must {rule}; got shape {points.shape}")
     rule = "have one number or Outcome for each point"
-    return Known(points, to_replies("known's values", rule, values, len(points)))
+    return Known(points, to_replies("known's values", rule, values, len(points), names.objectives))
 
 
 def _as_rows(points: Any, values: Any, names: Names) -> Any:
@@ -157,8 +157,8 @@ def _variables_in(table: Any, values: Any, names: Names) -> list[list[Any]]:
     from ceraf._record.reading import columns_of, find_columns, unknown_among
 
     cells, layout = columns_of(table), Columns(names)
-    header, value = list(cells), layout.own("value")
-    places = find_columns(header, [*layout.variables, value])
+    header, value = list(cells), layout.values[0]
+    places = find_columns(header, names.headings)
     if missing := [name for name in layout.variables if name not in places]:
         raise ValueError(
             f"known's points must have a column for each variable; they lack {missing}"

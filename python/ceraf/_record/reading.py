@@ -39,7 +39,7 @@ _OUR_SECONDS = re.compile(r"|\d+\.\d{9}")
 class Row:
     call: int
     x: Floats
-    value: float
+    values: list[float]  # one for each objective; a failure may have only the first
     constraints: Floats
     status: str
     seconds: float
@@ -48,7 +48,8 @@ class Row:
     def reply(self) -> _core.Reply:
         if self.status != DONE:
             return _core.Reply(math.nan, self.constraints, failure=_LOST_REASON)
-        return _core.Reply(self.value, self.constraints, outputs=to_json(self.outputs))
+        value, *others = self.values
+        return _core.Reply(value, self.constraints, outputs=to_json(self.outputs), others=others)
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def read_file(path: str | os.PathLike[str], names: Names) -> Recorded:
     # Text may hold anything, so a file that is still ours is not left to guesswork.
     try:
         if table is None or not _is_ours(table, columns):
-            table = read_table(path, [*map(as_cell, columns.variables), columns.own("value")])
+            table = read_table(path, list(map(as_cell, names.headings)))
         return _Reader(table, columns, None).read()
     except (SeveralTables, UnknownDecimalMark) as error:
         remedy = (
@@ -115,22 +116,23 @@ class _Reader:
     def __init__(self, table: Table, columns: Columns, objects: list[list[Any]] | None) -> None:
         """`objects` are a frame's columns, whose types tell what it has made of an option."""
         self._table, self._columns, self._objects = table, columns, objects
-        own = ["call", "value", "status", "seconds"]
+        own = ["call", "status", "seconds"]
         own += [f"constraint_{i}" for i in range(len(table.names))]
-        places = find_columns(table.names, [*columns.variables, *map(columns.own, own)])
+        places = find_columns(table.names, [*columns.names.headings, *map(columns.own, own)])
         self._places = places
         self._own = {name: places[columns.own(name)] for name in own if columns.own(name) in places}
-        needed = [*columns.variables, columns.own("value")]
-        if missing := [name for name in needed if name not in places]:
-            cause = f"it must have a column for each variable and for the value; it lacks {missing}"
+        if missing := [name for name in columns.names.headings if name not in places]:
+            value = "each objective" if columns.names.objectives else "the value"
+            cause = f"it must have a column for each variable and for {value}; it lacks {missing}"
             raise TableError(table.path, None, f"{cause}, and has {list(table.names)}")
         # An option or an output may well be called "mean".
         choices = {places[name] for name in columns.names.choices}
-        end = self._own["value"] + 1 if "status" in self._own else len(table.names)
+        self._values = [places[name] for name in columns.values]
+        end = max(self._values) + 1 if "status" in self._own else len(table.names)
         self._table = table.without_summaries(at for at in range(end) if at not in choices)
 
     def read(self) -> Recorded:
-        table, value = self._table, self._own["value"]
+        table, value = self._table, min(self._values)
         others = sorted(set(range(len(table.names))) - set(self._places.values()))
         unknown_columns = unknown_among([table.names[at] for at in others if at < value])
         outputs = {
@@ -139,14 +141,15 @@ class _Reader:
             if at > value and not _INDEX.fullmatch(table.names[at])
         }
         points = np.transpose([self._variable(name) for name in self._columns.variables])
-        values, calls, seconds = map(self._numbers, ("value", "call", "seconds"))
+        values = np.transpose([table.numbers(at) for at in self._values])
+        calls, seconds = map(self._numbers, ("call", "seconds"))
         limits = [name for name in self._own if name.startswith("constraint_")]
         constraints = np.reshape([*map(self._numbers, limits)], (len(limits), len(values))).T
         rows = [
             Row(
                 int(calls[row]) if math.isfinite(calls[row]) else 0,
                 points[row],
-                float(values[row]),
+                values[row].tolist(),
                 constraints[row].copy(),
                 status,
                 float(seconds[row]),
@@ -214,7 +217,7 @@ def _is_ours(table: Table, columns: Columns) -> bool:
     return (
         is_numbered
         and table.names[0] == columns.own("call")
-        and columns.own("value") in table.names
+        and as_cell(columns.values[0]) in table.names
     )
 
 

@@ -60,7 +60,8 @@ class Recorder:
                 continue
             seconds = math.nan if reply.seconds is None else reply.seconds
             call, outputs = self._run.nfev + 1, from_json(reply.outputs)
-            row = Row(call, x, value, reply.constraints, _status(reply), seconds, outputs)
+            values = [value, *reply.others]
+            row = Row(call, x, values, reply.constraints, _status(reply), seconds, outputs)
             try:
                 start = self._write(row)
             except OSError:

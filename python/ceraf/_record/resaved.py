@@ -40,7 +40,7 @@ def _are_own(rows: list[Row], run: _core.Run) -> bool:
         return _is_rounded(signature(rows[0]), first)
     # An earlier release noted the checksum alone.
     best = run.best()
-    calls = ([row.value, *row.x] for row in rows)
+    calls = ([row.values[0], *row.x] for row in rows)
     return best is not None and any(_is_rounded(call, [best["fun"], *best["x"]]) for call in calls)
 
 

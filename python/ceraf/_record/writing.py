@@ -32,7 +32,7 @@ class Layout:
         """Raises `ValueError` for a header that `start` did not give."""
         status = header.index(columns.own("status"))
         outputs = tuple(map(columns.output_in, header[status + 2 :]))
-        layout = cls(columns, status - len(columns.variables) - 2, outputs, has_mark)
+        layout = cls(columns, status - len(columns.names.headings) - 1, outputs, has_mark)
         if header != layout.header():
             raise ValueError("it has other columns")
         return layout
@@ -47,10 +47,10 @@ class Layout:
 
     def header(self) -> list[str]:
         columns = self.columns
-        rest = ["value", *(f"constraint_{i}" for i in range(self.width)), "status", "seconds"]
+        rest = [*(f"constraint_{i}" for i in range(self.width)), "status", "seconds"]
         return [
             columns.own("call"),
-            *map(as_cell, columns.variables),
+            *map(as_cell, columns.names.headings),
             *map(columns.own, rest),
             *map(columns.of_output, self.outputs),
         ]
@@ -66,7 +66,9 @@ class Layout:
         return [
             str(row.call),
             *map(as_cell, self.columns.names.values(row.x)),
-            *map(_number, [row.value, *row.constraints.tolist()]),
+            *map(_number, row.values),
+            *[""] * (len(self.columns.values) - len(row.values)),
+            *map(_number, row.constraints.tolist()),
             *[""] * (self.width - len(row.constraints)),
             row.status,
             seconds,
@@ -87,14 +89,14 @@ class Layout:
         ]
         if None in x:
             raise ValueError("an option is unknown")
-        value, *constraints = (float(cell or "nan") for cell in cells[end : self._status])
+        numbers = [float(cell or "nan") for cell in cells[end : self._status]]
         status, seconds, *rest = cells[self._status :]
         outputs = zip(self.outputs, rest, strict=True)
         return Row(
             int(cells[0]),
             np.array(x, float),
-            value,
-            np.array(constraints),
+            numbers[: len(self.columns.values)],
+            np.array(numbers[len(self.columns.values) :]),
             status,
             float(seconds or "nan"),
             {name: output_in(cell) for name, cell in outputs if cell},
@@ -107,7 +109,7 @@ class Layout:
 
     @property
     def _status(self) -> int:
-        return 2 + len(self.columns.variables) + self.width
+        return 1 + len(self.columns.names.headings) + self.width
 
 
 def encode(rows: Iterable[Sequence[str]]) -> bytes:

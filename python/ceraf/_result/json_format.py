@@ -2,8 +2,9 @@
 
 import json
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, fields
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ceraf._result.fields import Fields, History, Optimum, Stop, Zone
 FORMAT_VERSION = 3
 _NEW_IN_VERSION_2 = {"noise": 0.0, "fun_error": 0.0, "params": {}, "choices": {}, "calls": []}
 _SCALARS = (bool, int, float, str, Stop)
+_Read = TypeVar("_Read")
 
 
 def dump(result: Fields, **more: object) -> str:
@@ -23,41 +25,49 @@ def dump(result: Fields, **more: object) -> str:
     stored["history"] = result.history._asdict()
     if not result._steps.any():
         del stored["steps"]
-    # An output may be the very text that stands for such a number.
-    if non_finite := [name for name, value in result.outputs.items() if _plain(value) != value]:
-        stored["non_finite_outputs"] = non_finite
-    return json.dumps({"format_version": FORMAT_VERSION, **_plain(stored | more)}, allow_nan=False)
+    if marked := non_finite(result.outputs):
+        stored["non_finite_outputs"] = marked
+    return json.dumps({"format_version": FORMAT_VERSION, **plain(stored | more)}, allow_nan=False)
 
 
 def load(text: str | bytes, kind: Any, fit_kind: Any) -> Any:
+    def make(stored: dict[str, Any]) -> Any:
+        stored = _NEW_IN_VERSION_2 | stored
+        if "residuals" in stored:
+            return fit_kind(**_fields(stored), **fit_kind._more_from(stored))
+        return kind(**_fields(stored))
+
+    return read(text, "result", FORMAT_VERSION, make)
+
+
+def read(text: str | bytes, what: str, newest: int, make: Callable[[Any], _Read]) -> _Read:
     try:
         stored = json.loads(text)
-        if stored["format_version"] <= FORMAT_VERSION:
-            stored = _NEW_IN_VERSION_2 | stored
-            if "residuals" in stored:
-                return fit_kind(**_fields(stored), **fit_kind._more_from(stored))
-            return kind(**_fields(stored))
+        if ("objectives" in stored) != (what == "front") and "format_version" in stored:
+            raise ValueError("Front.from_json reads a front, and Result.from_json a result")
+        if stored["format_version"] <= newest:
+            return make(stored)
     except KeyError as error:
-        raise ValueError(f"text must be a result from to_json(); it lacks {error}") from None
+        raise ValueError(f"text must be a {what} from to_json(); it lacks {error}") from None
     except (TypeError, ValueError, IndexError, OverflowError, RecursionError) as error:
-        raise ValueError(f"text must be a result from to_json(): {error}") from None
+        raise ValueError(f"text must be a {what} from to_json(): {error}") from None
     raise ValueError(
-        f"the result has format version {stored['format_version']}, newer than this release "
-        f"reads (up to {FORMAT_VERSION}); upgrade ceraf"
+        f"the {what} has format version {stored['format_version']}, newer than this release "
+        f"reads (up to {newest}); upgrade ceraf"
     )
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return json.dumps(value)  # as text, which `float` and JavaScript's `Number` both read
     if isinstance(value, Optimum | Zone):
-        return _plain(asdict(value))
+        return plain(asdict(value))
     if isinstance(value, np.ndarray):
-        return value.tolist() if np.isfinite(value).all() else _plain(value.tolist())
+        return value.tolist() if np.isfinite(value).all() else plain(value.tolist())
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     return value
 
 
@@ -92,11 +102,15 @@ def _fields(stored: dict[str, Any]) -> dict[str, Any]:
         _steps=point(stored.get("steps", [0] * n)),
         params=names.params(point(stored["x"])),
         choices=choices,
-        outputs=_outputs(stored),
+        outputs=restored(stored.get("outputs", {}), stored.get("non_finite_outputs", ())),
         _calls=np.array(stored["calls"], dtype=np.float64).reshape(-1, n + 2),
     )
 
 
-def _outputs(stored: dict[str, Any]) -> dict[str, Any]:
-    outputs = dict(stored.get("outputs", {}))
-    return outputs | {name: float(outputs[name]) for name in stored.get("non_finite_outputs", ())}
+def non_finite(outputs: dict[str, Any]) -> list[str]:
+    """These are marked, since an output may be the very text that stands for such a number."""
+    return [name for name, value in outputs.items() if plain(value) != value]
+
+
+def restored(outputs: Any, marked: Iterable[str]) -> dict[str, Any]:
+    return dict(outputs) | {name: float(outputs[name]) for name in marked}

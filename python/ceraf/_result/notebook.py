@@ -34,16 +34,6 @@ def result_html(result: Fields) -> str:
 
 
 def page(result: Fields, rows: list[Row], columns: dict[str, Sequence[str]]) -> str:
-    """Warnings first, then the variables, then the other facts."""
-    notices, facts, kind = [], [], ""
-    for label, text in rows:
-        kind = label or kind
-        if kind in _COLOURS:
-            style = _NOTICE.format(_COLOURS[kind])
-            notices.append(f'<div style="{style}"><b>{kind}:</b> {_text(text)}</div>')
-        else:
-            facts.append(_row([label, text], ["left", "left"]))
-
     bounds = [
         ", ".join(map(repr, result.choices[name]))
         if name in result.choices
@@ -54,11 +44,24 @@ def page(result: Fields, rows: list[Row], columns: dict[str, Sequence[str]]) -> 
     ]
     sides = ["left", *["right"] * (len(columns) - 1), "left"]
     lines = list(zip(*columns.values(), bounds, strict=True))
-    variables = [_row([*columns, "bounds"], sides, is_head=True)]
-    variables += [_row(line, sides) for line in lines[:_MOST_VARIABLES]]
     if len(lines) > _MOST_VARIABLES:
-        variables.append(_row([f"and {len(lines) - _MOST_VARIABLES:,} more"], ["left"]))
-    tables = (f'<table style="{_TABLE}">{"".join(body)}</table>' for body in (variables, facts))
+        lines[_MOST_VARIABLES:] = [(f"and {len(lines) - _MOST_VARIABLES:,} more",)]
+    return page_of(rows, [[*columns, "bounds"], *lines], sides)
+
+
+def page_of(rows: list[Row], lines: Sequence[Sequence[str]], sides: Sequence[str]) -> str:
+    """Warnings first, then the table of `lines` with its heading, then the other facts."""
+    notices, facts, kind = [], [], ""
+    for label, text in rows:
+        kind = label or kind
+        if kind in _COLOURS:
+            style = _NOTICE.format(_COLOURS[kind])
+            notices.append(f'<div style="{style}"><b>{kind}:</b> {_text(text)}</div>')
+        else:
+            facts.append(_row([label, text], ["left", "left"]))
+
+    table = [_row(line, sides[: len(line)], is_head=not at) for at, line in enumerate(lines)]
+    tables = (f'<table style="{_TABLE}">{"".join(body)}</table>' for body in (table, facts))
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join([*notices, *tables])}</div>'
 
 

@@ -1,14 +1,15 @@
 """The summary that `print(result)` shows."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 
 from ceraf._checks import Floats
 from ceraf._result.fields import Fields, Optimum, labels, names_of, spacings
 
-_WIDTH = 100
+WIDTH = 100
 _LABEL_WIDTH = 11
 _OTHER_OPTIMA = 3
 _COORDINATES = 12
@@ -17,12 +18,21 @@ _NEAR_BOUND = 1e-6  # as a share of the range
 Row = tuple[str, str]  # a label and its text
 
 
+class Ended(Protocol):
+    """A result or a front."""
+
+    @property
+    def success(self) -> bool: ...
+    @property
+    def message(self) -> str: ...
+
+
 def describe(result: Fields) -> str:
     rows = [outcome(result), value(result), ("x", point(result, result.x))]
     return lay_out(rows + details(result))
 
 
-def outcome(result: Fields) -> Row:
+def outcome(result: Ended) -> Row:
     return "success" if result.success else "no success", result.message
 
 
@@ -34,16 +44,19 @@ def value(result: Fields) -> Row:
 
 
 def about_the_run(result: Fields) -> list[Row]:
-    rows = [("outputs", _named(result.outputs))] if result.outputs else []
+    rows = [("outputs", named(result.outputs))] if result.outputs else []
     if result.violation > 0:
         rows.append(("violation", f"{result.violation:.6g}"))
     rows.append(("calls", f"{result.nfev:,} (method {result.method}, seed {result.seed})"))
-    if result.nfail:
-        failure = textwrap.shorten(result.first_failure or "", 4 * _WIDTH, placeholder=" ...")
-        rows.append(("failed", f"{result.nfail:,} of the calls, first with {failure}"))
+    rows += failures(result.nfail, result.first_failure)
     if result.episodes:
         rows.append(("episodes", f"{result.best_hits:,} of {result.episodes:,} reached this value"))
     return rows
+
+
+def failures(count: int, first: str | None) -> list[Row]:
+    text = textwrap.shorten(first or "", 4 * WIDTH, placeholder=" ...")
+    return [("failed", f"{count:,} of the calls, first with {text}")] if count else []
 
 
 def other_optima(result: Fields, label: str, others: Sequence[Optimum]) -> list[Row]:
@@ -61,7 +74,7 @@ def details(result: Fields) -> list[Row]:
     rows = about_the_run(result) + other_optima(result, "next best", result.optima[1:])
     if on_bound := _on_a_bound(result):
         advice = "wider bounds may hold a better point"
-        rows.append(("warning", f"on a bound: {_listed(on_bound)}; {advice}"))
+        rows.append(("warning", f"on a bound: {listed(on_bound)}; {advice}"))
     return rows
 
 
@@ -69,10 +82,15 @@ def lay_out(rows: list[Row]) -> str:
     return "\n".join(_row(label, text) for label, text in rows)
 
 
+def aligned(lines: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+
+
 def _row(label: str, text: str) -> str:
     return textwrap.fill(
         text,
-        _WIDTH,
+        WIDTH,
         initial_indent=label.ljust(_LABEL_WIDTH),
         subsequent_indent=" " * _LABEL_WIDTH,
         break_on_hyphens=False,
@@ -81,19 +99,20 @@ def _row(label: str, text: str) -> str:
 
 def point(result: Fields, x: Floats) -> str:
     if result.params:
-        return _named(names_of(result).params(x))
-    return f"[{_listed([f'{number:.8g}' for number in x])}]"
+        return named(names_of(result).params(x))
+    return f"[{listed([f'{number:.8g}' for number in x])}]"
 
 
-def _named(values: dict[str, object]) -> str:
-    def shown(value: object) -> str:
-        text = f"{value:.8g}" if type(value) is float else repr(value)
-        return text if len(text) <= _WIDTH else f"{text[:_WIDTH]}..."
-
-    return _listed([f"{name}={shown(value)}" for name, value in values.items()])
+def shown(value: object, digits: int = 8) -> str:
+    text = f"{value:.{digits}g}" if type(value) is float else repr(value)
+    return text if len(text) <= WIDTH else f"{text[:WIDTH]}..."
 
 
-def _listed(items: list[str]) -> str:
+def named(values: Mapping[str, object]) -> str:
+    return listed([f"{name}={shown(value)}" for name, value in values.items()])
+
+
+def listed(items: list[str]) -> str:
     rest = len(items) - _COORDINATES
     return ", ".join(items[:_COORDINATES]) + (f", and {rest:,} more" if rest > 0 else "")
 

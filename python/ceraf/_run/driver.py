@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,19 +16,21 @@ from ceraf._evaluate.objective import Objective
 from ceraf._evaluate.workers import Workers
 from ceraf._notes import add_note, warn
 from ceraf._problem.compiled import Pointer, swallowed_exceptions_raised
-from ceraf._problem.names import Names
 from ceraf._problem.problem import Problem
 from ceraf._public import public
 from ceraf._result.fields import HasParams, Stop, names_of
+from ceraf._result.front import Front
 from ceraf._result.result import Result
 from ceraf._run.files import RunFiles
+from ceraf._run.front import front_of
 from ceraf._run.limits import Limits
 from ceraf._run.luck import warn_of_luck
 from ceraf._run.progress import Progress
-from ceraf._run.summary import best_of, result_of
+from ceraf._run.summary import best_of
 from ceraf._store.checkpoint import Autosave
 
 _TICK_SECONDS = 0.1  # between looks at the progress bar and the checkpoint
+_PAUSE_IN_DRAWS = 20  # a large front takes a while to count
 _FAILURES_TO_WARN = 24  # so many at the start are more likely a mistake than bad luck
 
 
@@ -50,6 +52,8 @@ class State(HasParams):
 
 
 Callback = Callable[[State], object]
+Found = TypeVar("Found", Result, Front)
+Summarise = Callable[[_core.Run, Problem, Stop, Limits], Found]
 
 
 def drive(
@@ -61,8 +65,9 @@ def drive(
     files: RunFiles,
     callback: Callback | None,
     progress: bool | None,
-    complete: Callable[[_core.Run, Result], Result],
-) -> Result:
+    summarise: Summarise[Found],
+    complete: Callable[[_core.Run, Found], Found],
+) -> Found:
     """`complete` adds to the result what only the caller knows."""
     deadline = time.monotonic() + (limits.max_time or math.inf)
     calls = limits.calls(problem)
@@ -84,15 +89,15 @@ def drive(
             evaluator = workers.evaluator(run, objective, saver is not None, files.give)
             stack.push(lambda kind, *_: evaluator.close(failed=kind is not None))
             stack.callback(_interrupts.hold)
-            stop = _loop(run, evaluator, problem.names, deadline, callback, bar, saver)
+            stop = _loop(run, evaluator, problem, deadline, callback, bar, saver)
         warn_of_luck(run, problem)
-        return complete(run, result_of(run, problem, stop, limits))
+        return complete(run, summarise(run, problem, stop, limits))
     except BaseException as error:
         if isinstance(error, KeyboardInterrupt | _interrupts.Terminated):
             stop = Stop.INTERRUPTED
         elif stop is None or not isinstance(error, Warning):  # one after the end changes nothing
             stop = Stop.ERROR
-        result = result_of(run, problem, stop, limits)
+        result = summarise(run, problem, stop, limits)
         with suppress(Exception), np.errstate(all="ignore"):  # this may be what has just raised
             result = complete(run, result)
         _attach(error, result)
@@ -102,7 +107,7 @@ def drive(
 def _loop(
     run: _core.Run,
     evaluator: Evaluator,
-    names: Names,
+    problem: Problem,
     deadline: float,
     callback: Callback | None,
     bar: Progress,
@@ -116,8 +121,8 @@ def _loop(
         if now >= deadline:
             return Stop.MAX_TIME
         if bar.enabled and now - drawn_at >= _TICK_SECONDS:
-            best, drawn_at = run.best(), now
-            bar.update(run.nfev, best["fun"] if best else None, run.optima_count if best else 0)
+            _draw(bar, run, problem)
+            drawn_at = now + _PAUSE_IN_DRAWS * (time.monotonic() - now)
         evaluator.advance(min(tick, deadline - now), one_batch=callback is not None)
         _interrupts.check()
         if saver:
@@ -128,29 +133,48 @@ def _loop(
             warn(f"{text}{run.summary()['first_failure']}", AllFailedWarning)
         if callback is not None and run.nit != nit:
             nit = run.nit
-            if _asks_to_stop(callback, run, names):
+            if _asks_to_stop(callback, run, problem):
                 return Stop(run.stop or Stop.CALLBACK)
     return Stop(stop)
 
 
-def _asks_to_stop(callback: Callback, run: _core.Run, names: Names) -> bool:
+def _draw(bar: Progress, run: _core.Run, problem: Problem) -> None:
+    if problem.names.objectives:
+        bar.update(run.nfev, None, 0, designs=len(run.front()))
+    else:
+        best = run.best()
+        bar.update(run.nfev, best["fun"] if best else None, run.optima_count if best else 0)
+
+
+def _state(run: _core.Run, problem: Problem) -> State | Front:
+    if problem.names.objectives:
+        return front_of(run, problem, Stop.RUNNING, Limits())
     best = best_of(run, run.best())
     x = np.array(best["x"])
-    state = State(x, best["fun"], best["violation"], run.nfev, run.nit, names.params(x))
+    return State(x, best["fun"], best["violation"], run.nfev, run.nit, problem.names.params(x))
+
+
+def _asks_to_stop(callback: Callable[[Any], object], run: _core.Run, problem: Problem) -> bool:
+    state = _state(run, problem)
     try:
         return bool(callback(state))
     except StopIteration:
         return True
 
 
-def _attach(error: BaseException, result: Result) -> None:
+def _attach(error: BaseException, result: Result | Front) -> None:
     """Keeps what the run had found within reach of whoever catches the exception."""
     with suppress(AttributeError):  # a frozen exception
         error.ceraf_result = result  # type: ignore[attr-defined]
-    if result.nfev:
-        add_note(
-            error,
-            f"The best of {result.nfev} calls was {result.fun!r} at "
-            f"{names_of(result).describe(result.x).removeprefix('x = ')}. The result so far is "
-            "this exception's ceraf_result (at a prompt: sys.last_value.ceraf_result).",
-        )
+    if not result.nfev:
+        return
+    if isinstance(result, Front):
+        found = f"The front of {result.nfev} calls has {len(result)} of them"
+    else:
+        where = names_of(result).describe(result.x).removeprefix("x = ")
+        found = f"The best of {result.nfev} calls was {result.fun!r} at {where}"
+    add_note(
+        error,
+        f"{found}. The result so far is this exception's ceraf_result "
+        "(at a prompt: sys.last_value.ceraf_result).",
+    )

@@ -28,7 +28,7 @@ class Progress:
         if self._bar is not None:
             self._bar.close()
 
-    def update(self, nfev: int, best: float | None, optima: int) -> None:
+    def update(self, nfev: int, best: float | None, optima: int, designs: int = 0) -> None:
         elapsed = time.monotonic() - self._started
         self._first_update = self._first_update or (elapsed, nfev)
         if not self.enabled or elapsed < self._delay:
@@ -39,6 +39,8 @@ class Progress:
             parts.append(f"best {best:.6g}")
         if optima:
             parts.append("1 optimum" if optima == 1 else f"{optima:,} optima")
+        if designs:
+            parts.append(f"{designs:,} on the front")
         # Of two limits, the nearer ends the run.
         shares, seconds_left = [], []
         if self._max_time is not None:

@@ -10,6 +10,7 @@ from ceraf import _core
 from ceraf._checks import Floats
 from ceraf._notes import warn
 from ceraf._problem.equalities import is_tight
+from ceraf._problem.objectives import direction_of
 from ceraf._problem.problem import Problem
 from ceraf._record.known import Known, as_key
 from ceraf._store.checkpoint import add_notes, get_note
@@ -55,13 +56,18 @@ def _as_arguments(problem: Problem) -> dict[str, object]:
     arguments["method"] = method
     for name, value in settings.items():
         arguments[f"{method}'s {name}"] = list(value) if isinstance(value, tuple) else value
+    goal = "maximize" if setup["maximize"] else "minimize"
+    arguments["the number of objectives"] = len(names.objectives) or 1
+    for at, (name, objective) in enumerate(problem.objectives.items()):
+        arguments[f"objectives[{at}]"] = (name, direction_of(objective))
+        arguments[f"limits[{name!r}]"] = (objective["lower"], objective["upper"])
     return arguments | {
         "x0": setup["x0"],
         "loss": setup["loss"],
         "noisy": setup["noisy"],
         "seed": setup["seed"],
         "batch_size": setup["batch_size"],
-        "the goal": "maximize" if setup["maximize"] else "minimize",
+        "the goal": "pareto" if names.objectives else goal,
     }
 
 

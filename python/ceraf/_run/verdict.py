@@ -31,8 +31,8 @@ _DEFAULT_BUDGET = (
 # Bounds more than this many times the size of a value hide it. DE keeps half of a float's digits
 # at its limit. SADE's smallest moves are a fixed share of the bounds.
 _RESOLVED_SIZES = {"de": 1e8, "sade": 1e4, "ceraf": 1e4}
-_CUT_OFF = (Stop.UNBOUNDED, Stop.CALLBACK, Stop.INTERRUPTED, Stop.ERROR)
-_SPENT = (Stop.CONVERGED, Stop.MAX_EVALS, Stop.MAX_TIME)
+CUT_OFF = (Stop.UNBOUNDED, Stop.CALLBACK, Stop.INTERRUPTED, Stop.ERROR)
+SPENT = (Stop.CONVERGED, Stop.MAX_EVALS, Stop.MAX_TIME)
 # A run may be falling for ever if a variable has gone far along an open side, and the value far
 # below 0. Both are in multiples of their first sizes.
 _FAR_OUT = 1e4
@@ -49,19 +49,22 @@ def verdict(
     """The `stop`, `success` and `message` of a run."""
     best = summary["best"]
     flaw = _flaw(best, limits.target, problem)
-    if stop in _SPENT and best is not None and best["violation"] == 0 and summary["history"]:
+    if stop in SPENT and best is not None and best["violation"] == 0 and summary["history"]:
         if (index := best["runaway"]) is not None:
             return Stop.UNBOUNDED, False, _falls_for_ever(index, best["x"], problem)
         flaw = flaw or _still_falling(best["x"], summary, problem)
     if stop is Stop.MAX_TIME and limits.target is not None and flaw is None:
         stop = Stop.TARGET  # within the last, unfinished batch
-    if stop is Stop.MAX_EVALS and limits.max_evals is None:
-        reason = _DEFAULT_BUDGET
-    else:
-        reason = _REASONS[stop].format(fun=best and best["fun"], **limits._asdict())
+    reason = reason_for(stop, limits, best["fun"] if best else None)
     if flaw is None or stop is Stop.UNBOUNDED:
-        return stop, stop not in _CUT_OFF, reason
+        return stop, stop not in CUT_OFF, reason
     return stop, False, f"{flaw} {reason}"
+
+
+def reason_for(stop: Stop, limits: Limits, fun: float | None = None) -> str:
+    if stop is Stop.MAX_EVALS and limits.max_evals is None:
+        return _DEFAULT_BUDGET
+    return _REASONS[stop].format(fun=fun, **limits._asdict())
 
 
 def _falls_for_ever(index: int, x: list[float], problem: Problem) -> str:
