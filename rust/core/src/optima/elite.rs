@@ -50,7 +50,8 @@ impl Elite {
         }
         let same = self.entries.iter().find(|entry| apart(entry) < SAME_PLACE);
         let visits = same.map_or(0, |entry| entry.visits);
-        self.entries.retain(|entry| apart(entry) >= region);
+        // Two points that are infinitely far from a tiny frame have no distance.
+        (self.entries).retain(|entry| apart(entry) >= region || apart(entry).is_nan());
         self.entries.insert(
             place,
             Entry {
