@@ -1,7 +1,7 @@
 //! The searchers, one a file. Each works in the unit cube, and none knows of zones or of another.
 //!
-//! They use values only through comparisons and ratios of differences, so neither the offset nor
-//! the scale of the objective changes a decision.
+//! They judge values by comparisons and by ratios, so the objective's units change no decision. An offset can:
+//! what counts as rounding is a share of the value.
 
 mod any;
 mod cma;
