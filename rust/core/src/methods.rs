@@ -15,7 +15,7 @@ use crate::space::Space;
 
 /// Raise it with any change to the stored fields of a method other than the paper's, or to what they mean.
 /// That includes the searchers.
-pub const REVISION: u32 = 14;
+pub const REVISION: u32 = 15;
 
 /// The paper's populations.
 const MEMBERS_PER_VARIABLE: usize = 10;

@@ -5,45 +5,53 @@ use serde::{Deserialize, Serialize};
 
 use crate::numerics::vector::lerp;
 
-/// The fixed shares, and the gain that each is trusted with at first. The scalarised searches divide theirs.
-const STEPS: [(Step, Terms); 5] = [
+/// The fixed shares. Late in a run, filling the front in earns steady small gains, and the steps that can find
+/// a better front need more of their own. The scalarised searches divide theirs.
+const STEPS: [(Step, Share); 5] = [
     (
         Step::LocalModel,
-        Terms {
-            share: 0.2,
-            gain: 0.1,
+        Share {
+            early: 0.2,
+            late: 0.2,
         },
     ),
     (
         Step::WideModel,
-        Terms {
-            share: 0.07,
-            gain: 0.1,
+        Share {
+            early: 0.07,
+            late: 0.07,
         },
     ),
     (
         Step::Interpolation,
-        Terms {
-            share: 0.02,
-            gain: 0.0,
+        Share {
+            early: 0.02,
+            late: 0.02,
         },
     ),
     (
         Step::Recombination,
-        Terms {
-            share: 0.03,
-            gain: 0.0,
+        Share {
+            early: 0.03,
+            late: 0.06,
         },
     ),
     (
         Step::Mutation,
-        Terms {
-            share: 0.03,
-            gain: 0.0,
+        Share {
+            early: 0.03,
+            late: 0.14,
         },
     ),
 ];
-const SEARCHES_SHARE: f64 = 0.1;
+const SEARCHES: Share = Share {
+    early: 0.1,
+    late: 0.4,
+};
+/// The calls at which they are halfway.
+const HALFWAY: f64 = 2000.0;
+/// The gain that the models are trusted with at first.
+const FIRST_GAIN: f64 = 0.1;
 /// The share that is divided by the gains.
 const EARNED_SHARE: f64 = 0.7;
 /// A gain is a moving mean over a few calls at first, and over more as the run grows and gains get rare.
@@ -64,15 +72,16 @@ pub enum Step {
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
-struct Terms {
-    share: f64,
-    gain: f64,
+struct Share {
+    early: f64,
+    late: f64,
 }
 
 #[derive(Serialize, Deserialize)]
 struct Arm {
     step: Step,
-    terms: Terms,
+    share: Share,
+    gain: f64,
     /// The calls that it has had ahead of the others, each divided by its share at the time.
     virtual_time: f64,
 }
@@ -82,21 +91,20 @@ pub struct Arms(Vec<Arm>);
 
 impl Arms {
     pub fn new(searches: usize) -> Self {
-        let terms = Terms {
-            share: SEARCHES_SHARE / searches as f64,
-            gain: 0.0,
+        let share = Share {
+            early: SEARCHES.early / searches as f64,
+            late: SEARCHES.late / searches as f64,
         };
         let all = STEPS
             .into_iter()
-            .chain((0..searches).map(|place| (Step::Search(place), terms)));
-        Self(
-            all.map(|(step, terms)| Arm {
-                step,
-                terms,
-                virtual_time: 0.0,
-            })
-            .collect(),
-        )
+            .chain((0..searches).map(|place| (Step::Search(place), share)));
+        let arm = |(step, share)| Arm {
+            step,
+            share,
+            gain: FIRST_GAIN * f64::from(matches!(step, Step::LocalModel | Step::WideModel)),
+            virtual_time: 0.0,
+        };
+        Self(all.map(arm).collect())
     }
 
     pub fn len(&self) -> usize {
@@ -108,7 +116,7 @@ impl Arms {
     }
 
     /// The next of the `open` arms, by weighted fair queueing, and its share of the calls.
-    pub fn next(&mut self, open: &[usize]) -> (usize, f64) {
+    pub fn next(&mut self, open: &[usize], calls: usize) -> (usize, f64) {
         let time = |arm: &usize| self.0[*arm].virtual_time;
         let next = open
             .iter()
@@ -119,8 +127,13 @@ impl Arms {
         for arm in &mut self.0 {
             arm.virtual_time = (arm.virtual_time - elapsed).max(0.0);
         }
-        let total: f64 = open.iter().map(|&arm| self.0[arm].terms.gain).sum();
-        let Terms { share, gain } = self.0[next].terms;
+        let total: f64 = open.iter().map(|&arm| self.0[arm].gain).sum();
+        let Arm { share, gain, .. } = self.0[next];
+        let share = lerp(
+            share.late,
+            share.early,
+            1.0 / (1.0 + (calls as f64 / HALFWAY).powi(2)),
+        );
         (
             next,
             share + EARNED_SHARE * gain / total.max(f64::MIN_POSITIVE),
@@ -134,7 +147,7 @@ impl Arms {
     /// For one call, in a run of this many.
     pub fn reward(&mut self, arm: usize, gain: f64, calls: usize) {
         let memory = (MEMORY_SHARE * calls as f64).clamp(SHORTEST_MEMORY, LONGEST_MEMORY);
-        let mean = &mut self.0[arm].terms.gain;
+        let mean = &mut self.0[arm].gain;
         *mean = lerp(*mean, gain, memory.recip());
     }
 }

@@ -125,6 +125,16 @@ impl Frame {
         corner.iter().zip(&self.floors).all(|(z, floor)| z > floor)
     }
 
+    /// How far a point within the user's limits lies beyond the front's best in any objective.
+    pub fn lead_over_ends(&self, values: &[f64]) -> f64 {
+        let mut z = values.to_vec();
+        self.place(&mut z);
+        if self.excess(&z) > 0.0 {
+            return 0.0;
+        }
+        z.iter().fold(0.0, |lead, z| lead.max(-z))
+    }
+
     /// The largest of some differences in the objectives, as a share of the front's width.
     pub fn largest_share(&self, differences: &[f64]) -> f64 {
         differences

@@ -19,6 +19,8 @@ const KEPT_SHARE: f64 = 0.75;
 const CELL_GROWTH: f64 = 1.15;
 /// A design that gains less than this share of what it loses against another is no trade-off.
 const LEAST_TRADE: f64 = 1e-6;
+/// It is dropped if it lies this many times as far out as the region of interest reaches.
+const FAR_OUTSIDE: f64 = 2.0;
 /// The corner of a new member's box is sought among this many neighbours first.
 const NEIGHBOURS: usize = 16;
 
@@ -112,7 +114,7 @@ impl Members {
         placed
     }
 
-    /// Drops those outside the frame that lose much for next to no gain. They are many where an objective can
+    /// Drops those far outside the frame that lose much for next to no gain. They are many where an objective can
     /// reach its best value in many ways.
     pub fn drop_poor_trades(&mut self, frame: &Frame) {
         let mut blended = self.values.clone();
@@ -124,7 +126,10 @@ impl Members {
             }
         }
         let is_kept = blended.rows().map(|z| {
-            let is_inside = z.iter().zip(&frame.far).all(|(z, far)| z <= far);
+            let is_inside = z
+                .iter()
+                .zip(&frame.far)
+                .all(|(z, far)| *z <= FAR_OUTSIDE * far);
             is_inside
                 || !blended.rows().any(|other| {
                     is_nowhere_worse(other, z)

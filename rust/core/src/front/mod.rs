@@ -349,7 +349,7 @@ impl Front {
         let open: Vec<usize> = (0..self.arms.len())
             .filter(|&arm| self.can_take(self.arms.step(arm), view))
             .collect();
-        let (arm, share) = self.arms.next(&open);
+        let (arm, share) = self.arms.next(&open, self.asked);
         let mut label = Purpose::Suggestion.label(arm);
         match self.arms.step(arm) {
             Step::Search(place) => {
@@ -409,7 +409,9 @@ impl Front {
             return f64::from(is_nearer) * LARGEST_GAIN;
         };
         let gain = (self.map.as_ref()).map_or(LARGEST_GAIN, |map| map.gain(&design.values));
-        if gain > SETTLED_MEMBERS.powf(-1.0 / (design.values.len() - 1) as f64) {
+        // A new end may lie beyond the region in which gains count.
+        let lead = (self.map.as_ref()).map_or(0.0, |map| map.frame.lead_over_ends(&design.values));
+        if gain.max(lead) > SETTLED_MEMBERS.powf(-1.0 / (design.values.len() - 1) as f64) {
             self.advanced_at = self.seen;
         }
         let values = design.values.clone();
