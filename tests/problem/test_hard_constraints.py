@@ -104,7 +104,7 @@ def test_zones_end_constrained_episodes_early():
         options = {"constraints": lambda x: sphere(x) - 1, "max_evals": 5000, "seed": 0}
         return ceraf.minimize(np.sum, [(-2, 3)] * 6, method=method, **options).episodes
 
-    others = ("scan", "hop", "cma", "shade")
+    others = ("scan", "hop", "cma")
     assert episodes(Auto(without=others)) > 1.2 * episodes(Auto(without=(*others, "zones")))
 
 
