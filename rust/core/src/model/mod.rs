@@ -10,4 +10,4 @@ pub use ball::Spectrum;
 pub use kernel::{Inputs, Row};
 pub use least_squares::Quadratic;
 pub use process::{Anchor, Data, Hyperparameters, Process};
-pub use regression::{KnownError, Regression, Sizes, Surface};
+pub use regression::{Regression, Sizes, Surface};

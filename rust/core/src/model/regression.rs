@@ -28,17 +28,9 @@ const ERROR_PRIOR: f64 = 0.15;
 const LONG_MOVE: (usize, f64) = (2, 2.5);
 const MOVES: [(usize, f64); 4] = [(0, 0.5), LONG_MOVE, (1, 0.5), (2, 0.5)];
 /// Large cubic terms can pass for noise, and no single move leads away from that. So under noise
-/// the long move lowers their size by the first number, and sets the error's to the second.
-const NOISY_MOVE: (f64, f64) = (0.7, -1.4);
-
-/// What is known of the error before a fit.
-#[derive(Default)]
-pub struct KnownError {
-    /// Its standard deviation is at least this.
-    pub noise: f64,
-    /// How many times as large it is at each point as near the centre. Empty if it does not vary.
-    pub factors: Vec<f64>,
-}
+/// the long move lowers their size by this much, and sets the error's to this.
+const NOISY_CUBIC_MOVE: f64 = 0.7;
+const NOISY_ERROR_SIZE: f64 = -1.4;
 
 /// The sizes of the terms, which go on adapting from one fit to the next.
 #[derive(Clone, Serialize, Deserialize)]
@@ -78,18 +70,18 @@ pub struct Surface {
 }
 
 impl<'a> Regression<'a> {
-    /// Adapts `sizes` to the `values` on the way.
+    /// Adapts `sizes` to the `values` on the way. Their error has a standard deviation of at least `noise`.
     pub fn new(
         points: &'a DMatrix<f64>,
         values: &DVector<f64>,
-        known: &KnownError,
+        noise: f64,
         sizes: &mut Sizes,
     ) -> Option<Self> {
         let products = product(&points.transpose(), points);
         let unit = values.amax().max(f64::MIN_POSITIVE);
-        let (values, noise) = (values / unit, known.noise / unit);
+        let (values, noise) = (values / unit, noise / unit);
         let attempt = |logs: [f64; 3]| {
-            let regression = Self::with(points, &products, logs, &known.factors)?;
+            let regression = Self::with(points, &products, logs)?;
             let cost = regression.misfit(&values, noise) + prior(logs, noise > 0.0);
             Some((cost, logs, regression))
         };
@@ -106,8 +98,8 @@ impl<'a> Regression<'a> {
             let [quadratic, cubic, _] = sizes.logs;
             changes[0] = [
                 quadratic,
-                (cubic - NOISY_MOVE.0).max(MIN_SIZE),
-                NOISY_MOVE.1,
+                (cubic - NOISY_CUBIC_MOVE).max(MIN_SIZE),
+                NOISY_ERROR_SIZE,
             ];
         }
         let better = changes.into_iter().find_map(|logs| {
@@ -119,20 +111,14 @@ impl<'a> Regression<'a> {
         Some(regression)
     }
 
-    fn with(
-        points: &'a DMatrix<f64>,
-        products: &DMatrix<f64>,
-        logs: [f64; 3],
-        error_factors: &[f64],
-    ) -> Option<Self> {
+    fn with(points: &'a DMatrix<f64>, products: &DMatrix<f64>, logs: [f64; 3]) -> Option<Self> {
         let variances @ [quadratic, cubic, error] = logs.map(|log| 100f64.powf(log));
         let count = products.nrows();
         let mut kernel = products.data.as_vec().clone();
         // The factorisation reads only the lower triangle.
         for (i, column) in kernel.chunks_exact_mut(count).enumerate() {
-            let factor = error_factors.get(i).unwrap_or(&1.0);
             // The terms beyond the cubic count as an error that grows with the distance.
-            let own = cubic * column[i].powi(4) + error * factor * factor;
+            let own = cubic * column[i].powi(4) + error;
             for g in &mut column[i..] {
                 *g = CONSTANT + *g * (1.0 + *g * (quadratic + *g * cubic));
             }
@@ -235,7 +221,7 @@ mod tests {
         };
         let (values, mut sizes) = (DVector::from_fn(80, value), Sizes::default());
         let regression = (0..40)
-            .map(|_| Regression::new(&points, &values, &KnownError::default(), &mut sizes).unwrap())
+            .map(|_| Regression::new(&points, &values, 0.0, &mut sizes).unwrap())
             .last()
             .unwrap();
         let surface = regression.fit(&values);

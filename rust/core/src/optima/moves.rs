@@ -21,7 +21,8 @@ const CROSSOVER: f64 = 0.55;
 const SWITCH: f64 = 0.7;
 const FURTHER_SWITCH: f64 = 0.25;
 /// The range of a mutation's standard deviation, from a neighbouring basin to a far one.
-const MUTATION_LENGTH: (f64, f64) = (0.03, 0.3);
+const SHORTEST_MUTATION: f64 = 0.03;
+const LONGEST_MUTATION: f64 = 0.3;
 
 impl Optima {
     pub fn perturb(
@@ -104,7 +105,7 @@ impl Optima {
 /// Moves from one to all of the coordinates by a random length.
 fn mutate(point: &mut [f64], space: &Space, rng: &mut Rng) {
     let dim = space.choice_axes().start;
-    let length = rng.log_uniform(MUTATION_LENGTH.0, MUTATION_LENGTH.1);
+    let length = rng.log_uniform(SHORTEST_MUTATION, LONGEST_MUTATION);
     let (share, sure) = (rng.log_uniform(1.0 / dim as f64, 1.0), rng.below(dim));
     for (axis, x) in point[..dim].iter_mut().enumerate() {
         if axis == sure || rng.chance(share) {

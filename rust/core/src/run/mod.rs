@@ -34,9 +34,10 @@ use tickets::Tickets;
 
 /// Trying every point of a space this small costs little more than a search, and leaves no doubt.
 const TINY_SPACE: u64 = 1000;
-/// A run gives up after the first number of inadmissible points in a row, plus the second for each
+/// A run gives up after this many inadmissible points in a row, and more for each
 /// variable. That is 200 generations of the paper's methods.
-const MAX_INADMISSIBLE: (u64, u64) = (10_000, 2000);
+const MAX_INADMISSIBLE: u64 = 10_000;
+const INADMISSIBLE_A_VARIABLE: u64 = 2000;
 /// A noisy value reaches a target only by this many standard errors, since it is looked at often.
 pub const TARGET_ERRORS: f64 = 4.0;
 
@@ -178,7 +179,7 @@ impl Run {
         {
             Some(Stop::Exhausted)
         } else if self.record.inadmissible
-            > MAX_INADMISSIBLE.0 + MAX_INADMISSIBLE.1 * self.space.dim() as u64
+            > MAX_INADMISSIBLE + INADMISSIBLE_A_VARIABLE * self.space.dim() as u64
         {
             Some(Stop::Inadmissible)
         } else if self.limits.converge

@@ -17,18 +17,21 @@ use crate::numerics::{Points, Rng};
 
 /// Above this, a quadratic has too many terms to be fitted in time.
 const MAX_AXES: usize = 40;
-/// The first round has the first number of points for each term, plus the second for each variable.
-const ROUND_SIZE: (f64, f64) = (0.9, 7.0);
+/// The first round has so many points for each term and for each variable.
+const CALLS_A_TERM: f64 = 0.9;
+const CALLS_AN_AXIS: f64 = 7.0;
 const ROUND_GROWTH: f64 = 1.03;
 /// The number of rounds among ripples and under noise, and of those that a fit draws on.
-const ROUNDS: (i32, i32) = (12, 50);
+const MOST_ROUNDS: i32 = 12;
+const MOST_NOISY_ROUNDS: i32 = 50;
 const KEPT_ROUNDS: usize = 12;
 /// A sample's standard deviation along an axis, at first and at most.
 const FIRST_DEVIATION: f64 = 0.2;
 const MAX_DEVIATION: f64 = 0.25;
 /// A point's weight is halved at this many times a fresh one's squared distance, and then falls by
 /// this power.
-const WEIGHT_FALL: (f64, i32) = (1.4, 4);
+const WEIGHT_RADIUS: f64 = 1.4;
+const WEIGHT_POWER: i32 = 4;
 /// Values are cut off at this many times the median's height above the lowest.
 const MAX_HEIGHT: f64 = 1000.0;
 /// Under noise, a weight is also halved at this many times the median residual.
@@ -45,14 +48,18 @@ const RESHAPING: f64 = 0.3;
 /// heads for this much of it, by this power a round, within these factors.
 const CLARITY: f64 = 0.8;
 const RESIZING: f64 = 0.6;
-const RESIZE_RANGE: (f64, f64) = (0.6, 1.15);
+const LEAST_RESIZE: f64 = 0.6;
+const MOST_RESIZE: f64 = 1.15;
 /// Under noise it widens, by this power, until the residuals are this many times the noise.
-const WIDENING: (f64, f64) = (0.4, 1.35);
+const WIDENING_POWER: f64 = 0.4;
+const WIDE_ENOUGH: f64 = 1.35;
 /// Below this clarity for so many rounds there is no trend. Above that one there are no ripples.
-const UNCLEAR: (f64, usize) = (0.4, 2);
+const UNCLEAR: f64 = 0.4;
+const MOST_UNCLEAR_ROUNDS: usize = 2;
 const SMOOTH_CLARITY: f64 = 100.0;
 /// The centre has settled after this many rounds if it moves by less than this many deviations.
-const SETTLED: (i32, f64) = (3, 0.3);
+const SETTLING_ROUNDS: i32 = 3;
+const SETTLED_MOVEMENT: f64 = 0.3;
 /// The centre is never taken to be known better than to this many deviations.
 const MIN_DOUBT: f64 = 0.03;
 
@@ -85,7 +92,7 @@ impl Trend {
     /// Its samples are `growth` times the usual size.
     pub fn new(center: &[f64], growth: f64) -> Self {
         let dim = center.len();
-        let usual = ROUND_SIZE.0 * Quadratic::terms(dim) as f64 + ROUND_SIZE.1 * dim as f64;
+        let usual = CALLS_A_TERM * Quadratic::terms(dim) as f64 + CALLS_AN_AXIS * dim as f64;
         Self {
             center: DVector::from_column_slice(center),
             shape: FIRST_DEVIATION * DMatrix::identity(dim, dim),
@@ -109,7 +116,7 @@ impl Trend {
 
     /// Once it has followed a trend to the end, the optimum is known to lie near the centre.
     fn ending(&self) -> Ending {
-        if self.round < ROUNDS.0 {
+        if self.round < MOST_ROUNDS {
             return Ending::STALLED;
         }
         Ending::found(Finding::Region(Box::new(Ellipsoid {
@@ -157,13 +164,13 @@ impl Trend {
         );
         let mut weights = DVector::from_fn(count, |k, _| {
             let distance = draws.column(k).norm_squared() / dim as f64;
-            1.0 / (1.0 + (distance / WEIGHT_FALL.0).powi(WEIGHT_FALL.1))
+            1.0 / (1.0 + (distance / WEIGHT_RADIUS).powi(WEIGHT_POWER))
         });
         if is_noisy {
             let misses = (&heights - self.model.values(&draws)).abs();
             let limit = OUTLIER * upper_median(misses.clone().as_mut_slice());
             weights.zip_apply(&misses, |w, miss| {
-                *w /= 1.0 + (miss / limit).powi(WEIGHT_FALL.1);
+                *w /= 1.0 + (miss / limit).powi(WEIGHT_POWER);
             });
         }
         Some((self.model.fit(&draws, &heights, &weights)?, weights.sum()))
@@ -192,12 +199,12 @@ impl Trend {
         let step = newton.cap_magnitude(MAX_STEP * self.root_dim());
         let center = (&self.center + &self.shape * step).map(clip);
 
-        let excess = |noise| WIDENING.1 * noise / (self.scale.1 * residual);
-        let widening = noise.map_or(0.0, |noise| excess(noise).powf(WIDENING.0));
+        let excess = |noise| WIDE_ENOUGH * noise / (self.scale.1 * residual);
+        let widening = noise.map_or(0.0, |noise| excess(noise).powf(WIDENING_POWER));
         let resize = (CLARITY / clarity).powf(RESIZING).max(widening);
         let typical = curvatures.values.map(f64::ln).mean().exp();
         let stretch = curvatures.map(|curvature| (typical / curvature).powf(RESHAPING));
-        let mut shape = &self.shape * stretch * resize.clamp(RESIZE_RANGE.0, RESIZE_RANGE.1);
+        let mut shape = &self.shape * stretch * resize.clamp(LEAST_RESIZE, MOST_RESIZE);
         for mut axis in shape.row_iter_mut() {
             axis *= (MAX_DEVIATION / axis.norm()).min(1.0);
         }
@@ -238,13 +245,13 @@ impl Search for Trend {
             return Progress::Ended(self.ending());
         };
         self.round += 1;
-        self.is_settled |= self.round >= SETTLED.0 && self.movement < SETTLED.1;
-        self.unclear_rounds = (self.unclear_rounds + 1) * usize::from(clarity < UNCLEAR.0);
+        self.is_settled |= self.round >= SETTLING_ROUNDS && self.movement < SETTLED_MOVEMENT;
+        self.unclear_rounds = (self.unclear_rounds + 1) * usize::from(clarity < UNCLEAR);
         let is_over = match noise {
-            Some(_) => self.round >= ROUNDS.1,
+            Some(_) => self.round >= MOST_NOISY_ROUNDS,
             None => {
-                self.round >= ROUNDS.0
-                    || self.unclear_rounds >= UNCLEAR.1
+                self.round >= MOST_ROUNDS
+                    || self.unclear_rounds >= MOST_UNCLEAR_ROUNDS
                     || clarity > SMOOTH_CLARITY
             }
         };

@@ -12,7 +12,8 @@ const WHOLE_BOX: f64 = 0.5;
 /// The others have sizes that differ from the frame's by a log-uniform number of decades in this
 /// range, whose top is no more than the episodes so far. The first share of them is larger, and in
 /// the second each variable has a factor of its own.
-const DECADES: (f64, f64) = (0.5, 20.0);
+const FEWEST_DECADES: f64 = 0.5;
+const MOST_DECADES: f64 = 20.0;
 const LARGER: f64 = 0.7;
 const UNEVEN: f64 = 0.3;
 
@@ -39,7 +40,7 @@ pub fn global_window(space: &Space, frame: &Space, begun: u64, rng: &mut Rng) ->
 
 fn at_other_sizes(space: &Space, frame: &Space, begun: u64, rng: &mut Rng) -> Space {
     let factor = |rng: &mut Rng| {
-        let decades = rng.log_uniform(DECADES.0, DECADES.1.min(begun as f64));
+        let decades = rng.log_uniform(FEWEST_DECADES, MOST_DECADES.min(begun as f64));
         10f64.powf(if rng.chance(LARGER) {
             decades
         } else {

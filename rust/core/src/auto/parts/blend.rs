@@ -25,9 +25,11 @@ pub const STRATEGY: Strategy = Strategy {
 const MAX_PARTNER: usize = 10;
 /// This share of the blends takes a partner, and this range of multiples of the difference.
 const PARTNERED: f64 = 0.7;
-const DIFFERENCE: (f64, f64) = (0.3, 1.0);
+const LEAST_DIFFERENCE: f64 = 0.3;
+const MOST_DIFFERENCE: f64 = 1.0;
 /// The range of the least standard deviation along an axis.
-const LEAST_DEVIATION: (f64, f64) = (0.005, 0.1);
+const LOWEST_FLOOR: f64 = 0.005;
+const HIGHEST_FLOOR: f64 = 0.1;
 /// L-SHADE's calls for each variable are this many times the root of the run's.
 const BUDGET_FACTOR: f64 = 5.0;
 
@@ -50,8 +52,8 @@ fn start(run: &mut Start, rng: &mut Rng) -> Opening {
             |result| context.space.encode(&result.point),
         )
     });
-    let factor = f64::from(rng.chance(PARTNERED)) * rng.log_uniform(DIFFERENCE.0, DIFFERENCE.1);
-    let least = rng.log_uniform(LEAST_DEVIATION.0, LEAST_DEVIATION.1);
+    let factor = f64::from(rng.chance(PARTNERED)) * rng.log_uniform(LEAST_DIFFERENCE, MOST_DIFFERENCE);
+    let least = rng.log_uniform(LOWEST_FLOOR, HIGHEST_FLOOR);
     let difference = |axis: usize| match (center[axis] - other[axis]).abs() {
         apart if apart > 0.0 && context.space.choice_axes().contains(&axis) => 1.0,
         apart => apart,

@@ -24,7 +24,8 @@ use parameters::Parameters;
 /// Wider steps would only wrap around the box.
 const MAX_DEVIATION: f64 = 0.3;
 /// The first σ is log-uniform, since the scale is unknown.
-const INITIAL_SIGMA: (f64, f64) = (0.035, 0.22);
+const LEAST_INITIAL_SIGMA: f64 = 0.035;
+const MOST_INITIAL_SIGMA: f64 = 0.22;
 /// A search that stagnates divides σ by this, until that has failed so many times in a row.
 const NARROWING: f64 = 4.0;
 const MAX_FAILED_NARROWINGS: u64 = 3;
@@ -94,7 +95,7 @@ impl Cma {
             floor: Floor::default(),
             options: Options::new(context.space, None),
             mean,
-            sigma: rng.log_uniform(INITIAL_SIGMA.0, INITIAL_SIGMA.1),
+            sigma: rng.log_uniform(LEAST_INITIAL_SIGMA, MOST_INITIAL_SIGMA),
             covariance,
             p_sigma: DVector::zeros(dim),
             p_c: DVector::zeros(dim),

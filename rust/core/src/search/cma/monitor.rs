@@ -6,8 +6,10 @@ use crate::eval::{Feedback, Member, Score};
 
 /// Both are a number of generations plus a multiple of n / λ, since small populations in many
 /// variables need longer to show anything: the memory of the spread, and the wait for a record.
-const SPREAD_MEMORY: (f64, f64) = (1.5, 1.0);
-const STAGNATION: (f64, f64) = (12.0, 8.0);
+const SPREAD_MEMORY: f64 = 1.5;
+const SPREAD_MEMORY_GROWTH: f64 = 1.0;
+const STAGNATION: f64 = 12.0;
+const STAGNATION_GROWTH: f64 = 8.0;
 /// The spread is compared with the radius each time that has fallen by this factor.
 const COMPARISON_FACTOR: f64 = 4.0;
 /// In one smooth basin the spread falls as the square of the radius. This power is near enough,
@@ -54,7 +56,7 @@ impl Monitor {
         let [first, median, quartile] =
             [0, lambda / 2, lambda * 3 / 4].map(|rank| generation.scores[order[rank]]);
         let slowness = generation.points.dim() as f64 / lambda as f64;
-        let fading = 1.0 - 1.0 / (SPREAD_MEMORY.0 + SPREAD_MEMORY.1 * slowness);
+        let fading = 1.0 - 1.0 / (SPREAD_MEMORY + SPREAD_MEMORY_GROWTH * slowness);
         let faded = if self.spread.is_finite() {
             fading * self.spread
         } else {
@@ -78,7 +80,7 @@ impl Monitor {
                 (*record, self.idle) = (score, 0);
             }
         }
-        self.idle as f64 > STAGNATION.0 + STAGNATION.1 * slowness
+        self.idle as f64 > STAGNATION + STAGNATION_GROWTH * slowness
     }
 
     pub fn restart(&mut self) {

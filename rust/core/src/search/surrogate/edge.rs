@@ -8,9 +8,10 @@ use crate::numerics::vector::{add_scaled, distance, dot, upper_median};
 
 /// It is fitted to this many calls for each variable.
 const NEAREST: usize = 10;
-/// It may curve in other ways. So a call's side is in doubt within the first number of radii, plus the second
+/// It may curve in other ways. So a call's side is in doubt within this many radii, plus this many
 /// times the square of its distance in radii.
-const BLUR: (f64, f64) = (0.003, 0.03);
+const BLUR: f64 = 0.003;
+const BLUR_GROWTH: f64 = 0.03;
 /// The usual size of its curvature beside its slope.
 const CURVATURE: f64 = 0.3;
 const NEWTON_STEPS: usize = 30;
@@ -52,7 +53,7 @@ impl Edge {
         let radius = upper_median(&mut near.iter().map(|(far, _)| *far).collect::<Vec<_>>());
         let signed = |&(far, row): &(f64, &Observation)| {
             let factor = if row.has_failed { -1.0 } else { 1.0 }
-                / (BLUR.0 + BLUR.1 * (far / radius).powi(2));
+                / (BLUR + BLUR_GROWTH * (far / radius).powi(2));
             features(&row.point, center, radius)
                 .iter()
                 .map(|x| factor * x)

@@ -7,7 +7,7 @@ use super::region::Region;
 use super::samples::{Call, Samples};
 use super::step::Subproblem;
 use crate::context::Context;
-use crate::model::{KnownError, Quadratic, Regression, Sizes, Spectrum, Surface};
+use crate::model::{Quadratic, Regression, Sizes, Spectrum, Surface};
 use crate::numerics::product::{congruence, product};
 
 /// A fit takes the points that fix a quadratic and this many more for each variable, or this many
@@ -103,11 +103,8 @@ impl Model {
         let known = CURVATURE_MEMORY * congruence(&outward.transpose(), &self.hessian);
         let bends = product(&known, &points).component_mul(&points).row_sum() / 2.0;
         let values = DVector::from_fn(calls.len(), |k, _| calls[k].value - center.value - bends[k]);
-        let known_error = KnownError {
-            noise: SURE_NOISE * context.accuracy.noise().unwrap_or(0.0),
-            ..KnownError::default()
-        };
-        let regression = Regression::new(&points, &values, &known_error, &mut self.sizes[0])?;
+        let noise = SURE_NOISE * context.accuracy.noise().unwrap_or(0.0);
+        let regression = Regression::new(&points, &values, noise, &mut self.sizes[0])?;
         let surface = regression.fit(&values);
         let hessian = known + regression.hessian(&surface);
         self.hessian = congruence(&inward.transpose(), &hessian);
@@ -121,14 +118,8 @@ impl Model {
         let weight = |i: usize| (self.multipliers[i] * rises(i).amax(), center.constraints[i]);
         let foremost =
             (0..center.constraints.len()).reduce(|a, b| if weight(b) > weight(a) { b } else { a });
-        let shared = foremost.and_then(|i| {
-            Regression::new(
-                &points,
-                &rises(i),
-                &KnownError::default(),
-                &mut self.sizes[1],
-            )
-        });
+        let shared =
+            foremost.and_then(|i| Regression::new(&points, &rises(i), 0.0, &mut self.sizes[1]));
         let shared = shared.as_ref().unwrap_or(&regression);
         let surfaces: Vec<Surface> = (0..center.constraints.len())
             .map(|i| shared.fit(&rises(i)))
@@ -173,7 +164,7 @@ impl Model {
             .iter()
             .zip(&multipliers)
             .map(|(surface, m)| m * surface.error);
-        let error = errors.fold(surface.error.max(known_error.noise), f64::hypot);
+        let error = errors.fold(surface.error.max(noise), f64::hypot);
         self.multipliers = multipliers;
 
         let value = center.value + surface.level;
