@@ -29,6 +29,11 @@ def faults_among(cases):
         cases = range(int(last) + 1, cases.stop)
 
 
+@pytest.mark.parametrize("case", [1336, 1510, 2003, 1000389, 1001279])
+def test_cases_that_only_a_long_run_has_found(case):
+    assert list(faults_among(range(case, case + 1))) == []
+
+
 @pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.__name__)
 def test_crossed_features_keep_the_promises(family):
     if faults := list(faults_among(numbers(family, TIMES))):

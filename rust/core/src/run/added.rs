@@ -77,6 +77,9 @@ impl Run {
             }
         }
         if self.stream.is_none() && !self.batch.is_complete() {
+            // The rounds are counted off again, so that the one on offer is full.
+            let start = self.batch.ids.start;
+            (self.batch.round, self.batch.rounds) = (start..start, 0);
             self.advance();
         }
     }

@@ -205,7 +205,9 @@ impl Run {
     ) -> Point {
         // A failed call has no constraint values, which is no violation where there are none.
         let unconstrained = self.tickets.width == 0;
-        let Uncertainty { noise, error } = uncertainty.unwrap_or_default();
+        let Uncertainty { noise, error } = uncertainty
+            .filter(|known| known.noise > 0.0 || self.noise.repeats() > 0)
+            .unwrap_or_else(|| self.first_uncertainty());
         Point {
             noise,
             fun_error: error,
@@ -217,6 +219,28 @@ impl Run {
             } else {
                 best.score.reported_violation()
             },
+        }
+    }
+
+    /// Until it has been measured, declared noise may be all the scatter of the values.
+    fn first_uncertainty(&self) -> Uncertainty {
+        if !self.noise.is_present() {
+            return Uncertainty::default();
+        }
+        let calls = self.archive.calls.iter().chain(self.unsettled());
+        let values: Vec<f64> = calls
+            .map(|(table, row)| table.scores[row].value)
+            .filter(|value| value.is_finite())
+            .collect();
+        let mean = values.iter().sum::<f64>() / values.len() as f64;
+        let noise = values
+            .iter()
+            .map(|value| value - mean)
+            .fold(0.0, f64::hypot)
+            / ((values.len().max(2) - 1) as f64).sqrt();
+        Uncertainty {
+            noise,
+            error: noise,
         }
     }
 
