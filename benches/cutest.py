@@ -175,7 +175,8 @@ class Model:
         self.x0 = self.best = problem.x0
         self.strict_value = math.inf  # the lowest within REFERENCE_VIOLATION
 
-    def at(self, x: Floats) -> tuple[float, Floats]:
+    def at(self, x: Floats, tells_value: bool = True) -> tuple[float, Floats]:
+        """A point at which only the constraints were asked for is paid for, but is no answer."""
         problem, x = self.problem, np.array(x, float)
         if len(x) < len(problem.x0):  # COBYQA drops fixed variables from a constraint's argument
             free, x = x, problem.x0.copy()
@@ -183,7 +184,9 @@ class Model:
         if (key := x.tobytes()) not in self.seen:
             if len(self.seen) == self.budget or self.gains[-1][1] <= self.goal:
                 raise Finished
-            self.seen[key] = value, limits = problem.formulas(x)
+            self.seen[key] = problem.formulas(x)
+        if tells_value:
+            value, limits = self.seen[key]
             lower, upper = problem.bounds.T
             excess = np.r_[problem.lower - limits, limits - problem.upper, lower - x, x - upper]
             if np.all(excess <= VIOLATION) and -math.inf < value < self.gains[-1][1]:
@@ -214,7 +217,7 @@ class Model:
             "fun": lambda x: self.at(x)[0],
             "x0": self.x0,
             "bounds": Bounds(*self.problem.bounds.T),
-            "constraints": self.problem.constraints(lambda x: self.at(x)[1]),
+            "constraints": self.problem.constraints(lambda x: self.at(x, tells_value=False)[1]),
         }
 
 
