@@ -24,6 +24,7 @@ SUITES = (
     "constrained",
     "cutest",
     "mixed",
+    "front",
     "parallel",
     "guard",
     "speed",
