@@ -52,7 +52,8 @@ fn start(run: &mut Start, rng: &mut Rng) -> Opening {
             |result| context.space.encode(&result.point),
         )
     });
-    let factor = f64::from(rng.chance(PARTNERED)) * rng.log_uniform(LEAST_DIFFERENCE, MOST_DIFFERENCE);
+    let factor =
+        f64::from(rng.chance(PARTNERED)) * rng.log_uniform(LEAST_DIFFERENCE, MOST_DIFFERENCE);
     let least = rng.log_uniform(LOWEST_FLOOR, HIGHEST_FLOOR);
     let difference = |axis: usize| match (center[axis] - other[axis]).abs() {
         apart if apart > 0.0 && context.space.choice_axes().contains(&axis) => 1.0,

@@ -4,7 +4,9 @@ use crate::auto::phase::{Phase, Zoom};
 use crate::auto::strategy::{Concurrency, Opening, Origin, Regime, Role, Start, Strategy, Terms};
 use crate::eval::Residuals;
 use crate::numerics::Rng;
-use crate::search::{Mode, CanonicalForm, Projection, Sensitivity, Stage, local_search, measurement};
+use crate::search::{
+    CanonicalForm, Mode, Projection, Sensitivity, Stage, local_search, measurement,
+};
 
 pub const STRATEGY: Strategy = Strategy {
     name: "polish",
