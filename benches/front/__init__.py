@@ -19,7 +19,7 @@ from benches.markdown import table
 from benches.runner import RESULTS, NamedCase, Runner, Score
 from benches.solvers import Solver
 
-PEERS = ("nsga2-20", "nsga2-100", "mode", "tpe")
+PEERS = ("nsga2-20", "nsga2-100", "mode")  # TPE takes half an hour, and is run on request
 MARKS = (100, 1000, 20_000)
 MOST_CALLS = {"tpe": 1000}  # for the time that it takes
 FLOOR = 1e-3
