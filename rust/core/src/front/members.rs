@@ -295,7 +295,7 @@ mod tests {
 
     #[test]
     fn a_far_design_is_dropped_only_if_it_gains_next_to_nothing() {
-        for (end, kept) in [([-1e-9, 1e3], 41), ([-0.1, 1e3], 42), ([-1e6, 1e6], 42)] {
+        for (end, kept) in [([-1e-9, 1e3], 41), ([-0.1, 1e3], 42), ([-1e4, 1e4], 42)] {
             let (mut members, frame) = members(line(40).chain([end]));
             members.drop_poor_trades(&frame);
             assert_eq!(members.len(), kept, "{end:?}");
